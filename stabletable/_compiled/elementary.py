@@ -1,0 +1,87 @@
+"""Logarithm and exponential without branches or calls, so that loops over them vectorize.
+
+They are written straight into the caller's LLVM code, which costs almost no compile time.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_DOUBLE = ir.DoubleType()
+_LONG = ir.IntType(64)
+_LN2_HIGH = 0.6931471803691238  # 32 significant bits: its product with an exponent is exact
+_LN2_LOW = 1.9082149292705877e-10
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+
+
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    kind = ir.FunctionType(_DOUBLE, [_DOUBLE] * len(values))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.f64")
+    return builder.call(function, values)
+
+
+def _polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
+    """Estrin's scheme, whose short chains suit a processor better than Horner's."""
+    terms = [_DOUBLE(c) for c in coefficients]
+    while len(terms) > 1:
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        odd_one = terms[-1:] if len(terms) % 2 else []
+        terms = [_call(builder, "fmuladd", high, x, low) for low, high in pairs] + odd_one
+        x = builder.fmul(x, x)
+    return terms[0]
+
+
+def _log_normal(builder: Any, x: Any) -> Any:
+    bits = builder.bitcast(x, _LONG)
+    exponent = builder.ashr(builder.sub(bits, _LONG(_SQRT_HALF_BITS)), _LONG(52))
+    mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, _LONG(52))), _DOUBLE)
+    ratio = builder.fdiv(builder.fsub(mantissa, _DOUBLE(1)), builder.fadd(mantissa, _DOUBLE(1)))
+    series = _polynomial(builder, builder.fmul(ratio, ratio), [2 / k for k in range(1, 20, 2)])
+    doublings = builder.sitofp(builder.trunc(exponent, ir.IntType(32)), _DOUBLE)
+    return _call(builder, "fmuladd", doublings, _DOUBLE(math.log(2)), builder.fmul(ratio, series))
+
+
+def _log(builder: Any, x: Any) -> Any:
+    subnormal = builder.fcmp_ordered("<", x, _DOUBLE(2.0**-1022))
+    scaled = builder.fmul(x, builder.select(subnormal, _DOUBLE(2.0**64), _DOUBLE(1)))
+    shift = builder.select(subnormal, _DOUBLE(64 * math.log(2)), _DOUBLE(0))
+    value = builder.fsub(_log_normal(builder, scaled), shift)
+    value = builder.select(builder.fcmp_ordered("<", x, _DOUBLE(math.inf)), value, x)
+    value = builder.select(builder.fcmp_ordered("==", x, _DOUBLE(0)), _DOUBLE(-math.inf), value)
+    return builder.select(builder.fcmp_ordered("<", x, _DOUBLE(0)), _DOUBLE(math.nan), value)
+
+
+def _exp(builder: Any, x: Any) -> Any:
+    x = builder.select(builder.fcmp_ordered(">", x, _DOUBLE(710)), _DOUBLE(710), x)
+    vanishes = builder.fcmp_ordered("<", x, _DOUBLE(-707))
+    x = builder.select(vanishes, _DOUBLE(0), x)
+    rounded = _call(builder, "fmuladd", x, _DOUBLE(1 / math.log(2)), _DOUBLE(_ROUNDER))
+    doublings = builder.fsub(rounded, _DOUBLE(_ROUNDER))
+    rest = _call(builder, "fmuladd", doublings, _DOUBLE(-_LN2_HIGH), x)
+    rest = _call(builder, "fmuladd", doublings, _DOUBLE(-_LN2_LOW), rest)
+    # Twice the series times half the power: 2^1024 itself cannot be represented.
+    series = _polynomial(builder, rest, [2 / math.factorial(k) for k in range(14)])
+    power = builder.shl(builder.add(builder.bitcast(rounded, _LONG), _LONG(1022)), _LONG(52))
+    value = builder.fmul(series, builder.bitcast(power, _DOUBLE))
+    return builder.select(vanishes, _DOUBLE(0), value)
+
+
+def _compiled(emit: Callable[[Any, Any], Any]) -> Any:
+    def define(typing_context: Any, x: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return emit(builder, arguments[0])
+
+        return types.float64(types.float64), generate
+
+    return intrinsic(define)
+
+
+log = _compiled(_log)
+log_normal = _compiled(_log_normal)  # for positive, finite, normal numbers only
+exp = _compiled(_exp)  # gives 0 below -707, since subnormal numbers are slow
