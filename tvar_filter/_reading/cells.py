@@ -1,0 +1,111 @@
+"""What one cell of text holds."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from enum import Enum, auto
+from functools import lru_cache
+from typing import NamedTuple
+
+from .dates import parse_moment
+
+MISSING_MARKS = frozenset(
+    {"", ".", "..", "...", "-", "--", "---", "?", ":", "\\n", "<na>", "#n/a", "#na", "#nv"}
+    | {"na", "n/a", "n.a.", "nan", "-nan", "+nan", "nat", "nd", "n/d", "k.a.", "#n/a n/a"}
+    | {"null", "(null)", "none", "nil", "missing", "undefined", "no data"}
+)
+
+_DASHES = str.maketrans("\u2212\u2012\u2013\u2014\u2019\u2018", "----''")
+_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD)"
+_NUMBER = re.compile(
+    rf"(?P<open>\()?(?P<sign>[+-])? ?(?P<currency>{_CURRENCY})? ?(?P<late>[+-]|\()? ?"
+    r"(?<![A-Z])"  # EUR1 is a code, not a sum
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,]|[ '][0-9]{3}(?![0-9]))*)"
+    r"(?P<exponent>[eEdD][+-]?[0-9]+)?(?P<minus>-)?"
+    rf"(?P<unit> ?(?:{_CURRENCY}|[%‰]|(?:°|[^\W\d_])(?:[^\W\d_]|/){{0,7}}))?(?P<close>\))?"
+)
+
+
+class Kind(Enum):
+    MISSING = auto()
+    NUMBER = auto()
+    QUANTITY = auto()  # a number with a unit, such as 12 kB or 3.1%
+    TIME = auto()
+    WORD = auto()
+
+
+NUMERIC = (Kind.NUMBER, Kind.QUANTITY)
+
+
+class Spelled(NamedTuple):
+    """A number taken apart. `digits` still has its decimal and thousands marks."""
+
+    negative: bool
+    digits: str
+    exponent: str
+    currency: str
+    unit: str  # with its leading space, if it had one
+
+
+def tidy(cell: str) -> str:
+    """The cell without padding, typographic forms or a spreadsheet's guards."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_DASHES)
+        cell = "".join(c for c in cell if unicodedata.category(c) != "Cf")
+    return cell.strip().removeprefix('="').strip("\"' ")
+
+
+def is_missing(cell: str) -> bool:
+    return tidy(cell).lower() in MISSING_MARKS
+
+
+def spell_number(text: str) -> Spelled | None:
+    """Take a tidy cell apart, or return None if it does not have the shape of a number."""
+    found = _NUMBER.fullmatch(text)
+    if found is None:
+        return None
+    opening, sign, currency, late, digits, exponent, minus, unit, closing = found.groups("")
+    signs = opening + sign + late + minus
+    if len(signs) > 1 or (signs == "(") != bool(closing):
+        return None
+    if unit and not currency and re.fullmatch(_CURRENCY, unit.strip()):
+        currency, unit = unit.strip(), ""
+    return Spelled(signs in ("-", "("), digits, exponent[1:], currency, unit)
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    # Groups of two, as in 12,34,567, are the Indian way.
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+"
+    indian = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if thousands == "," else ""
+    return re.compile(rf"(?:\d*|{grouped}{indian})(?:[{decimal}]\d*)?")
+
+
+DIGITS = {".": _pattern(".", ","), ",": _pattern(",", ".")}  # by decimal mark
+
+
+@lru_cache(maxsize=8192)
+def kind_of(cell: str) -> Kind:
+    text = tidy(cell)
+    if text.lower() in MISSING_MARKS:
+        return Kind.MISSING
+    if text.lower().lstrip("+-") in ("inf", "infinity", "∞"):
+        return Kind.NUMBER
+    number = spell_number(text)
+    valid = number is not None and any(form.fullmatch(number.digits) for form in DIGITS.values())
+    if number and valid and not number.unit:
+        return Kind.NUMBER
+    if any(map(str.isdigit, text)) and parse_moment(text):
+        return Kind.TIME
+    return Kind.QUANTITY if valid else Kind.WORD
+
+
+def kind_of_column(cells: Iterable[str]) -> Kind:
+    """The kind of most cells that are present."""
+    counts = Counter(map(kind_of, cells))
+    del counts[Kind.MISSING]
+    if not counts:
+        return Kind.MISSING
+    numeric = max(NUMERIC, key=counts.__getitem__)
+    counts[numeric] = sum(counts[kind] for kind in NUMERIC)
+    return max((numeric, Kind.TIME, Kind.WORD), key=counts.__getitem__)
