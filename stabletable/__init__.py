@@ -1,0 +1,65 @@
+"""α-stable laws at about the cost of a Gaussian, from a table that is integrated once.
+
+    table = stabletable.load()
+    table.logpdf(x, alpha=1.5, beta=0.3)
+
+Parameters are Nolan's S0 unless a call says otherwise.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from . import direct, kernels
+    from ._errors import TableError
+    from ._fitting import Fit
+    from ._gradient import Gradient
+    from ._loading import load
+    from ._parameters import dispersion_to_scale, s0_to_s1, s1_to_s0, scale_to_dispersion
+    from ._sampling import rvs
+    from ._scipy import levy_stable
+    from ._table import Table
+
+# Imported on first use, so that `build-tables --help` loads no numba, and only
+# `levy_stable` loads scipy.stats.
+_HOMES = {
+    "Fit": "_fitting",
+    "Gradient": "_gradient",
+    "Table": "_table",
+    "TableError": "_errors",
+    "dispersion_to_scale": "_parameters",
+    "levy_stable": "_scipy",
+    "load": "_loading",
+    "rvs": "_sampling",
+    "s0_to_s1": "_parameters",
+    "s1_to_s0": "_parameters",
+    "scale_to_dispersion": "_parameters",
+}
+__all__ = [
+    "Fit",
+    "Gradient",
+    "Table",
+    "TableError",
+    "direct",
+    "dispersion_to_scale",
+    "kernels",
+    "levy_stable",
+    "load",
+    "rvs",
+    "s0_to_s1",
+    "s1_to_s0",
+    "scale_to_dispersion",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name in _HOMES:
+        globals()[name] = getattr(_import_module(f".{_HOMES[name]}", __name__), name)
+        return globals()[name]
+    if name in __all__:
+        return _import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

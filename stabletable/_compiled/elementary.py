@@ -1,4 +1,4 @@
-"""Logarithm and exponential without branches or calls, so that loops over them vectorize.
+"""Elementary functions without branches or calls, so that loops over them vectorize.
 
 They are written straight into the caller's LLVM code, which costs almost no compile time.
 """
@@ -20,7 +20,8 @@ _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 
 
-def _call(builder: Any, name: str, *values: Any) -> Any:
+def call(builder: Any, name: str, *values: Any) -> Any:
+    """Emit one of LLVM's own functions of doubles."""
     kind = ir.FunctionType(_DOUBLE, [_DOUBLE] * len(values))
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.f64")
     return builder.call(function, values)
@@ -32,7 +33,7 @@ def _polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)
         odd_one = terms[-1:] if len(terms) % 2 else []
-        terms = [_call(builder, "fmuladd", high, x, low) for low, high in pairs] + odd_one
+        terms = [call(builder, "fmuladd", high, x, low) for low, high in pairs] + odd_one
         x = builder.fmul(x, x)
     return terms[0]
 
@@ -44,7 +45,7 @@ def _log_normal(builder: Any, x: Any) -> Any:
     ratio = builder.fdiv(builder.fsub(mantissa, _DOUBLE(1)), builder.fadd(mantissa, _DOUBLE(1)))
     series = _polynomial(builder, builder.fmul(ratio, ratio), [2 / k for k in range(1, 20, 2)])
     doublings = builder.sitofp(builder.trunc(exponent, ir.IntType(32)), _DOUBLE)
-    return _call(builder, "fmuladd", doublings, _DOUBLE(math.log(2)), builder.fmul(ratio, series))
+    return call(builder, "fmuladd", doublings, _DOUBLE(math.log(2)), builder.fmul(ratio, series))
 
 
 def _log(builder: Any, x: Any) -> Any:
@@ -61,15 +62,41 @@ def _exp(builder: Any, x: Any) -> Any:
     x = builder.select(builder.fcmp_ordered(">", x, _DOUBLE(710)), _DOUBLE(710), x)
     vanishes = builder.fcmp_ordered("<", x, _DOUBLE(-707))
     x = builder.select(vanishes, _DOUBLE(0), x)
-    rounded = _call(builder, "fmuladd", x, _DOUBLE(1 / math.log(2)), _DOUBLE(_ROUNDER))
+    rounded = call(builder, "fmuladd", x, _DOUBLE(1 / math.log(2)), _DOUBLE(_ROUNDER))
     doublings = builder.fsub(rounded, _DOUBLE(_ROUNDER))
-    rest = _call(builder, "fmuladd", doublings, _DOUBLE(-_LN2_HIGH), x)
-    rest = _call(builder, "fmuladd", doublings, _DOUBLE(-_LN2_LOW), rest)
+    rest = call(builder, "fmuladd", doublings, _DOUBLE(-_LN2_HIGH), x)
+    rest = call(builder, "fmuladd", doublings, _DOUBLE(-_LN2_LOW), rest)
     # Twice the series times half the power: 2^1024 itself cannot be represented.
     series = _polynomial(builder, rest, [2 / math.factorial(k) for k in range(14)])
     power = builder.shl(builder.add(builder.bitcast(rounded, _LONG), _LONG(1022)), _LONG(52))
     value = builder.fmul(series, builder.bitcast(power, _DOUBLE))
     return builder.select(vanishes, _DOUBLE(0), value)
+
+
+def _log1p(builder: Any, x: Any) -> Any:
+    total = builder.fadd(x, _DOUBLE(1))
+    lost = builder.fdiv(builder.fsub(x, builder.fsub(total, _DOUBLE(1))), total)
+    small = builder.fcmp_ordered("<", call(builder, "fabs", x), _DOUBLE(0.5))
+    return builder.fadd(_log(builder, total), builder.select(small, lost, _DOUBLE(0)))
+
+
+def _asinh(builder: Any, x: Any) -> Any:
+    root = call(builder, "sqrt", call(builder, "fmuladd", x, x, _DOUBLE(1)))
+    size = _log_normal(builder, builder.fadd(call(builder, "fabs", x), root))
+    return call(builder, "copysign", size, x)
+
+
+def _sin(builder: Any, x: Any) -> Any:
+    series = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
+    return builder.fmul(x, _polynomial(builder, builder.fmul(x, x), series))
+
+
+def _atan(builder: Any, x: Any) -> Any:
+    for _ in range(2):  # each pass halves the angle
+        root = call(builder, "sqrt", call(builder, "fmuladd", x, x, _DOUBLE(1)))
+        x = builder.fdiv(x, builder.fadd(root, _DOUBLE(1)))
+    series = [4 * (-1) ** k / (2 * k + 1) for k in range(18)]
+    return builder.fmul(x, _polynomial(builder, builder.fmul(x, x), series))
 
 
 def _compiled(emit: Callable[[Any, Any], Any]) -> Any:
@@ -85,3 +112,7 @@ def _compiled(emit: Callable[[Any, Any], Any]) -> Any:
 log = _compiled(_log)
 log_normal = _compiled(_log_normal)  # for positive, finite, normal numbers only
 exp = _compiled(_exp)  # gives 0 below -707, since subnormal numbers are slow
+log1p = _compiled(_log1p)
+asinh = _compiled(_asinh)  # for |x| < 1e150, with an absolute error of 1e-16
+sin = _compiled(_sin)  # for |x| <= π/2
+atan = _compiled(_atan)  # for |x| <= 5

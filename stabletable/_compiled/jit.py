@@ -30,8 +30,8 @@ def jit(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """
     if function is None:
         return functools.partial(jit, **options)
-    name = function.__qualname__
-    function.__qualname__ = f"{name}_{source_hash(Path(function.__code__.co_filename).parent)}"
+    name, folder = function.__qualname__, Path(function.__code__.co_filename).parent
+    function.__qualname__ = f"{name}_{source_hash(folder)}"
     options = _OPTIONS | {"no_cfunc_wrapper": True} | options
     try:
         compiled = numba.njit(cache=True, **options)(function)

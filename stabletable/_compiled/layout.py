@@ -1,0 +1,44 @@
+"""Where things are in `table.data`: a header of grid descriptions, then the coefficients."""
+
+from .jit import inline
+from .memory import Doubles
+
+# Two charts cover the domain. Each has a pair of grids for the density and a pair for the tail.
+BODY, PEAK = 0, 1
+DENSITY, TAIL = 0, 1
+EDGE, REST = 0, 1
+SHORTCUT = 8  # the grid after those eight
+GRIDS = 9
+
+ALPHA_LOW, ALPHA_HIGH, BETA_LIMIT = range(3)
+RANGE_FIELDS = 8
+AXIS_FIELDS = 5  # start, gain, bend, cells, stride
+GRID_FIELDS = 1 + 3 * AXIS_FIELDS  # the offset of the coefficients, then the axes
+HEADER = RANGE_FIELDS + GRIDS * GRID_FIELDS
+PADDING = 16  # zeros after each grid, since rows are loaded as whole vectors
+LONGEST_LINE = 2048  # coefficients in a grid that is reduced to one (α, β)
+
+Axis = tuple[float, float, float, int, int]
+
+
+@inline
+def grid_number(chart: int, kind: int, part: int) -> int:
+    return 4 * chart + 2 * kind + part
+
+
+@inline
+def offset(table: Doubles, grid: int) -> int:
+    return int(table[RANGE_FIELDS + grid * GRID_FIELDS])
+
+
+@inline
+def axis(table: Doubles, grid: int, number: int) -> Axis:
+    at = RANGE_FIELDS + grid * GRID_FIELDS + 1 + number * AXIS_FIELDS
+    return table[at], table[at + 1], table[at + 2], int(table[at + 3]), int(table[at + 4])
+
+
+@inline
+def position(along: Axis, value: float) -> float:
+    """The place of a value along an axis, in cells."""
+    distance = value - along[0]
+    return along[1] * distance / (1.0 + along[2] * distance)

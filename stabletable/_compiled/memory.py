@@ -1,0 +1,49 @@
+"""Raw memory for the hot loops: no allocation, no reference counts and no index wrapping."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+Doubles = Any  # a pointer to float64, indexed like an array
+_POINTER = types.CPointer(types.float64)
+
+
+@intrinsic(prefer_literal=True)
+def stack(typing_context: Any, count: Any) -> Any:
+    """Room for a constant number of doubles, until the calling function returns."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        with builder.goto_entry_block():
+            room = builder.alloca(ir.ArrayType(ir.DoubleType(), count.literal_value))
+            room.align = 64
+        return builder.bitcast(room, ir.DoubleType().as_pointer())
+
+    return _POINTER(count), generate
+
+
+@intrinsic
+def doubles(typing_context: Any, array: Any) -> Any:
+    """The memory of a contiguous array, which the caller must keep alive."""
+    if not isinstance(array, types.Array) or array.layout != "C":
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start = cgutils.create_struct_proxy(array)(context, builder, arguments[0]).data
+        return builder.bitcast(start, ir.DoubleType().as_pointer())
+
+    return _POINTER(array), generate
+
+
+@intrinsic
+def advance(typing_context: Any, pointer: Any, count: Any) -> Any:
+    """The pointer `count` doubles further on."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.gep(arguments[0], [arguments[1]])
+
+    return _POINTER(_POINTER, types.intp), generate

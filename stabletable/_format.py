@@ -1,0 +1,153 @@
+"""The HDF5 file, which docs/format.md specifies."""
+
+import hashlib
+from pathlib import Path
+from typing import IO, Any
+
+import h5py
+import numpy as np
+
+from ._contents import Contents, Grid, degree
+from ._errors import ForeignFileError, TableError
+from ._grid import GRID_NAMES, SHORTCUT_NAME, Axis, Design
+
+FORMAT, VERSION = "stabletable", 1
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_REBUILD = "copy it again, or rebuild it with build-tables"
+_DESCRIPTION = (
+    "Uniform B-spline coefficients for the density and distribution function of standard "
+    "alpha-stable laws. docs/format.md in the stabletable project gives the formulas. MIT licence."
+)
+_LAST_AXES = {"body/edge": "depth", "body/rest": "log(1 + z)", SHORTCUT_NAME: "asinh z"}
+_AXIS_FIELDS = ("low", "high", "cells", "warp")
+
+
+def _axis_table(axes: tuple[Axis, ...]) -> np.ndarray:
+    return np.array([[getattr(axis, field) for field in _AXIS_FIELDS] for axis in axes], "<f8")
+
+
+def checksum(contents: Contents) -> str:
+    """SHA-256 of every number that the file holds."""
+    design = contents.design
+    ranges = [design.alpha_low, design.alpha_high, -design.beta_limit, design.beta_limit]
+    arrays = [np.array([*ranges, design.resolution])]
+    for name in sorted(contents.grids):
+        arrays += [_axis_table(contents.grids[name].axes), contents.grids[name].coefficients]
+    digest = hashlib.sha256()
+    for array in (*arrays, contents.checks, *contents.errors.values()):
+        digest.update(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).data)
+    return digest.hexdigest()
+
+
+def _describe(node: Any, **attributes: Any) -> None:
+    # Strings have a fixed length, which puts them under HDF5's own checksums.
+    for key, value in attributes.items():
+        node.attrs[key] = np.bytes_(value) if isinstance(value, str) else value
+
+
+def write(contents: Contents, path: Path) -> None:
+    design = contents.design
+    with path.open("rb+") as raw, h5py.File(raw, "w", libver=("v108", "v108")) as file:
+        _describe(
+            file,
+            format=FORMAT,
+            format_version=VERSION,
+            description=_DESCRIPTION,
+            parameterization="S0",
+            alpha_range=[design.alpha_low, design.alpha_high],
+            beta_range=[-design.beta_limit, design.beta_limit],
+            resolution=design.resolution,
+            sha256=checksum(contents),
+        )
+        for name, grid in contents.grids.items():
+            values = grid.coefficients
+            chunks = (min(len(values), max(1, (1 << 20) // values[0].nbytes)), *values.shape[1:])
+            dataset = file.create_dataset(
+                name,
+                data=values,
+                chunks=chunks,
+                shuffle=True,
+                compression="gzip",
+                track_times=False,
+            )
+            last = _LAST_AXES.get("/".join(name.split("/")[::2]), "place")
+            _describe(
+                dataset,
+                degree=degree(name),
+                axes=_axis_table(grid.axes),
+                axes_rows=", ".join([*["alpha", "beta"][: len(grid.axes) - 1], last]),
+                axes_columns=", ".join(_AXIS_FIELDS),
+            )
+        _describe(
+            file.create_dataset("check_values", data=contents.checks, track_times=False),
+            columns="z, alpha, beta, logpdf, logcdf, logsf",
+        )
+        errors = np.array(list(contents.errors.values()))
+        _describe(
+            file.create_dataset("measured_error", data=errors, track_times=False),
+            regions=", ".join(contents.errors),
+            quantities="logpdf, logcdf, logsf",
+            statistics="p99, worst",
+            measure="|table - integral| / max(1, |integral|), at random points",
+        )
+
+
+def _text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _parse(file: h5py.File, path: Path) -> tuple[Contents, str]:
+    if "format" not in file.attrs or _text(file.attrs["format"]) != FORMAT:
+        raise ForeignFileError(
+            f"{path} is a foreign HDF5 file, not a stabletable table", "make one with build-tables"
+        )
+    version = int(file.attrs["format_version"])
+    if version > VERSION:
+        raise ForeignFileError(
+            f"{path} has the newer format version {version}; this release reads up to {VERSION}",
+            "upgrade stabletable, or rebuild the table with build-tables",
+        )
+    low, high = map(float, file.attrs["alpha_range"])
+    design = Design(low, high, float(file.attrs["beta_range"][1]), float(file.attrs["resolution"]))
+    grids = {}
+    for name in (name for name in GRID_NAMES if name in file):
+        rows = file[name].attrs["axes"].tolist()
+        axes = tuple(Axis(low, high, int(cells), warp) for low, high, cells, warp in rows)
+        if file[name].shape != tuple(axis.cells + degree(name) for axis in axes):
+            raise ValueError(f"the axes of {name} do not match its shape")
+        grids[name] = Grid(axes, file[name][...])
+    regions = _text(file["measured_error"].attrs["regions"]).split(", ")
+    errors = dict(zip(regions, file["measured_error"][...], strict=True))
+    contents = Contents(design, grids, errors, file["check_values"][...])
+    stated = _text(file.attrs["sha256"])
+    if version < 1 or _text(file.attrs["parameterization"]) != "S0" or stated != checksum(contents):
+        raise ValueError("its checksum does not match")
+    return contents, stated
+
+
+def _read(raw: IO[bytes], path: Path) -> tuple[Contents, str]:
+    start = raw.read(len(_SIGNATURE))
+    if not _SIGNATURE.startswith(start):
+        raise ForeignFileError(
+            f"{path} is a foreign file, not a stabletable table (not HDF5)",
+            "make one with build-tables",
+        )
+    try:
+        with h5py.File(raw, "r") as file:  # through Python's file, so HDF5 takes no lock
+            return _parse(file, path)
+    except TableError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError) as error:
+        if "truncated" in str(error) or raw.seek(0, 2) < 96:
+            raise TableError(f"{path} is truncated; {_REBUILD}") from None
+        reason = str(error).splitlines()[0].strip("'\"")
+        raise TableError(f"{path} is corrupted ({reason}); {_REBUILD}") from None
+
+
+def read(path: Path) -> tuple[Contents, str]:
+    """A file's contents and checksum, once they are known to be whole."""
+    try:
+        with path.open("rb") as raw:
+            return _read(raw, path)
+    except OSError as error:
+        raise TableError(f"cannot read the table {path}: {error.strerror}") from None

@@ -1,0 +1,33 @@
+"""Nolan's integral at many points, on all cores."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ._arguments import flat
+from ._compiled.integral import integrate
+from ._threads import in_pieces
+
+_PIECE = 2048
+
+
+def integrals(
+    points: np.ndarray,
+    alpha: np.ndarray,
+    beta: np.ndarray,
+    s1: bool = False,
+    progress: Callable[[int], object] | None = None,
+) -> np.ndarray:
+    """The four rows of `_compiled.integral`, for flat arrays of one length."""
+    out = np.empty((4, points.size))
+    points, alpha, beta = (flat(array, array.shape) for array in (points, alpha, beta))
+
+    def work(part: slice) -> None:
+        rows = np.empty((4, part.stop - part.start))
+        integrate(points[part], alpha[part], beta[part], s1, rows)
+        out[:, part] = rows
+        if progress:
+            progress(rows.shape[1])
+
+    in_pieces(work, points.size, _PIECE)
+    return out

@@ -1,0 +1,159 @@
+"""A stand-in for `scipy.stats.levy_stable`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.stats import rv_continuous, uniform
+
+from ._arguments import is_s1
+from ._loading import load
+from ._parameters import s1_shift, tan_half_pi
+from ._sampling import rvs
+from ._table import Table
+
+_FIXED_NAMES = {
+    "alpha": ("f0", "falpha", "fix_alpha"),
+    "beta": ("f1", "fbeta", "fix_beta"),
+    "loc": ("floc",),
+    "scale": ("fscale",),
+}
+
+
+def _standard(name: str) -> Callable[..., Any]:
+    """The standard law's method, for parameters that SciPy has checked and broadcast."""
+
+    def method(self: "LevyStable", x: Any, alpha: Any, beta: Any) -> Any:
+        x, alpha, beta = np.broadcast_arrays(x, alpha, beta)
+        if x.size and (alpha == alpha.flat[0]).all() and (beta == beta.flat[0]).all():
+            alpha, beta = alpha.flat[0], beta.flat[0]
+        return getattr(self._table(), name)(x, alpha, beta, parameterization=self.parameterization)
+
+    return method
+
+
+def _placed(name: str) -> Callable[..., Any]:
+    """SciPy's public method, mended at α = 1 in S1, where the scale also moves the law."""
+
+    def method(self: "LevyStable", x: Any, *args: Any, **keywords: Any) -> Any:
+        return getattr(rv_continuous, name)(self, x, *self._located(*args, **keywords))
+
+    method.__name__, method.__doc__ = name, getattr(rv_continuous, name).__doc__
+    return method
+
+
+class LevyStable(rv_continuous):
+    """A stable law with the interface of `scipy.stats.levy_stable`, and a table's speed.
+
+    `parameterization` is "S1", as in SciPy, or "S0". `table` is a `Table`, a name or a path, or
+    None for the default table.
+    """
+
+    parameterization = "S1"
+    table: Any = None
+    # SciPy's settings for its integrals. Scripts may read and set them, to no effect.
+    pdf_default_method = cdf_default_method = "piecewise"
+    quad_eps = 1.2e-14
+    piecewise_x_tol_near_zeta = piecewise_alpha_tol_near_one = 0.005
+    pdf_fft_min_points_threshold = pdf_fft_n_points_two_power = None
+    pdf_fft_grid_spacing = 0.001
+    pdf_fft_interpolation_level = pdf_fft_interpolation_degree = 3
+
+    def _table(self) -> Table:
+        return self.table if isinstance(self.table, Table) else load(self.table)
+
+    def _argcheck(self, alpha: Any, beta: Any) -> Any:
+        return (alpha > 0) & (alpha <= 2) & (np.abs(beta) <= 1)
+
+    def _shape_info(self) -> list[Any]:
+        from scipy.stats._distn_infrastructure import _ShapeInfo  # for scipy.stats.fit
+
+        return [
+            _ShapeInfo("alpha", False, (0, 2), (False, True)),
+            _ShapeInfo("beta", False, (-1, 1), (True, True)),
+        ]
+
+    def _located(self, alpha: Any, beta: Any, loc: Any = 0, scale: Any = 1) -> tuple[Any, ...]:
+        alpha, beta, scale = np.asarray(alpha), np.asarray(beta), np.asarray(scale)
+        if is_s1(self.parameterization) and (alpha == 1).any():
+            with np.errstate(all="ignore"):
+                loc = loc + np.where(alpha == 1, scale * s1_shift(alpha, beta, scale), 0.0)
+        return alpha, beta, loc, scale
+
+    _pdf, _logpdf = _standard("pdf"), _standard("logpdf")
+    _cdf, _logcdf = _standard("cdf"), _standard("logcdf")
+    _sf, _logsf = _standard("sf"), _standard("logsf")
+    _ppf, _isf = _standard("ppf"), _standard("isf")
+    pdf, logpdf = _placed("pdf"), _placed("logpdf")
+    cdf, logcdf = _placed("cdf"), _placed("logcdf")
+    sf, logsf = _placed("sf"), _placed("logsf")
+    ppf, isf = _placed("ppf"), _placed("isf")
+
+    def _rvs(self, alpha: Any, beta: Any, size: Any = None, random_state: Any = None) -> Any:
+        return rvs(
+            alpha, beta, size=size, seed=random_state, parameterization=self.parameterization
+        )
+
+    def rvs(self, *args: Any, size: Any = None, random_state: Any = None, **keywords: Any) -> Any:
+        """Random draws. A seed gives the draws that it gives in SciPy."""
+        if len(args) == 5:
+            size, args = args[4], args[:4]
+        return super().rvs(*self._located(*args, **keywords), size=size, random_state=random_state)
+
+    def _stats(self, alpha: Any, beta: Any) -> tuple[Any, ...]:
+        shift = 0.0 if is_s1(self.parameterization) else -beta * tan_half_pi(np.asarray(alpha))
+        higher = np.where(alpha == 2, 0.0, np.nan)
+        return np.where(alpha > 1, shift, np.nan), np.where(alpha == 2, 2.0, np.inf), higher, higher
+
+    def _fitstart(self, data: Any, args: Any = None) -> tuple[float, ...]:
+        return self.fit(data._uncensor() if hasattr(data, "_uncensor") else data)
+
+    def nnlf(self, theta: Any, x: Any) -> float:
+        """The negative log-likelihood of (α, β, loc, scale)."""
+        return super().nnlf(self._located(*theta), x)
+
+    def fit(self, data: Any, *args: Any, **keywords: Any) -> tuple[float, ...]:
+        """(α, β, loc, scale) by `Table.fit`, which needs no starting guess.
+
+        Censored data, an `optimizer` or another `method` go to SciPy's general fit.
+        """
+        method = keywords.get("method", "mle").lower()
+        if hasattr(data, "num_censored") or "optimizer" in keywords or method != "mle":
+            return super().fit(data, *args, **keywords)
+        if len(args) > 2:
+            raise TypeError("Too many input arguments.")
+        fixed = {}
+        for name, spellings in _FIXED_NAMES.items():
+            given = [value for key in spellings if (value := keywords.pop(key, None)) is not None]
+            if len(given) > 1:
+                raise ValueError(f"{name} is fixed twice; give one of {', '.join(spellings)}")
+            if given:
+                fixed[name] = given[0]
+        if unknown := keywords.keys() - {"loc", "scale", "method"}:
+            raise TypeError(f"Unknown arguments: {sorted(unknown)}.")
+        if len(fixed) == 4:
+            raise ValueError("All parameters fixed. There is nothing to optimize.")
+        found = self._table().fit(np.ravel(data), **fixed, parameterization=self.parameterization)
+        return found.alpha, found.beta, found.loc, found.scale
+
+    def freeze(self, *args: Any, **keywords: Any) -> "FrozenLevyStable":
+        """The law with these parameters. It keeps today's parameterization and table."""
+        frozen = FrozenLevyStable(self, *args, **keywords)
+        frozen.dist.parameterization, frozen.dist.table = self.parameterization, self.table
+        return frozen
+
+
+_Frozen: Any = type(uniform())  # SciPy has no public name for it
+
+
+class FrozenLevyStable(_Frozen):
+    @property
+    def parameterization(self) -> str:
+        return self.dist.parameterization
+
+    @parameterization.setter
+    def parameterization(self, value: str) -> None:
+        self.dist.parameterization = value
+
+
+levy_stable = LevyStable(name="levy_stable", shapes="alpha, beta")

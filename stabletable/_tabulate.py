@@ -1,0 +1,128 @@
+"""From the integral to spline coefficients, one grid at a time."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.interpolate import BSpline
+
+from ._compiled import charts
+from ._compiled.entries import CHARTS_ONLY
+from ._compiled.integral import LOG_ODDS, LOG_PDF, LOG_SF
+from ._compiled.layout import BODY, DENSITY, TAIL
+from ._contents import Contents, Grid, pack
+from ._grid import CHARTS, KINDS, SHORTCUT_NAME, Axis, Design
+from ._standard import chart_terms, look_up
+
+Integrator = Callable[[np.ndarray, np.ndarray, np.ndarray, bool], np.ndarray]
+_SHORTCUT_TOLERANCE = 4e-6
+# The first nodes of an axis. The extra ones settle the end cells, and none is on the end
+# itself, where the rest is 0 / 0.
+_END_NODES = {3: [0.02, 0.33], 5: [0.02, 0.2, 0.6, 1.2]}
+
+
+def _positions(axis: Axis, order: int) -> np.ndarray:
+    ends, first = np.array(_END_NODES[order]), order // 2
+    return np.concatenate([ends, np.arange(first, axis.cells - first + 1), axis.cells - ends[::-1]])
+
+
+def _nodes(axes: tuple[Axis, ...], order: int = 5) -> list[np.ndarray]:
+    coordinates = (axis.values(_positions(axis, order)) for axis in axes)
+    return [values.ravel() for values in np.meshgrid(*coordinates, indexing="ij")]
+
+
+def _interpolate(axes: tuple[Axis, ...], values: np.ndarray, order: int = 5) -> np.ndarray:
+    values = values.reshape([axis.cells + order for axis in axes])
+    for axis in axes:
+        knots = np.arange(-order, axis.cells + order + 1.0)
+        basis = BSpline.design_matrix(_positions(axis, order), knots, order).toarray()
+        values = np.tensordot(values, np.linalg.inv(basis), (0, 1))
+    return values
+
+
+def _points(chart: int, coordinates: list[np.ndarray]) -> np.ndarray:
+    """Rows of abscissa, α and β at a chart's coordinates. Two coordinates are on the edge."""
+    alpha, place = coordinates[0], coordinates[-1]
+    on_edge = len(coordinates) == 2
+    beta = np.full_like(alpha, -1.0 if chart == BODY else 1.0) if on_edge else coordinates[1]
+    excess = np.where(alpha == 1, 1e-20, alpha - 1)
+    tan = -1 / np.tan(np.pi / 2 * excess)
+    if chart != BODY:
+        level = charts.PEAK_CENTRE + charts.PEAK_WIDTH * np.sinh(place)
+        abscissa = np.exp((level + 0.5 * np.log1p((beta * tan) ** 2)) / alpha)
+    elif on_edge:
+        unit = 2 / np.pi * np.maximum(excess, 0) ** 8 - excess * tan
+        abscissa = unit * np.expm1(excess * place) / excess
+    else:
+        abscissa = np.expm1(place)
+    return np.stack([abscissa, alpha, beta])
+
+
+def _sample(
+    data: np.ndarray, chart: int, points: np.ndarray, integrate: Integrator
+) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """For density and tail: the log of the quantity over its envelope, the weight, the trend."""
+    exact = integrate(points[0], points[1], points[2], chart != BODY)
+    if chart == BODY:
+        quantities = exact[LOG_PDF], exact[LOG_SF]
+    else:
+        quantities = exact[LOG_PDF] - np.log1p(points[2]), exact[LOG_ODDS]
+    samples = []
+    for kind in (DENSITY, TAIL):
+        rows = chart_terms(
+            data, chart, kind, (points[0], np.ones_like(points[0]), points[1], points[2])
+        )
+        samples.append((quantities[kind] - rows[0], rows[2].copy(), rows[4].copy()))
+    return samples
+
+
+def tabulate_chart(design: Design, chart: int, integrate: Integrator) -> dict[str, Grid]:
+    """The four grids of one chart."""
+    names = [[f"{CHARTS[chart]}/{kind}/{part}" for kind in KINDS] for part in ("edge", "rest")]
+    edge_axes, rest_axes = (design.grids()[pair[0]] for pair in names)
+    # The chart's own terms do not depend on the coefficients, so any will do for now.
+    blank = Grid((Axis(0.0, 1.0, 1),) * 3, np.zeros((6, 6, 6)))
+    data = pack(Contents(design, dict.fromkeys(names[0] + names[1], blank)))
+    grids = {}
+
+    edge = _sample(data, chart, _points(chart, _nodes(edge_axes)), integrate)
+    for name, (value, _, trend) in zip(names[0], edge, strict=True):
+        grids[name] = Grid(
+            edge_axes, _interpolate(edge_axes, np.log(charts.CEILING - value) - trend)
+        )
+
+    points = _points(chart, _nodes(rest_axes))
+    shape = [axis.cells + 5 for axis in rest_axes]
+    # Along β the abscissa stays at one coordinate, so one point on the edge serves each line.
+    edge_points = _points(chart, _nodes(rest_axes[::2]))
+    if chart == BODY:
+        edge_points[0] = points[0].reshape(shape)[:, 0].ravel()
+    edge = _sample(data, chart, edge_points, integrate)
+    for name, (value, weight, _), (on_edge, _, _) in zip(
+        names[1], _sample(data, chart, points, integrate), edge, strict=True
+    ):
+        rest = np.exp(value).reshape(shape) - np.exp(on_edge).reshape(shape[0], 1, shape[2])
+        grids[name] = Grid(rest_axes, _interpolate(rest_axes, rest.ravel() / weight))
+    return grids
+
+
+def tabulate_shortcut(contents: Contents) -> Grid:
+    """The shortcut, from the finished charts, with NaN around each cell that is too rough."""
+    axes, data = contents.design.grids()[SHORTCUT_NAME], pack(contents)
+
+    alpha, beta, place = _nodes(axes, 3)
+    log_density = look_up(data, DENSITY, CHARTS_ONLY, np.sinh(place), alpha, beta)
+    values = _interpolate(axes, np.exp(log_density), 3)
+    # A cubic errs by a 384th of its fourth difference.
+    error = sum(
+        np.pad(np.abs(np.diff(values, 4, axis=k)), [(2 * (j == k),) * 2 for j in range(3)], "edge")
+        for k in range(3)
+    )
+    worst = sliding_window_view(error / 384, (2, 2, 2)).max(axis=(3, 4, 5))[1:-1, 1:-1, 1:-1]
+    least = sliding_window_view(values, (2, 2, 2)).min(axis=(3, 4, 5))[1:-1, 1:-1, 1:-1]
+    allowed = _SHORTCUT_TOLERANCE * least * np.maximum(1, -np.log(np.maximum(least, 1e-30)))
+    rough = np.argwhere(~(worst <= allowed) | (least < 1e-30))
+    # A cell reads coefficients 0 to 3 from its corner, so this also declines one cell before a
+    # rough one and two after it.
+    values[tuple(rough.T + 2)] = np.nan
+    return Grid(axes, values.astype(np.float32))

@@ -1,0 +1,31 @@
+"""Spreading fixed pieces of work over threads. The compiled code releases the GIL."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numba
+
+T = TypeVar("T")
+
+
+def thread_count() -> int:
+    """numba's setting, read without starting its thread pool, which is not safe to fork."""
+    try:
+        numba.threading_layer()
+    except ValueError:
+        return int(getattr(numba.config, "NUMBA_NUM_THREADS", 1))
+    return numba.get_num_threads()
+
+
+def in_pieces(work: Callable[[slice], T], size: int, piece: int) -> list[T]:
+    """`work` on each slice of `piece` elements. The slices do not depend on the threads."""
+    slices = [slice(start, min(start + piece, size)) for start in range(0, size, piece)]
+    threads = min(thread_count(), len(slices) // 2) if len(slices) > 3 else 1
+    if threads == 1:
+        return [work(part) for part in slices]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(work, slices))
+    finally:
+        pool.shutdown(cancel_futures=True)  # Ctrl-C waits for no queued work
