@@ -1,0 +1,75 @@
+"""A stream's checkpoint on disk. docs/filter.md specifies the format."""
+
+import base64
+import hashlib
+import json
+import os
+import secrets
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tvar_filter._errors import CheckpointError
+
+VERSION = 1
+_MAGIC = b"tvar-filter checkpoint "
+
+
+def _encode(array: Any) -> dict[str, Any]:
+    data = np.ascontiguousarray(array, dtype="<f8")
+    return {"shape": data.shape, "float64": base64.b64encode(data.tobytes()).decode()}
+
+
+def _decode(fields: dict[str, Any]) -> Any:
+    if fields.keys() != {"shape", "float64"}:
+        return fields
+    return (
+        np.frombuffer(base64.b64decode(fields["float64"]), "<f8")
+        .reshape(fields["shape"])
+        .astype(float)
+    )
+
+
+def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
+    """Replace the file in one step, so that a kill leaves the old one or the new."""
+    body = json.dumps(content, default=_encode, allow_nan=False).encode() + b"\n"
+    head = b"%s%d\n%s\n" % (_MAGIC, VERSION, hashlib.sha256(body).hexdigest().encode())
+    target = Path(os.path.realpath(path))
+    temporary = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
+    try:
+        with temporary.open("xb") as file:
+            file.write(head + body)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            temporary.chmod(target.stat().st_mode)
+        temporary.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def read(path: str | os.PathLike[str]) -> dict[str, Any]:
+    damaged = CheckpointError(
+        f"the checkpoint {path} is damaged or cut short; restore a copy, or start anew"
+    )
+    with open(path, "rb") as file:
+        first = file.readline(len(_MAGIC) + 12)
+        if not first.startswith(_MAGIC):
+            if _MAGIC.startswith(first):
+                raise damaged
+            raise CheckpointError(f"{path} is not a stream's checkpoint, or its start is damaged")
+        digest, body = file.readline(80).strip(), file.read()
+    version = first.removeprefix(_MAGIC).strip()
+    if version.isdigit() and int(version) > VERSION:
+        raise CheckpointError(
+            f"the checkpoint {path} has format {int(version)}, from a later release; upgrade tvar-filter"
+        )
+    if version != b"%d" % VERSION or digest != hashlib.sha256(body).hexdigest().encode():
+        raise damaged
+    try:
+        return json.loads(body, object_hook=_decode)
+    except (ValueError, TypeError):
+        raise damaged from None

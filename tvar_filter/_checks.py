@@ -1,0 +1,66 @@
+"""Checks on users' arguments, and the limits that keep a run within a machine's memory."""
+
+import math
+import numbers
+import os
+import secrets
+from typing import Any
+
+import numpy as np
+
+from tvar_filter._errors import SettingError
+
+MAX_ORDER = 256  # also of the exogenous regressors
+MAX_PARTICLES = 1_000_000
+_ASSUMED_MEMORY = 16 * 2**30  # where the system does not say
+
+
+def whole(value: Any, name: str, low: int, high: float = math.inf) -> int:
+    """The value, which must be an integer within the bounds."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise SettingError(f"{name} must be a whole number, not {value!r}")
+    if not low <= int(value) <= high:
+        span = f"at least {low}" if high == math.inf else f"from {low} to {high:,}"
+        raise SettingError(f"{name} must be {span}, not {int(value):,}")
+    return int(value)
+
+
+def real(
+    value: Any, name: str, low: float = -math.inf, high: float = math.inf, *, ends: bool = True
+) -> float:
+    """The value, which must be a finite number within the bounds, their `ends` included or not."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise SettingError(f"{name} must be a finite number, not {value!r}")
+    number = float(value)
+    if not (low <= number <= high if ends else low < number < high):
+        if high == math.inf:
+            span = f"at least {low:g}" if ends else f"above {low:g}"
+        else:
+            span = f"from {low:g} to {high:g}" if ends else f"strictly between {low:g} and {high:g}"
+        raise SettingError(f"{name} must be {span}, not {number:g}")
+    return number
+
+
+def probability(value: Any, name: str) -> float:
+    return real(value, name, 0, 1, ends=False)
+
+
+def settled_seed(seed: Any) -> int:
+    """The integer from which a run can be repeated."""
+    if seed is None:
+        return secrets.randbits(63)
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**63))
+    return whole(seed, "seed", 0)
+
+
+def refuse_if_too_large(size: float, what: str, advice: str) -> None:
+    """Refuse what would take more than half of the machine's memory."""
+    try:
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):
+        memory = _ASSUMED_MEMORY
+    if size > memory / 2:
+        raise SettingError(
+            f"{what} would take {size / 2**30:,.1f} GiB, over half of this machine's memory; {advice}"
+        )

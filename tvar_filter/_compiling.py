@@ -1,0 +1,37 @@
+"""Compiling, or loading from the disk cache, with a notice when the user has to wait."""
+
+import sys
+import threading
+from typing import Any
+
+from numba.core import event
+
+_lock = threading.Lock()
+
+
+class _Notice(event.Listener):
+    given = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not _Notice.given:
+            _Notice.given = True
+            message = "tvar-filter: compiling for this machine, which takes some seconds, once"
+            print(message, file=sys.stderr, flush=True)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+def compiled(function: Any, *kinds: Any) -> Any:
+    """numba's result of compiling a function for these argument types."""
+    if kinds not in function.overloads:
+        # numba announces a compilation only after it has found nothing in its cache.
+        with _lock, event.install_listener("numba:compile", _Notice()):
+            function.compile(kinds)
+    return function.overloads[kinds]
+
+
+def native_address(function: Any, *kinds: Any) -> int:
+    """Where compiled code can call the function, with numba's own calling convention."""
+    result = compiled(function, *kinds)
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))

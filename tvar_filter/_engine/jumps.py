@@ -1,0 +1,173 @@
+"""Rare events, as new particles: jumps of the parameters, and readings that are glitches.
+
+Waiting for a particle to jump by chance would take thousands of them. Instead each step gives
+birth to one particle for each kind of jump, with the small weight that the jump deserves. Room is
+made by merging light particles, at random and without bias. A young particle is favoured in that
+contest, so that it lives long enough to gather evidence.
+"""
+
+import math
+from typing import Any
+
+from stabletable._compiled.jit import helper, inline
+from tvar_filter._engine import layout as at
+from tvar_filter._engine.drift import project
+from tvar_filter._engine.lanes import doubles, integers
+from tvar_filter._engine.layout import packed, particle
+from tvar_filter._engine.random import uniform
+
+_KINDS = 4  # born at each step, for every `_FAMILY` particles
+_FAMILY = 96
+_GLITCH = -1
+_WIDE = 16  # marks a jump as large as the residual that prompted it
+_SURPRISE = 6.0  # a residual of so many widths prompts wide jumps and glitches
+_GAUSSIAN = 6.0  # an unbounded α that is well inside α = 2
+
+
+@inline
+def _make_room(run: Any, births: int) -> None:
+    """Free one slot in each of `births` stretches of particles, and list them in `run.indices`."""
+    start = int(uniform(run) * run.count)
+    for k in range(births):
+        lightest = second = 0
+        least = next_least = math.inf
+        for place in range(k * run.count // births, (k + 1) * run.count // births):
+            i = place + start if place + start < run.count else place + start - run.count
+            worth = particle(run, i)[at.WEIGHT] * particle(run, i)[at.FAVOUR]
+            if worth < least:
+                second, next_least, lightest, least = lightest, least, i, worth
+            elif worth < next_least:
+                second, next_least = i, worth
+        both = least + next_least
+        if uniform(run) * both < least:
+            lightest, second = second, lightest
+        particle(run, second)[at.WEIGHT] = both / particle(run, second)[at.FAVOUR]
+        particle(run, lightest)[at.WEIGHT] = 0.0
+        integers(run.indices)[k] = lightest
+
+
+@inline
+def _parent(run: Any, goal: float) -> int:
+    """The first particle at which the cumulative weights, in `run.scratch`, pass the goal."""
+    low, high = 0, run.count - 1
+    while low < high:
+        middle = (low + high) >> 1
+        if doubles(run.scratch)[middle] > goal:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@helper
+def _jump(run: Any, p: Any, kind: int, residual: float) -> float:
+    """Let a particle jump. Returns a factor on the jump's probability."""
+    learned, cov = doubles(run.learned), run.covariance_row
+    location = cov + packed(run.slopes, run.slopes)
+    scale, factor, widening = math.exp(p[at.LOG_SCALE]), 1.0, 0.0
+    if kind & at.SCALE_JUMP and learned[run.slopes + 3]:
+        if kind & _WIDE:
+            leap = math.log(abs(residual) / scale)
+            factor = 1 / (1 + leap * leap / 9)
+            widening = residual * residual
+        else:
+            leap = 0.25 * run.scale_jump_size * math.tan(3.0 * (uniform(run) - 0.5))
+        p[at.LOG_SCALE] += leap
+        p[at.SCALE_VAR] += run.scale_jump_size**2
+    if kind & at.PHI_JUMP:
+        size = run.phi_jump_size * math.exp(2 * uniform(run) - 1)
+        for j in range(run.slopes):
+            step = learned[j] * size * size
+            if j < run.order:
+                step /= math.sqrt(run.order)
+                # The level about which the coefficient turns is known only roughly.
+                widening += step * run.spread * run.spread
+            else:
+                step *= scale * scale + p[run.mean_row + j] ** 2
+            p[cov + packed(j, j)] += step
+    if kind & at.LOCATION_JUMP:
+        widening += residual**2 if kind & _WIDE else (run.location_jump_size * scale) ** 2
+    p[location] += learned[run.slopes] * widening
+    if kind & at.SHAPE_JUMP:
+        for k in range(2):
+            j = run.slopes + 1 + k
+            if learned[j]:
+                usual, kept = doubles(run.prior_mean)[j], run.shape_memory
+                p[at.SHAPE + k] = usual + kept * (min(max(p[at.SHAPE + k], -4.0), 4.0) - usual)
+                fresh = (1 - kept * kept) * doubles(run.prior_var)[j]
+                p[at.SHAPE_VAR + k] = kept * kept * p[at.SHAPE_VAR + k] + fresh
+        if run.stable and learned[run.slopes + 1] and uniform(run) < run.gaussian_share:
+            p[at.SHAPE], p[at.SHAPE_VAR] = _GAUSSIAN, 0.1
+    for k in range(2, 0, -1):
+        p[at.JUMP_TIME + k] = p[at.JUMP_TIME + k - 1]
+    p[at.JUMP_TIME], p[at.JUMP_KIND] = run.time, kind & at.ALL_JUMP
+    return factor
+
+
+@inline
+def _kind_of_birth(run: Any, k: int) -> tuple[int, float]:
+    """The k-th of the routine births, and its probability."""
+    if k == 0:
+        return at.PHI_JUMP, run.phi_jumps
+    if k == 1:
+        return at.SCALE_JUMP, run.scale_jumps
+    if k == 2:
+        return at.ALL_JUMP, run.joint_jumps
+    if run.time & 1:  # these two share a slot
+        return at.LOCATION_JUMP, 2 * run.location_jumps
+    return at.SHAPE_JUMP, 2 * run.shape_jumps
+
+
+@helper
+def give_birth(run: Any, value: float, log_density: float) -> float:
+    """Add this step's new particles. Returns the log density of the value as a glitch.
+
+    `log_density` is the value's predicted one. A glitch's own flag, the last of the rows of
+    rejected lags, is set here.
+    """
+    residual = value - run.predicted
+    surprising = abs(residual) > _SURPRISE * run.width  # false for a missing value
+    families = max(1, run.count // _FAMILY)
+    routine = _KINDS * families if run.jumps else 0
+    wide = 2 if run.jumps and surprising else 0
+    glitches, as_glitch = 0, at.NOTHING
+    if run.glitches and surprising:
+        # Every order of magnitude is about as likely as any other.
+        as_glitch = -math.log(40 * abs(residual))
+        odds = run.glitch_rate * math.exp(min(as_glitch - log_density, 50.0))
+        glitches = max(3, int(run.count * min(0.5, 8 * odds)) - routine - wide)
+    births = routine + wide + glitches
+    if births == 0:
+        return as_glitch
+
+    _make_room(run, births)
+    mass = 0.0
+    for i in range(run.count):
+        mass += particle(run, i)[at.WEIGHT]
+        doubles(run.scratch)[i] = mass
+    copied, phase = integers(run.copied), uniform(run)
+    for k in range(births):
+        if k < routine:
+            kind, weight = _kind_of_birth(run, k % _KINDS)
+            weight /= families
+        elif k < routine + wide:
+            kind, weight = (
+                _WIDE | (at.SCALE_JUMP if k == routine else at.LOCATION_JUMP),
+                run.wide_jumps,
+            )
+        else:
+            kind, weight = _GLITCH, run.glitch_rate / glitches
+        share = (births - k - phase) / glitches if kind == _GLITCH else uniform(run)
+        parent = particle(run, _parent(run, share * mass))
+        child = particle(run, integers(run.indices)[k])
+        for row in range(run.copied_count):
+            child[copied[row]] = parent[copied[row]]
+        if kind == _GLITCH:
+            child[run.rejected_row + run.order] = 1.0
+        else:
+            weight *= _jump(run, child, kind, residual)
+        child[at.WEIGHT], child[at.FAVOUR] = weight * mass, run.favour
+    for k in range(births):
+        b = integers(run.indices)[k] >> 3
+        project(run, b, b + 1)
+    return as_glitch

@@ -1,0 +1,17 @@
+"""The errors for a user's mistakes. Each message is one line that names the cause."""
+
+
+class TVARError(ValueError):
+    """The base of every error that the user can put right."""
+
+
+class SettingError(TVARError):
+    """An argument is impossible, or beyond the documented limits."""
+
+
+class DataError(TVARError):
+    """The series cannot be filtered as it is."""
+
+
+class CheckpointError(TVARError):
+    """A file is not a stream's checkpoint, is damaged, or is from a later release."""

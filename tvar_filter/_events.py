@@ -1,0 +1,44 @@
+"""Anomalies and change points, as tables."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from tvar_filter._result import Result
+
+_REACH = 25  # rows on either side of a jump, over which its probability is added
+
+
+def anomalies(result: "Result", false_alarm_rate: float) -> pd.DataFrame:
+    rows = np.flatnonzero(result.tail_probability.to_numpy() < false_alarm_rate)
+    table = {
+        "position": rows,
+        "y": result._values[rows],
+        "predicted": result.predicted.to_numpy()[rows],
+        "tail_probability": result.tail_probability.to_numpy()[rows],
+        "glitch_probability": np.minimum(result._glitch[rows].astype(float), 1),
+    }
+    return pd.DataFrame(table, index=result.y.index[rows])
+
+
+def change_points(result: "Result", min_probability: float) -> pd.DataFrame:
+    left = result.change_probability.to_numpy().copy()
+    nearby = np.convolve(left, np.ones(2 * _REACH + 1))[_REACH:-_REACH]
+    found = []
+    # The likeliest rows first; each takes the probability around it.
+    candidates = np.flatnonzero((nearby >= min_probability) & (left > 0))
+    for row in candidates[np.argsort(-left[candidates], kind="stable")]:
+        start = max(row - _REACH, 0)
+        mass = np.cumsum(left[start : row + _REACH + 1])
+        if left[row] > 0 and mass[-1] >= min_probability:
+            earliest, latest = start + np.searchsorted(mass, mass[-1] * np.array([0.05, 0.95]))
+            found.append((row, min(earliest, row), max(latest, row), min(mass[-1], 1.0)))
+            left[start : row + _REACH + 1] = 0
+    columns = np.array(sorted(found)).reshape(-1, 4).T
+    rows, earliest, latest = columns[:3].astype(int)
+    index = result.y.index
+    table = {"position": rows, "probability": columns[3]}
+    table |= {"earliest": index[earliest].to_flat_index(), "latest": index[latest].to_flat_index()}
+    return pd.DataFrame(table, index=index[rows])

@@ -1,0 +1,277 @@
+"""Noise laws: the stable one, the closed-form ones, and users' own."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+import stabletable
+from tvar_filter._checks import real
+from tvar_filter._compiling import compiled, native_address
+from tvar_filter._engine import densities
+from tvar_filter._engine.laws import ARRAY
+from tvar_filter._errors import SettingError
+
+Array = NDArray[np.float64]
+_NO_DATA = np.zeros(1)
+
+
+class Shape(NamedTuple):
+    """A law's parameter other than its scale and location."""
+
+    name: str
+    tracked: tuple[float, float]  # the range within which it is estimated
+    allowed: tuple[float, float]  # the range within which it may be fixed
+    usual: float = 0.0  # the prior's mean, on the unbounded scale
+
+
+class Kernels(NamedTuple):
+    """Compiled `function(data, z, first, second, out)`. Without `logsf` the law is mirrored."""
+
+    data: Any
+    logpdf: Any
+    logcdf: Any
+    logsf: Any = None
+
+    def address(self, function: Any) -> int:
+        if function is None:
+            return 0
+        return native_address(function, numba.typeof(self.data), ARRAY, ARRAY, ARRAY, ARRAY)
+
+
+class Law:
+    """What the filter needs of a noise law."""
+
+    name: str
+    shapes: tuple[Shape, ...] = ()
+    tail_index = 2.0  # the power in which the scales of independent terms add
+
+    def kernels(self) -> Kernels:
+        raise NotImplementedError
+
+    def sample(self, rng: np.random.Generator, first: Array, second: Array) -> Array:
+        """Standard values, one for each pair of shapes."""
+        raise NotImplementedError
+
+
+class StableLaw(Law):
+    name = "stable"
+
+    def __init__(self, table: Any) -> None:
+        self.table = table if hasattr(table, "data") else _load_table(table)
+        alpha, beta = tuple(self.table.alpha_range), tuple(self.table.beta_range)
+        self.shapes = (Shape("alpha", alpha, alpha, 0.9), Shape("beta", beta, beta))
+
+    def check_beta(self, beta: Any) -> None:
+        """The upper tail is looked up as the lower tail of the mirrored law."""
+        low, high = self.table.beta_range
+        needed = (beta, beta) if isinstance(beta, float) else (low, high)
+        if -needed[1] < low or -needed[0] > high:
+            raise SettingError(
+                f"the filter needs -beta as well as beta, but the table has {low:g} to {high:g}"
+            )
+
+    def kernels(self) -> Kernels:
+        from stabletable import kernels
+
+        return Kernels(self.table.data, kernels.logpdf_batch, kernels.logcdf_batch)
+
+    def sample(self, rng: np.random.Generator, first: Array, second: Array) -> Array:
+        return np.asarray(stabletable.rvs(first, second, size=first.shape, seed=rng))
+
+
+def _load_table(table: Any) -> Any:
+    return stabletable.load() if table is None else stabletable.load(table)
+
+
+def _sample_mixture(rng: np.random.Generator, share: Array, ratio: Array) -> Array:
+    return rng.standard_normal(share.shape) * np.where(rng.random(share.shape) < share, ratio, 1)
+
+
+class _ClosedForm(Law):
+    def __init__(
+        self, name: str, stem: str, sample: Any, *shapes: Shape, tail_index: float = 2.0
+    ) -> None:
+        self.name, self.shapes, self.tail_index = name, shapes, tail_index
+        self._stem, self._sample = stem, sample
+
+    def kernels(self) -> Kernels:
+        pdf, cdf = (getattr(densities, f"{self._stem}_log{kind}") for kind in ("pdf", "cdf"))
+        return Kernels(_NO_DATA, pdf, cdf)
+
+    def sample(self, rng: np.random.Generator, first: Array, second: Array) -> Array:
+        return self._sample(rng, first, second)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return noise_law, (self.name,)
+
+
+_CLOSED_FORMS = {
+    law.name: law
+    for law in (
+        _ClosedForm("gaussian", "gaussian", lambda rng, a, _: rng.standard_normal(a.shape)),
+        _ClosedForm(
+            "gaussian_mixture",
+            "mixture",
+            _sample_mixture,
+            Shape("outlier_share", (1e-4, 0.5), (0.0, 1.0), -1.5),
+            Shape("outlier_ratio", (1.5, 50.0), (1.0, 1e12), -1.8),
+        ),
+        _ClosedForm("laplace", "laplace", lambda rng, a, _: rng.laplace(size=a.shape)),
+        _ClosedForm(
+            "cauchy", "cauchy", lambda rng, a, _: rng.standard_cauchy(a.shape), tail_index=1
+        ),
+        _ClosedForm(
+            "student_t",
+            "student",
+            lambda rng, df, _: rng.standard_t(df),
+            Shape("df", (0.5, 30.0), (0.1, 1000.0), -1.4),
+        ),
+    )
+}
+NAMES = ("stable", *_CLOSED_FORMS)
+
+
+class NoiseLaw(Law):
+    """A noise law of your own, from its log density. Pass it as `TVAR(noise=...)`.
+
+    The filter adds the scale and the location, so write the standard law, normalized and with
+    its peak near zero and about one wide::
+
+        @numba.njit
+        def logistic(z):
+            return -abs(z) - 2 * math.log1p(math.exp(-abs(z)))
+
+        model = TVAR(order=1, noise=NoiseLaw(logistic))
+
+    Args:
+        logpdf: `logpdf(z, *shapes)`, compiled with numba (a plain function is compiled here).
+        shapes: Up to two further parameters, as {name: (low, high)}. They are tracked within
+            those bounds, become columns of the result, and are keyword arguments of `TVAR`.
+        logcdf: `logcdf(z, *shapes)` of a symmetric law. Without it the density is integrated
+            numerically, which makes a run several times slower.
+        name: For summaries. By default the function's name.
+    """
+
+    def __init__(
+        self,
+        logpdf: Callable[..., float],
+        shapes: Mapping[str, tuple[float, float]] | None = None,
+        *,
+        logcdf: Callable[..., float] | None = None,
+        name: str | None = None,
+    ) -> None:
+        if not callable(logpdf) or not (logcdf is None or callable(logcdf)):
+            raise SettingError("a noise law's logpdf and logcdf must be functions")
+        shapes = dict(shapes or {})
+        if len(shapes) > 2:
+            raise SettingError(f"a noise law can have at most two shapes, not {len(shapes)}")
+        for key, (low, high) in shapes.items():
+            real(high, f"the upper bound of {key}", real(low, f"the bound of {key}"), ends=False)
+            if key in ("scale", "location") or key.startswith(("phi", "exog")):
+                raise SettingError(f"a shape cannot be called {key!r}, which is another column")
+        self.name = name or getattr(logpdf, "__name__", "custom")
+        self.shapes = tuple(Shape(key, bounds, bounds) for key, bounds in shapes.items())
+        self._functions = logpdf, logcdf
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        shapes = {shape.name: shape.tracked for shape in self.shapes}
+        make = functools.partial(NoiseLaw, logcdf=self._functions[1], name=self.name)
+        return make, (self._functions[0], shapes)
+
+    def kernels(self) -> Kernels:
+        return self._kernels
+
+    @functools.cached_property
+    def _kernels(self) -> Kernels:
+        logpdf, logcdf = (f and _with_two_shapes(f, len(self.shapes)) for f in self._functions)
+        try:
+            for function in filter(None, (logpdf, logcdf)):
+                compiled(function, *[numba.float64] * 3)
+        except (numba.core.errors.NumbaError, TypeError) as error:
+            raise SettingError(
+                f"numba cannot compile the noise law {self.name!r} as a function of z and "
+                f"{len(self.shapes)} shapes"
+            ) from error
+        tail = _integrated(logpdf)
+        middle = [sum(shape.tracked) / 2 for shape in self.shapes] + [0.0, 0.0]
+        mass = sum(math.exp(tail(0.0, side, *middle[:2])) for side in (-1.0, 1.0))
+        if not abs(mass - 1) < 0.02:
+            raise SettingError(f"the density of {self.name!r} must integrate to 1, not {mass:.3g}")
+        if logcdf is None:
+            return Kernels(_NO_DATA, _batch(logpdf), _side(tail, -1.0), _side(tail, 1.0))
+        if not abs(logcdf(-1.0, *middle[:2]) - tail(1.0, 1.0, *middle[:2])) < 0.02:
+            raise SettingError(
+                f"the logcdf of {self.name!r} must be that of its density, and the law symmetric; "
+                "leave logcdf out otherwise"
+            )
+        return Kernels(_NO_DATA, _batch(logpdf), _batch(logcdf))
+
+    def sample(self, rng: np.random.Generator, first: Array, second: Array) -> Array:
+        # Inversion of the cdf, by bisection in asinh(z).
+        goal = np.log(rng.random(first.size))
+        shapes = [np.array(shape, dtype=float).ravel() for shape in (first, second)]
+        place, logs = np.zeros(first.size), np.empty(first.size)
+        for halvings in range(28):
+            self._kernels.logcdf(_NO_DATA, np.sinh(place), *shapes, logs)
+            place += np.where(logs < goal, 32.0, -32.0) / 2**halvings
+        return np.sinh(place).reshape(first.shape)
+
+
+def _with_two_shapes(function: Any, count: int) -> Any:
+    own = function if numba.extending.is_jitted(function) else numba.njit(function)
+    forms = (lambda z, a, b: own(z), lambda z, a, b: own(z, a), lambda z, a, b: own(z, a, b))
+    return numba.njit(forms[count], error_model="numpy")
+
+
+def _batch(function: Any) -> Any:
+    def batch(data: Any, z: Any, first: Any, second: Any, out: Any) -> None:
+        for i in range(z.size):
+            out[i] = function(z[i], first[i], second[i])
+
+    return numba.njit(batch, nogil=True)
+
+
+def _integrated(logpdf: Any) -> Any:
+    """`tail(z, side, first, second)`: the log probability beyond z, to the left for side -1."""
+    nodes, weights = densities.HALF_LINE, densities.HALF_LINE_WEIGHTS
+
+    def tail(z: float, side: float, first: float, second: float) -> float:
+        here, reach = logpdf(z, first, second), 1 + abs(z)
+        fall = here - logpdf(z + side * reach * 1e-3, first, second)
+        if not here > -math.inf:  # at or beyond an end of the support
+            here = fall = 0.0
+        width = reach / min(max(1e3 * fall, 1.0), 1e3 * reach)
+        mass = 0.0
+        for k in range(nodes.size):
+            term = math.exp(logpdf(z + side * width * nodes[k], first, second) - here)
+            mass += weights[k] * term if term > 0 else 0.0
+        return here + math.log(mass * width) if mass > 0 else -math.inf
+
+    return numba.njit(tail, error_model="numpy")
+
+
+def _side(tail: Any, side: float) -> Any:
+    def probability(z: float, first: float, second: float) -> float:
+        if z * side >= 0:
+            return tail(z, side, first, second)
+        return math.log1p(-min(math.exp(tail(z, -side, first, second)), 1.0))
+
+    return _batch(numba.njit(probability, error_model="numpy"))
+
+
+def noise_law(noise: Any, table: Any = None) -> Law:
+    """The law that a user's argument names."""
+    if isinstance(noise, str) and noise == "stable":
+        return StableLaw(table)
+    if table is not None:
+        raise SettingError("a table is for stable noise only")
+    if isinstance(noise, Law):
+        return noise
+    if not isinstance(noise, str) or noise not in _CLOSED_FORMS:
+        raise SettingError(f"noise must be one of {', '.join(NAMES)} or a NoiseLaw, not {noise!r}")
+    return _CLOSED_FORMS[noise]

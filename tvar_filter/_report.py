@@ -1,0 +1,214 @@
+"""A run in plain words, and the reasons not to trust it."""
+
+import html
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from tvar_filter._result import Result
+
+Array = NDArray[np.float64]
+_FEW_SCORED = 100
+_STUCK = 30  # equal values in a row
+_FEW_PARTICLES = 5
+
+
+def _pit_distance(pit: Array) -> float:
+    """Kolmogorov's distance from the uniform law."""
+    if pit.size == 0:
+        return 0.0
+    return float(
+        np.abs(np.sort(pit) - (np.arange(pit.size) + 0.5) / pit.size).max() + 0.5 / pit.size
+    )
+
+
+def _scored(result: "Result") -> Array:
+    pit = result.pit.to_numpy()
+    return pit[~np.isnan(pit)]
+
+
+def _about_the_values(result: "Result") -> list[str]:
+    values = result._values[~np.isnan(result._values)]
+    found = []
+    longest = int(np.diff(np.flatnonzero(np.r_[True, values[1:] != values[:-1], True])).max())
+    if longest >= _STUCK:
+        found.append(
+            f"The series repeats one value {longest:,} times in a row, where the estimates mean "
+            "little. If a sensor was stuck, mark those values as missing."
+        )
+    commonest = np.unique(values, return_counts=True)[1].max() / values.size
+    if commonest > 0.1:
+        found.append(
+            f"One value makes up {commonest:.0%} of the series. The noise law is continuous, so "
+            "read the PIT and the log score with care; summing over longer intervals may help."
+        )
+    return found
+
+
+def _about_the_predictions(result: "Result") -> list[str]:
+    pit = _scored(result)
+    if pit.size < _FEW_SCORED:
+        return [
+            f"Only {pit.size} values follow the start-up, so the estimates still lean on the prior. "
+            "Try a longer series, or fix the parameters that you know."
+        ]
+    found = []
+    distance = _pit_distance(pit)
+    if distance > max(0.04, 1.95 / np.sqrt(pit.size)):
+        found.append(
+            f"The predictions are poorly calibrated: the PIT is {distance:.2f} from uniform, so "
+            "intervals and false-alarm rates are off. Try another order, a transform such as "
+            "logarithms or differences, or another noise law."
+        )
+    centred = pit - pit.mean()
+    lags = range(1, min(result.model.order + 10, pit.size // 4))
+    with np.errstate(invalid="ignore"):
+        correlations = [abs(centred[k:] @ centred[:-k] / (centred @ centred)) for k in lags]
+    if max(correlations) > max(0.15, 4.5 / np.sqrt(pit.size)):
+        found.append(
+            f"The prediction errors are correlated ({max(correlations):.2f} at lag "
+            f"{1 + np.argmax(correlations)}). Try a higher order; select_order chooses one."
+        )
+    return found
+
+
+def _about_the_estimates(result: "Result") -> list[str]:
+    found = []
+    ess = result.ess.to_numpy()[result.startup - 1 :]
+    few = float(np.mean(ess < _FEW_PARTICLES))
+    if few > 0.05:
+        found.append(
+            f"Fewer than {_FEW_PARTICLES} effective particles were left at {few:.0%} of the values, "
+            "so the intervals are too narrow there. Try more particles, or a transform that "
+            "makes the series less abrupt."
+        )
+    if result.model.noise == "stable" and result.std["alpha"].max() > 0:
+        floor = result.model._law.shapes[0].tracked[0]
+        low = float(np.mean(result.mean["alpha"].to_numpy() < floor + 0.15))
+        if low > 0.05:
+            found.append(
+                f"alpha is at or near its floor of {floor:g} for {low:.0%} of the values: the "
+                "series is spikier than the law can be. Try logarithms, and look for ties or for "
+                "numbers that stand for missing values."
+            )
+    glitches = int(np.sum(result._glitch > 0.5))
+    if glitches > max(5, 0.01 * len(ess)):
+        found.append(
+            f"{glitches:,} values were set aside as corrupted readings. If they are real, try "
+            "logarithms, or glitches=False."
+        )
+    if not np.isfinite(result.mean.to_numpy()).all():
+        found.append("Some estimates overflowed. Rescale the series, or try logarithms.")
+    return found
+
+
+def warnings(result: "Result") -> list[str]:
+    return _about_the_predictions(result) + _about_the_estimates(result) + _about_the_values(result)
+
+
+def _number(value: Any) -> float | None:
+    return float(value) if np.isfinite(value) else None
+
+
+def facts(result: "Result") -> dict[str, Any]:
+    pit, model = _scored(result), result.model
+    parameters = {
+        name: {
+            "last": _number(result.mean[name].iloc[-1]),
+            "lower": _number(result.lower[name].iloc[-1]),
+            "upper": _number(result.upper[name].iloc[-1]),
+            "median": _number(result.mean[name].median()),
+        }
+        for name in result.mean.columns
+    }
+    return {
+        "version": 1,
+        "model": repr(model),
+        "order": model.order,
+        "noise": model._law.name,
+        "smoothed": result.smoothed,
+        "seed": result.seed,
+        "particles": result.particles,
+        "coverage": result.coverage,
+        "values": len(result.y),
+        "missing": int(np.isnan(result._values).sum()),
+        "startup": result.startup,
+        "scored": pit.size,
+        "loglik": _number(result.loglik),
+        "mean_log_score": _number(result.loglik / pit.size) if pit.size else None,
+        "pit_distance": _pit_distance(pit) if pit.size else None,
+        "median_ess": _number(result.ess.median()),
+        "anomalies": len(result.anomalies()),
+        "change_points": None if model._sampled else len(result.change_points()),
+        "parameters": parameters,
+        "warnings": list(result.warnings),
+    }
+
+
+def _figure(value: float | None) -> str:
+    return "-" if value is None else f"{value:.4g}"
+
+
+def _parts(facts: dict[str, Any]) -> tuple[str, list[list[str]], list[str]]:
+    """The heading, the table of parameters, and the lines below it."""
+    heading = (
+        f"{facts['model']}, {'smoothed' if facts['smoothed'] else 'filtered'}: "
+        f"{facts['values']:,} values ({facts['missing']:,} missing), "
+        f"{facts['particles']:,} particles, seed {facts['seed']}"
+    )
+    table = [["", "last value", f"{100 * facts['coverage']:g}% interval", "median over time"]]
+    for name, p in facts["parameters"].items():
+        interval = f"{_figure(p['lower'])} to {_figure(p['upper'])}"
+        table.append([name, _figure(p["last"]), interval, _figure(p["median"])])
+    lines = []
+    if facts["scored"]:
+        lines.append(
+            f"Log-likelihood {facts['loglik']:.7g}, or {_figure(facts['mean_log_score'])} for each "
+            f"of {facts['scored']:,} predicted values."
+        )
+        lines.append(
+            f"PIT distance from uniform {facts['pit_distance']:.3f}; "
+            f"median effective particles {facts['median_ess']:.0f}."
+        )
+        jumps = (
+            "" if facts["change_points"] is None else f"; change points: {facts['change_points']:,}"
+        )
+        lines.append(f"Anomalies at a false-alarm rate of 0.001: {facts['anomalies']:,}{jumps}.")
+    lines += [f"Warning: {warning}" for warning in facts["warnings"]] or ["No sign of trouble."]
+    return heading, table, lines
+
+
+class Summary(str):
+    """Text that shows as itself at the prompt, and as a table in a notebook."""
+
+    _facts: dict[str, Any]
+
+    def __new__(cls, facts: dict[str, Any]) -> "Summary":
+        heading, table, lines = _parts(facts)
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        rows = [
+            "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
+            for row in table
+        ]
+        below = [textwrap.fill(line, 100, subsequent_indent="  ") for line in lines]
+        summary = super().__new__(cls, "\n".join([heading, "", *rows, "", *below]))
+        summary._facts = facts
+        return summary
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Summary, (self._facts,)
+
+    def __repr__(self) -> str:
+        return str.__str__(self)
+
+    def _repr_html_(self) -> str:
+        heading, table, lines = _parts(self._facts)
+        rows = "".join(
+            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+            for row, tag in zip(table, ["th"] + ["td"] * len(table), strict=False)
+        )
+        below = "<br>".join(map(html.escape, lines))
+        return f"<p><b>{html.escape(heading)}</b></p><table>{rows}</table><p>{below}</p>"

@@ -1,0 +1,89 @@
+"""The choice of order by log score."""
+
+import dataclasses
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from tvar_filter._checks import settled_seed
+from tvar_filter._errors import DataError, SettingError
+from tvar_filter._inputs import as_values
+from tvar_filter._model import TVAR
+
+ORDERS = (0, 1, 2, 3, 4, 5, 6, 8, 12, 16)
+_WILD = 1e-9  # a value that every order finds less likely than this says nothing of the order
+
+
+@dataclasses.dataclass(frozen=True)
+class OrderSelection:
+    """What `select_order` returns.
+
+    Attributes:
+        order: The order with the highest log score.
+        model: The model of that order.
+        scores: For each order, `mean_log_score`, its `difference` from the best, and the
+            `std_error` of that difference.
+    """
+
+    order: int
+    model: TVAR
+    scores: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"Order {self.order} predicts best.\n\n{self.scores}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>Order {self.order} predicts best.</p>{self.scores.to_html()}"
+
+
+def select_order(
+    y: ArrayLike,
+    orders: Iterable[int] = ORDERS,
+    seed: int | None = 0,
+    *,
+    particles: int | None = None,
+    exog: ArrayLike | None = None,
+    progress: Callable[[int], Any] | None = None,
+    **settings: Any,
+) -> OrderSelection:
+    """Filter the series at each order, and choose the one that predicts it best.
+
+    Predictions come before the values that they score, so a needless lag costs score and no
+    penalty is needed. All orders are compared on the same rows, less any value so wild that no
+    order gave it a chance of one in a billion.
+
+    Args:
+        y: As for `TVAR.filter`.
+        orders: Those to try.
+        seed: As for `TVAR.filter`.
+        particles: As for `TVAR.filter`.
+        exog: As for `TVAR.filter`.
+        progress: As for `TVAR.filter`. Its counts add up to the number of values times the
+            number of orders.
+        **settings: Passed to `TVAR`.
+    """
+    if not isinstance(orders, Iterable):
+        raise SettingError(f"orders must be a sequence such as range(9), not {orders!r}")
+    models = {model.order: model for model in (TVAR(order, **settings) for order in orders)}
+    if not models:
+        raise SettingError("orders is empty")
+    seed, scores, wild = settled_seed(seed), {}, True
+    y = y if isinstance(y, pd.Series) else as_values(y)
+    for order in sorted(models):
+        result = models[order].filter(y, seed, particles=particles, exog=exog, progress=progress)
+        scores[order] = result.log_score.to_numpy()
+        wild = wild & (result.tail_probability.to_numpy() < _WILD)
+    table = pd.DataFrame(scores)[~np.asarray(wild)].dropna()
+    if len(table) < 2:
+        raise DataError("y is too short to compare orders: too few values follow the start-up")
+    best = int(table.mean().idxmax())
+    differences = table.sub(table[best], axis=0)
+    columns = {
+        "mean_log_score": table.mean(),
+        "difference": differences.mean(),
+        "std_error": differences.sem(),
+    }
+    return OrderSelection(best, models[best], pd.DataFrame(columns).rename_axis("order"))
