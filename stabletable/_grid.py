@@ -51,14 +51,14 @@ _AXES = {
     ),
     "peak/edge": (Axis(LEAST_ALPHA, SEAM, 96, 0.8), Axis(-PEAK_REACH, PEAK_REACH, 320)),
     "peak/rest": (
-        Axis(LEAST_ALPHA, SEAM, 80, 0.45),
-        Axis(-1.0, 1.0, 14),
+        Axis(LEAST_ALPHA, SEAM, 76, 0.55),
+        Axis(-1.0, 1.0, 22),
         Axis(-PEAK_REACH, PEAK_REACH, 184),
     ),
     SHORTCUT_NAME: (
-        Axis(_SHORTCUT_LEAST_ALPHA, 2.0, 56, 1.0),
-        Axis(0.0, 1.0, 18),
-        Axis(-_SHORTCUT_REACH, _SHORTCUT_REACH, 400),
+        Axis(_SHORTCUT_LEAST_ALPHA, 2.0, 56, 0.7),
+        Axis(0.0, 1.0, 18, -0.2),
+        Axis(-_SHORTCUT_REACH, _SHORTCUT_REACH, 448),
     ),
 }
 
@@ -108,4 +108,4 @@ class Design:
         return grids
 
 
-PRESETS = {"default": Design(), "precise": Design(resolution=2.2)}
+PRESETS = {"default": Design(), "precise": Design(resolution=2.0)}

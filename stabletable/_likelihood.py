@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._compiled.entries import CHARTS_ONLY
+from ._compiled.entries import CHARTS_ONLY, S1_IN_PEAK
 from ._compiled.layout import DENSITY
 from ._gradient import logpdf_and_gradient
-from ._standard import flags_for, look_up, offset
+from ._standard import look_up, offset
 
 if TYPE_CHECKING:
     from ._table import Table
@@ -39,7 +39,7 @@ class Likelihood:
         z = (self.values - loc) / scale
         if self.s1:
             z -= offset(alpha, beta, scale)
-        flags = CHARTS_ONLY | flags_for(alpha, self.s1)  # the charts alone are smooth
+        flags = CHARTS_ONLY | S1_IN_PEAK * self.s1  # the charts alone are smooth
         total = look_up(self.data, DENSITY, flags, z, alpha, beta).sum()
         return float(total - self.values.size * point[LOG_SCALE])
 

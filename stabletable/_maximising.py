@@ -176,9 +176,13 @@ def maximise(likelihood: Likelihood, start: np.ndarray) -> tuple[np.ndarray, np.
 
 def _refuse_collapse(likelihood: Likelihood, best: np.ndarray) -> None:
     """With k of n values equal and α < k / (n − k), the likelihood soars as the scale shrinks."""
-    ties, count = np.unique(likelihood.values, return_counts=True)[1].max(), likelihood.values.size
-    if likelihood.free[LOG_SCALE] and best[ALPHA] * (count - ties) <= ties and best[LOG_SCALE] < -3:
+    values, counts = np.unique(likelihood.values, return_counts=True)
+    _, _, loc, scale = likelihood.law(best)
+    ties = counts[np.abs(values - loc) <= 2 * scale].max(initial=1)
+    count = likelihood.values.size
+    if likelihood.free[LOG_SCALE] and best[ALPHA] * (count - ties) <= ties:
+        cause = f"{ties} of the {count} values are tied" if ties > 1 else "the sample is too short"
         raise ValueError(
-            f"the likelihood has no maximum: {ties} of the {count} values are tied, and the scale "
-            "collapses onto them; fix alpha or scale, or spread the values over their rounding"
+            f"the likelihood has no maximum: {cause}, and the scale collapses onto one value; "
+            "fix alpha or scale, or spread rounded values over their intervals"
         )

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.stats import rv_continuous, uniform
+from scipy import stats
+from scipy.stats import rv_continuous
 
 from ._arguments import is_s1
 from ._loading import load
@@ -12,6 +13,9 @@ from ._parameters import s1_shift, tan_half_pi
 from ._sampling import rvs
 from ._table import Table
 
+# SciPy has no public names for these classes. Its settings and checks are inherited.
+_SciPysLaw: Any = type(stats.levy_stable)
+_SciPysFrozenLaw: Any = type(stats.levy_stable(2, 0))
 _FIXED_NAMES = {
     "alpha": ("f0", "falpha", "fix_alpha"),
     "beta": ("f1", "fbeta", "fix_beta"),
@@ -42,7 +46,7 @@ def _placed(name: str) -> Callable[..., Any]:
     return method
 
 
-class LevyStable(rv_continuous):
+class LevyStable(_SciPysLaw):
     """A stable law with the interface of `scipy.stats.levy_stable`, and a table's speed.
 
     `parameterization` is "S1", as in SciPy, or "S0". `table` is a `Table`, a name or a path, or
@@ -51,27 +55,9 @@ class LevyStable(rv_continuous):
 
     parameterization = "S1"
     table: Any = None
-    # SciPy's settings for its integrals. Scripts may read and set them, to no effect.
-    pdf_default_method = cdf_default_method = "piecewise"
-    quad_eps = 1.2e-14
-    piecewise_x_tol_near_zeta = piecewise_alpha_tol_near_one = 0.005
-    pdf_fft_min_points_threshold = pdf_fft_n_points_two_power = None
-    pdf_fft_grid_spacing = 0.001
-    pdf_fft_interpolation_level = pdf_fft_interpolation_degree = 3
 
     def _table(self) -> Table:
         return self.table if isinstance(self.table, Table) else load(self.table)
-
-    def _argcheck(self, alpha: Any, beta: Any) -> Any:
-        return (alpha > 0) & (alpha <= 2) & (np.abs(beta) <= 1)
-
-    def _shape_info(self) -> list[Any]:
-        from scipy.stats._distn_infrastructure import _ShapeInfo  # for scipy.stats.fit
-
-        return [
-            _ShapeInfo("alpha", False, (0, 2), (False, True)),
-            _ShapeInfo("beta", False, (-1, 1), (True, True)),
-        ]
 
     def _located(self, alpha: Any, beta: Any, loc: Any = 0, scale: Any = 1) -> tuple[Any, ...]:
         alpha, beta, scale = np.asarray(alpha), np.asarray(beta), np.asarray(scale)
@@ -98,15 +84,14 @@ class LevyStable(rv_continuous):
         """Random draws. A seed gives the draws that it gives in SciPy."""
         if len(args) == 5:
             size, args = args[4], args[:4]
-        return super().rvs(*self._located(*args, **keywords), size=size, random_state=random_state)
+        return rv_continuous.rvs(
+            self, *self._located(*args, **keywords), size=size, random_state=random_state
+        )
 
     def _stats(self, alpha: Any, beta: Any) -> tuple[Any, ...]:
         shift = 0.0 if is_s1(self.parameterization) else -beta * tan_half_pi(np.asarray(alpha))
         higher = np.where(alpha == 2, 0.0, np.nan)
         return np.where(alpha > 1, shift, np.nan), np.where(alpha == 2, 2.0, np.inf), higher, higher
-
-    def _fitstart(self, data: Any, args: Any = None) -> tuple[float, ...]:
-        return self.fit(data._uncensor() if hasattr(data, "_uncensor") else data)
 
     def nnlf(self, theta: Any, x: Any) -> float:
         """The negative log-likelihood of (α, β, loc, scale)."""
@@ -136,24 +121,13 @@ class LevyStable(rv_continuous):
         found = self._table().fit(np.ravel(data), **fixed, parameterization=self.parameterization)
         return found.alpha, found.beta, found.loc, found.scale
 
-    def freeze(self, *args: Any, **keywords: Any) -> "FrozenLevyStable":
-        """The law with these parameters. It keeps today's parameterization and table."""
-        frozen = FrozenLevyStable(self, *args, **keywords)
+    def freeze(self, *args: Any, **keywords: Any) -> Any:
+        """The law with these parameters. It keeps the current parameterization and table."""
+        frozen = _SciPysFrozenLaw(self, *args, **keywords)
         frozen.dist.parameterization, frozen.dist.table = self.parameterization, self.table
         return frozen
 
-
-_Frozen: Any = type(uniform())  # SciPy has no public name for it
-
-
-class FrozenLevyStable(_Frozen):
-    @property
-    def parameterization(self) -> str:
-        return self.dist.parameterization
-
-    @parameterization.setter
-    def parameterization(self, value: str) -> None:
-        self.dist.parameterization = value
+    __call__ = freeze
 
 
 levy_stable = LevyStable(name="levy_stable", shapes="alpha, beta")

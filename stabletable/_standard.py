@@ -8,7 +8,7 @@ import numpy as np
 
 from ._arguments import flat
 from ._compiled.charts import SEAM
-from ._compiled.entries import S1_IN_PEAK, lookup
+from ._compiled.entries import lookup
 from ._compiled.terms import terms
 from ._parameters import s1_shift
 
@@ -16,10 +16,6 @@ from ._parameters import s1_shift
 def offset(alpha: np.ndarray, beta: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """What to take from (x − loc) / scale in S1 to get the standard abscissa."""
     return np.where(alpha < SEAM, 0.0, s1_shift(alpha, beta, scale))
-
-
-def flags_for(alpha: np.ndarray, s1: bool) -> int:
-    return S1_IN_PEAK if s1 and (alpha < SEAM).any() else 0
 
 
 def select(values: np.ndarray, which: np.ndarray | slice) -> np.ndarray:

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arguments import Values, check_placement, common_shape, flat, is_s1, real, require
-from ._compiled.entries import lookup
+from ._compiled.entries import S1_IN_PEAK, lookup
 from ._compiled.layout import DENSITY, TAIL
 from ._gradient import Gradient, logpdf_and_gradient
 from ._grid import Design
 from ._quantiles import quantiles
-from ._standard import flags_for, offset, select
+from ._standard import offset, select
 from ._threads import in_pieces
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ def _lookup(kind: int, side: int = 1, log: bool = True) -> Callable[..., Values]
                     z, beta = -z, -beta
                 points = flat(z, z.shape), alpha, flat(beta, beta.shape)
                 # The kernel notices a bad α or β at no cost; only then is it looked for.
-                if not lookup(table.data, kind, flags_for(alpha, s1), *points, values):
+                if not lookup(table.data, kind, S1_IN_PEAK * s1, *points, values):
                     _check_shape(table, *arguments[1:3])
                 if kind == DENSITY and scaled:
                     values -= np.log(scale)

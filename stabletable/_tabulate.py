@@ -15,7 +15,8 @@ from ._grid import CHARTS, KINDS, SHORTCUT_NAME, Axis, Design
 from ._standard import chart_terms, look_up
 
 Integrator = Callable[[np.ndarray, np.ndarray, np.ndarray, bool], np.ndarray]
-_SHORTCUT_TOLERANCE = 4e-6
+# Of the estimated error: below α = 1, and above.
+_SHORTCUT_TOLERANCES = 2.5e-5, 1.5e-5
 # The first nodes of an axis. The extra ones settle the end cells, and none is on the end
 # itself, where the rest is 0 / 0.
 _END_NODES = {3: [0.02, 0.33], 5: [0.02, 0.2, 0.6, 1.2]}
@@ -120,7 +121,8 @@ def tabulate_shortcut(contents: Contents) -> Grid:
     )
     worst = sliding_window_view(error / 384, (2, 2, 2)).max(axis=(3, 4, 5))[1:-1, 1:-1, 1:-1]
     least = sliding_window_view(values, (2, 2, 2)).min(axis=(3, 4, 5))[1:-1, 1:-1, 1:-1]
-    allowed = _SHORTCUT_TOLERANCE * least * np.maximum(1, -np.log(np.maximum(least, 1e-30)))
+    tolerance = np.where(axes[0].values(np.arange(axes[0].cells)) < 1, *_SHORTCUT_TOLERANCES)
+    allowed = tolerance[:, None, None] * least * np.maximum(1, -np.log(np.maximum(least, 1e-30)))
     rough = np.argwhere(~(worst <= allowed) | (least < 1e-30))
     # A cell reads coefficients 0 to 3 from its corner, so this also declines one cell before a
     # rough one and two after it.

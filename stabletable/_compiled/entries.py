@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .charts import SEAM
 from .jit import helper, jit
 from .layout import DENSITY
 from .lookup import complete
@@ -27,14 +28,18 @@ def look_up(
 
     `out` must not overlap the points.
     """
-    if kind != DENSITY or flags:
+    if kind != DENSITY or flags & CHARTS_ONLY:
         for i in range(size):
             out[i] = math.nan
     elif step:
         shortcut_each(table, points, size, out)
     else:
         shortcut_line(table, points, size, out)
-    return complete(table, kind, (flags & S1_IN_PEAK) != 0, points, step, size, out)
+    s1 = (flags & S1_IN_PEAK) != 0
+    if s1:
+        for i in range(size):
+            out[i] = math.nan if points[1][i * step] < SEAM else out[i]  # the shortcut is in S0
+    return complete(table, kind, s1, points, step, size, out)
 
 
 @jit

@@ -1,6 +1,7 @@
 """The three integrals of Nolan's g, by Gauss–Legendre panels that march out from the peak."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ _ROUGHNESS = (
 _EVEN_ROUGHNESS, _ODD_ROUGHNESS = _ROUGHNESS[0].copy(), _ROUGHNESS[1].copy()
 _EVEN_NODES = np.linspace(-1.0, 1.0, NODES)
 # Weights that give the derivative at a panel's centre.
-_SLOPE_WEIGHTS = np.polynomial.legendre.legval(
+_SLOPE_WEIGHTS: Any = np.polynomial.legendre.legval(
     0.0,
     np.polynomial.legendre.legder(
         np.linalg.inv(np.polynomial.legendre.legvander(_GAUSS_NODES, NODES - 1))

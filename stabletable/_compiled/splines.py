@@ -5,6 +5,7 @@ A block goes through three short loops (locate, gather, add up), because one lon
 most of its time waiting for its own results.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -100,7 +101,14 @@ class _Spline(Vectors):
         )
 
     def prefetch(self, point: Any) -> None:
-        """Ask for a point's coefficients ahead of their use, where that pays."""
+        """Ask for a point's coefficients ahead of their use, if the grid is a large one."""
+        if len(self.axes) < 3:
+            return
+        builder = self.builder
+        start = builder.gep(self.coefficients, [self.corner(point)])
+        for i, j in itertools.product(range(self.degree + 1), repeat=2):
+            steps = (builder.mul(self.field(n, _STRIDE), LONG(k)) for n, k in enumerate((i, j)))
+            self.fetch(builder.gep(start, [builder.add(builder.add(*steps), LONG(3))]))
 
     def gather(self, point: Any) -> None:
         row = self.row(point, self.corner(point), len(self.axes) - 1)
@@ -154,8 +162,8 @@ def _evaluation(kind: type[_Spline], degree: int, group: int = GROUP) -> Callabl
             spline = kind(builder, degree, group, coefficients, axes)
             with cgutils.for_range_slice(builder, LONG(0), count, LONG(group)) as (first, _):
                 spline.locate(positions, first)
-                for k in range(group):
-                    spline.prefetch(builder.add(first, LONG(k)))
+                with cgutils.for_range(builder, LONG(group)) as loop:
+                    spline.prefetch(builder.add(first, loop.index))
             with cgutils.for_range(builder, count) as loop:
                 spline.gather(loop.index)
             with cgutils.for_range_slice(builder, LONG(0), count, LONG(group)) as (first, _):

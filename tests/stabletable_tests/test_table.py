@@ -1,0 +1,182 @@
+import os
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import stabletable
+from stabletable import direct
+from stabletable._regions import REGIONS, draw, error
+
+METHODS = ["logpdf", "pdf", "logcdf", "cdf", "logsf", "sf", "ppf", "isf"]
+alphas = st.floats(0.1, 2) | st.sampled_from([0.5, 0.7, 1.0])
+betas = st.floats(-1, 1)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_scalars_and_broadcasting(table, name):
+    method = getattr(table, name)
+    assert isinstance(method(0.3, 1.5), float)
+    axes = [0.2, 0.9], [0.4, 1, 1.7], [-1, 0.2], [0.0, 0.1], [1, 2]
+    found = method(*np.ix_(*axes), "S1")
+    for index in np.ndindex(found.shape):
+        one = method(*(axis[i] for axis, i in zip(axes, index, strict=True)), "S1")
+        assert found[index] == pytest.approx(one, rel=1e-9)
+    assert method([], 1.5).shape == (0,)
+    assert method(0.3, np.empty((2, 0))).shape == (2, 0)
+    np.testing.assert_equal(np.isnan(method([0.3, np.nan], 1.5)), [False, True])
+
+
+@pytest.mark.parametrize("name", [*METHODS, "logpdf_gradient"])
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"alpha": 2.1}, r"alpha must be in \[0.1, 2\].*2.1"),
+        ({"alpha": [1, 0.05]}, r"alpha must be in \[0.1, 2\].*0.05"),
+        ({"alpha": np.nan}, "alpha must be"),
+        ({"beta": -1.5}, r"beta must be in \[-1, 1\].*-1.5"),
+        ({"scale": 0}, r"scale must be in \(0, inf\)"),
+        ({"loc": np.inf}, "loc must be finite"),
+        ({"parameterization": "S2"}, "parameterization"),
+        ({"x": 1j}, "x must hold real"),
+        ({"x": "a"}, "x must hold real"),
+        ({"x": [0.1, 0.2], "beta": [0, 0, 0]}, "do not broadcast"),
+    ],
+)
+def test_bad_arguments_are_named(table, name, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        getattr(table, name)(**{"x": 0.5, "alpha": 1.5} | arguments)
+
+
+def test_the_integral_refuses_a_tiny_alpha():
+    with pytest.raises(ValueError, match=r"alpha must be in \[0.1, 2\]"):
+        direct.logpdf(0, 0.05, 0)
+
+
+def test_inputs_are_left_alone_and_masks_are_respected(table):
+    x = np.array([1.0, 2.0])
+    table.logsf(x, 1.5)
+    assert x.flags.writeable
+    assert x.tolist() == [1, 2]
+    assert np.isnan(table.pdf(np.ma.array(x, mask=[0, 1]), 1.5)).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("region", REGIONS)
+@pytest.mark.parametrize("name", ["logpdf", "logcdf"])
+def test_one_law_for_all_points_changes_nothing(table, region, name):
+    z, alpha, beta = draw(region, 300, np.random.default_rng(3))
+    for a, b in zip(alpha[:10], beta[:10], strict=True):
+        each = getattr(table, name)(z, np.full(300, a), np.full(300, b))
+        assert error(getattr(table, name)(z, a, b), each).max() < 1e-11
+
+
+def test_a_large_lookup_equals_its_pieces(table):
+    z, alpha, beta = draw("corners", 400_001, np.random.default_rng(4))
+    whole = table.logpdf(z, alpha, beta, 1, 2)
+    assert (
+        error(whole[::997], table.logpdf(z[::997], alpha[::997], beta[::997], 1, 2)).max() < 1e-12
+    )
+
+
+@settings(max_examples=150, deadline=None, derandomize=True)
+@given(alphas, betas, st.floats(-250, -0.31))
+def test_quantiles_invert_the_tails(table, alpha, beta, log10_p):
+    p = 10**log10_p
+    for quantile, log_tail in ((table.ppf, table.logcdf), (table.isf, table.logsf)):
+        x = quantile(p, alpha, beta, parameterization="S1" if alpha < 0.7 else "S0")
+        around = np.clip(
+            x * np.array([1 - 1e-9, 1 + 1e-9]) + (x == 0) * np.array([-1e-99, 1e-99]),
+            -1.7e308,
+            1.7e308,
+        )
+        ends = log_tail(around, alpha, beta, parameterization="S1" if alpha < 0.7 else "S0")
+        if np.isinf(x):
+            assert ends.min() > np.log(p)
+        else:
+            assert ends.min() - 1e-9 <= np.log(p) <= ends.max() + 1e-9
+
+
+def test_quantiles_against_closed_forms(table):
+    from scipy import stats
+
+    p = np.array([0, 1e-300, 1e-20, 0.01, 0.3, 0.5, 0.9, 1 - 1e-12, 1])
+    for alpha, beta, law in (
+        (2, 0, stats.norm(0, 2**0.5)),
+        (1, 0, stats.cauchy()),
+        (0.5, 1, stats.levy()),
+    ):
+        np.testing.assert_allclose(
+            table.ppf(p, alpha, beta, parameterization="S1"), law.ppf(p), rtol=2e-6
+        )
+    assert table.ppf(0.5, 1, -0.5, 1000, 100, "S1") == pytest.approx(831.06366965, abs=1e-4)
+    with pytest.raises(ValueError, match="probability"):
+        table.ppf(1.5, 1.5)
+
+
+@pytest.mark.parametrize("parameterization", ["S0", "S1"])
+def test_the_gradient_against_the_integral(table, parameterization):
+    rng = np.random.default_rng(5)
+    alpha = np.concatenate([rng.uniform(0.2, 0.9, 200), rng.uniform(1.1, 1.99, 200)])
+    point = np.array(
+        [
+            3 * rng.standard_cauchy(400),
+            alpha,
+            rng.uniform(-0.99, 0.99, 400),
+            rng.normal(size=400),
+            rng.uniform(0.5, 2, 400),
+        ]
+    )
+
+    def exact(x, alpha, beta, loc, scale):
+        loc = stabletable.s1_to_s0(alpha, beta, loc, scale) if parameterization == "S1" else loc
+        return direct.logpdf((x - loc) / scale, alpha, beta) - np.log(scale)
+
+    for found, step in zip(
+        table.logpdf_gradient(*point, parameterization), 1e-6 * np.eye(5), strict=True
+    ):
+        wanted = (exact(*point + step[:, None]) - exact(*point - step[:, None])) / 2e-6
+        assert error(found, wanted).max() < 2e-3
+        assert np.median(error(found, wanted)) < 2e-5
+
+
+def test_the_gradient_on_the_edges(table):
+    gaussian = table.logpdf_gradient(7.0, 2, 0.3)
+    assert (gaussian.x, gaussian.beta, gaussian.scale) == pytest.approx((-3.5, 0, 23.5), rel=1e-5)
+    inwards = (direct.logpdf(7, 2, 0.3) - direct.logpdf(7, 2 - 1e-9, 0.3)) / 1e-9
+    assert gaussian.alpha == pytest.approx(inwards, rel=1e-3)
+    inwards = (direct.logpdf(-4, 1.3, 1) - direct.logpdf(-4, 1.3, 1 - 1e-10)) / 1e-10
+    assert table.logpdf_gradient(-4, 1.3, 1).beta == pytest.approx(inwards, rel=1e-3)
+    assert table.logpdf_gradient(2.0, 1).x == pytest.approx(-0.8, rel=1e-5)
+    assert table.logpdf_gradient(0.0, 0.5).x == pytest.approx(0, abs=1e-6)
+    assert np.isnan(table.logpdf_gradient(-2, 0.5, 1)).all()
+
+
+def test_conversions():
+    assert stabletable.s1_to_s0(1.5, 0.5, 1, 2) == pytest.approx(0)
+    assert stabletable.s1_to_s0(1, 1, 0, np.e) == pytest.approx(2 * np.e / np.pi)
+    assert stabletable.s0_to_s1(0.5, 1, 3, 2) == 1
+    assert stabletable.scale_to_dispersion(0.5, 4) == 2
+    assert stabletable.dispersion_to_scale(0.5, 2) == 4
+    with pytest.raises(ValueError, match="dispersion"):
+        stabletable.dispersion_to_scale(1, -1)
+
+
+def test_a_pickled_table_is_small(table):
+    stored = pickle.dumps(table)
+    assert len(stored) < 1000
+    assert pickle.loads(stored).logpdf(1, 1.5) == table.logpdf(1, 1.5)
+
+
+def test_the_package_stands_alone():
+    code = (
+        "import sys, stabletable as s; s.load().fit(s.rvs(1.5, size=50, seed=0)); s.kernels;"
+        "print(*{'pandas', 'matplotlib', 'scipy.stats', 'tvar_filter'} & set(sys.modules))"
+    )
+    output = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, env=os.environ, check=True
+    )
+    assert output.stdout.strip() == b""

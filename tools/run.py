@@ -1,0 +1,55 @@
+"""Set up `.venv` in this clone if need be, then run the demo or the checks.
+
+python tools/run.py demo [options of the demo]
+python tools/run.py test [options of pytest]
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def python(*arguments: str, folder: Path = ROOT) -> None:
+    status = subprocess.call([str(PYTHON), "-m", *arguments], cwd=folder)
+    if status:
+        sys.exit(status)
+
+
+def set_up(extra: str) -> None:
+    stamp = ENVIRONMENT / f"installed-{extra}"
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    if stamp.exists() and stamp.read_text() == wanted:
+        return
+    print(f"Setting up {ENVIRONMENT}; this takes a minute or two, once.", file=sys.stderr)
+    if not any(ENVIRONMENT.glob("installed-*")):
+        venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
+    python("pip", "install", "--quiet", "--disable-pip-version-check", "--editable", f".[{extra}]")
+    stamp.write_text(wanted)
+
+
+def main() -> None:
+    if sys.version_info < (3, 11):  # noqa: UP036 (this script is what meets older Pythons)
+        sys.exit("This project needs Python 3.11 or later.")
+    task, options = sys.argv[1:2], sys.argv[2:]
+    if task == ["demo"]:
+        set_up("plot")
+        python("tvar_filter", "demo", *options, folder=Path.cwd())
+    elif task == ["test"]:
+        set_up("dev")
+        python("ruff", "check", ".")
+        python("ruff", "format", "--check", ".")
+        python("mypy")
+        python("pytest", "--numprocesses=2", "--dist=loadfile", *options)
+    else:
+        sys.exit(__doc__)
+
+
+if __name__ == "__main__":
+    main()
