@@ -12,10 +12,17 @@ if TYPE_CHECKING:
     from tvar_filter._errors import DataError as DataError
     from tvar_filter._errors import SettingError as SettingError
     from tvar_filter._errors import TVARError as TVARError
+    from tvar_filter._many import Results as Results
+    from tvar_filter._many import filter_many as filter_many
     from tvar_filter._model import TVAR as TVAR
     from tvar_filter._noise import NoiseLaw as NoiseLaw
     from tvar_filter._parameters import Constant as Constant
     from tvar_filter._parameters import Drifting as Drifting
+    from tvar_filter._plotting import plot_diagnostics as plot_diagnostics
+    from tvar_filter._plotting import plot_forecast as plot_forecast
+    from tvar_filter._plotting import plot_spectrum as plot_spectrum
+    from tvar_filter._reading.options import ReadError as ReadError
+    from tvar_filter._reading.public import read_series as read_series
     from tvar_filter._result import Result as Result
     from tvar_filter._selection import OrderSelection as OrderSelection
     from tvar_filter._selection import select_order as select_order
@@ -32,13 +39,20 @@ _EXPORTS = {
     "Drifting": "_parameters",
     "NoiseLaw": "_noise",
     "OrderSelection": "_selection",
+    "ReadError": "_reading.options",
     "Result": "_result",
+    "Results": "_many",
     "SettingError": "_errors",
     "Step": "_stream",
     "Stream": "_stream",
     "TVAR": "_model",
     "TVARError": "_errors",
+    "filter_many": "_many",
     "load_stream": "_stream",
+    "plot_diagnostics": "_plotting",
+    "plot_forecast": "_plotting",
+    "plot_spectrum": "_plotting",
+    "read_series": "_reading.public",
     "select_order": "_selection",
     "simulate": "_simulation",
 }

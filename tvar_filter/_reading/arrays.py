@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._extras import require
+from tvar_filter._extras import require
+
 from .options import Options, ReadError, listing, quoted
 from .table import MAX_BYTES, Table, table_of_arrays
 

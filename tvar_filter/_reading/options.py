@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
+from tvar_filter._errors import TVARError
+
 CHOICES = {
     "transform": ("diff", "log", "log-return"),
     "missing_rows": ("gap", "skip"),
@@ -14,7 +16,7 @@ CHOICES = {
 }
 
 
-class ReadError(ValueError):
+class ReadError(TVARError):
     """A file cannot be read as a series. The message names the cause and what settles it."""
 
 

@@ -21,7 +21,7 @@ from .transforms import transform
 class Reading:
     """A series, and what was understood of it."""
 
-    series: pd.Series  # indexed by `time`, or by `row` counted from 1
+    series: pd.Series  # indexed by `time`, by `seconds`, or by `row` counted from 1
     original: np.ndarray | None  # the values before a transform
     file: str
     column: int  # counted from 1
@@ -135,7 +135,8 @@ class Reader:
         if self.times is None:
             self.index = pd.Index(self.row_numbers[self.rows], name="row")
             return
-        self.index = self.times[self.rows].rename("time")
+        in_seconds = self.seconds_per_unit == 1 or not self.time_columns
+        self.index = self.times[self.rows].rename("seconds" if in_seconds else "time")
         if not self.time_columns:
             self.notes.append(f"{self.rate:g} samples a second; times are in seconds")
             return

@@ -6,7 +6,8 @@ import warnings
 
 import numpy as np
 
-from .._extras import require
+from tvar_filter._extras import require
+
 from .options import ReadError
 from .table import Table, table_of_arrays
 

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
-from .._extras import require
+from tvar_filter._extras import require
+
 from .cells import NUMERIC
 from .options import Options, ReadError, listing, quoted
 from .table import Table

@@ -1,0 +1,220 @@
+import bz2
+import gzip
+import io
+import lzma
+import sys
+import wave
+import zipfile
+
+import h5py
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import soundfile
+
+from tvar_filter import read_series
+
+VALUES = np.round(np.random.default_rng(1).normal(0, 50, 60), 3)
+DAYS = pd.date_range("2023-01-05", periods=len(VALUES))
+FRAME = pd.DataFrame({"date": DAYS, "level": VALUES})
+CSV = FRAME.to_csv(index=False).encode()
+
+
+def assert_read(source, *args, dated=True, **options):
+    series = read_series(source, *args, **options)
+    np.testing.assert_array_equal(series, VALUES)
+    if dated:
+        assert list(series.index) == list(DAYS)
+    return series
+
+
+@pytest.mark.parametrize("codec", [gzip, bz2, lzma])
+def test_packed_text(codec):
+    packed = codec.compress(CSV)
+    assert_read(io.BytesIO(packed))
+    with pytest.raises(ValueError, match="cut short"):
+        read_series(io.BytesIO(packed[:-40]))
+
+
+def test_zip_with_one_file(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("a.csv", CSV)
+    assert_read(tmp_path / "a.zip")
+
+
+def test_standard_input(monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(CSV))))
+    assert_read("-")
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+def test_workbook_with_titles_notes_and_sheets(tmp_path):
+    data = [[None, day, value] for day, value in zip(DAYS, VALUES, strict=True)]
+    table = [["Levels, 2023"], [], [None, "Date", "Level"], *data, [None, "Total", 3.5]]
+    path = workbook(tmp_path / "a.xlsx", About=[["Version", 2], ["Rows", 60]], Data=table)
+    assert "sheet 'Data'" in assert_read(path).attrs["description"]
+    assert_read(path, 3)
+
+    path = workbook(tmp_path / "b.xlsx", One=[["x"], *[[1.5]] * 60], Two=table)
+    with pytest.raises(ValueError, match=r"'One', 'Two'.*sheet="):
+        read_series(path)
+    assert_read(path, sheet="two")
+    assert_read(path, "level")
+
+
+def test_workbook_mixes_true_numbers_with_text(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", S=[["k", "v"], ["a", 1.234], ["b", "1.234,5"], ["c", 7]])
+    assert read_series(path).tolist() == [1.234, 1234.5, 7]
+    path = workbook(tmp_path / "b.xlsx", S=[["k", "v"], ["a", 1], ["b", "#REF!"], ["c", 7]])
+    with pytest.raises(ValueError, match="row 3: '#REF!'"):
+        read_series(path)
+
+
+def test_parquet(tmp_path):
+    FRAME.set_index("date")[::-1].to_parquet(tmp_path / "a")
+    assert_read(tmp_path / "a")
+    FRAME.astype(str).to_parquet(tmp_path / "b")
+    assert_read(tmp_path / "b")
+    pd.DataFrame({"n": pd.array([1, None, 3], dtype="Int64")}).to_parquet(tmp_path / "c")
+    np.testing.assert_array_equal(read_series(tmp_path / "c"), [1, np.nan, 3])
+
+
+def test_numpy(tmp_path):
+    path = tmp_path / "a.npy"
+    for array, column in [
+        (VALUES, None),
+        (VALUES[:, None].astype(">f8"), None),
+        (np.c_[-VALUES, VALUES], 2),
+        (np.array([VALUES, -VALUES]), 1),
+    ]:
+        np.save(path, array)
+        assert_read(path, column, dated=False)
+    np.save(path, np.rec.fromarrays([DAYS.to_numpy(), VALUES], names="date,level"))
+    assert_read(path)
+    np.savez(tmp_path / "a.npz", signal=VALUES, fs=250)
+    assert assert_read(tmp_path / "a.npz", dated=False).attrs["rate"] == 250
+
+
+@pytest.mark.parametrize(
+    ("array", "message"),
+    [(VALUES * 1j, "complex"), (np.ones((3, 4, 5)), "shape"), (np.array([{}]), "Object arrays")],
+)
+def test_arrays_that_are_no_series(tmp_path, array, message):
+    np.save(tmp_path / "a.npy", array)
+    with pytest.raises(ValueError, match=message):
+        read_series(tmp_path / "a.npy")
+
+
+def test_hdf5(tmp_path):
+    path = tmp_path / "a.h5"
+    with h5py.File(path, "w") as file:
+        file["run/time"] = DAYS.as_unit("s").asi8
+        file["run/level"] = VALUES
+    assert_read(path)
+    with h5py.File(path, "a") as file:
+        file["other/packed"] = np.array([2, -1, 4] * 10, dtype="i2")
+        file["other/packed"].attrs.update(_FillValue=-1, scale_factor=0.5, add_offset=10)
+    with pytest.raises(ValueError, match="several datasets"):
+        read_series(path)
+    assert_read(path, "/run/level")
+    assert_read(path, sheet="run")
+    np.testing.assert_array_equal(read_series(path, "packed")[:3], [11, np.nan, 12])
+
+
+def wav(counts, width, channels=1):
+    stored = counts + 128 if width == 1 else counts
+    buffer = io.BytesIO()
+    with wave.open(buffer, "wb") as file:
+        file.setparams((channels, width, 8000, 0, "NONE", ""))
+        file.writeframes(stored.astype("<i4").reshape(-1, 1).view("u1")[:, :width].tobytes())
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("width", [1, 2, 3, 4])
+def test_wav_gives_the_counts_of_each_channel(width):
+    top = 2 ** (8 * width - 1)
+    counts = np.array([[-top, 1], [top - 1, -2], [0, 3], [-1, 4]])
+    data = wav(counts, width, channels=2)
+    for channel in (1, 2):
+        series = read_series(io.BytesIO(data), channel=channel)
+        np.testing.assert_array_equal(series, counts[:, channel - 1])
+    assert (series.attrs["rate"], series.index[1]) == (8000, 1 / 8000)
+    with pytest.raises(ValueError, match=r"2 channels.*channel="):
+        read_series(io.BytesIO(data))
+
+
+def test_wav_that_was_cut_short_says_so():
+    series = read_series(io.BytesIO(wav(np.arange(100), 2)[:-21]))
+    np.testing.assert_array_equal(series, np.arange(89))
+    assert "cut short" in series.attrs["description"]
+    with pytest.raises(ValueError, match="damaged"):
+        read_series(io.BytesIO(wav(np.arange(100), 2)[:30]))
+
+
+@pytest.mark.parametrize(
+    ("kind", "subtype", "scale"),
+    [
+        ("WAV", "FLOAT", 1),
+        ("WAVEX", "PCM_24", 2**23),
+        ("RF64", "PCM_16", 2**15),
+        ("FLAC", "PCM_24", 2**23),
+        ("AIFF", "PCM_16", 2**15),
+    ],
+)
+def test_other_sound(tmp_path, kind, subtype, scale):
+    samples = np.array([0.5, -0.25, 0.125, 0])
+    soundfile.write(tmp_path / "a", samples, 4000, subtype, format=kind)
+    np.testing.assert_array_equal(read_series(tmp_path / "a"), samples * scale)
+
+
+def test_a_missing_extra_gives_a_command_for_this_interpreter(tmp_path, monkeypatch):
+    path = workbook(tmp_path / "a.xlsx", S=[[1], [2]])
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(ImportError, match=r"pip install .*openpyxl") as caught:
+        read_series(path)
+    assert sys.executable in str(caught.value)
+
+
+def test_unknown_binary_is_refused():
+    with pytest.raises(ValueError, match="neither text nor"):
+        read_series(io.BytesIO(VALUES.tobytes()))
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "count", "missing", "first", "last", "total"),
+    [
+        ("northridge_scedc_3000.catalog", "MAG", 3000, 0, 1.62, 1.33, 6076.12),
+        ("northridge_scedc_3000.catalog", 5, 3000, 0, 1.62, 1.33, 6076.12),
+        ("shrimp_fk02.wav", None, 240001, 0, -149, -154, -37520498),
+        ("shrimp_ci01.wav", None, 194898, 0, 0, -1, -51799855),
+        ("sealbomb_ci05.wav", None, 20366, 0, -1, -3, -28446073),
+        ("ec2_network_in_257a54.csv", None, 4032, 0, 251643, 242084, 2301505330.1),
+        ("ec2_network_in_5abac7.csv", "value", 4730, 0, 42, 75, 561520260.3),
+        ("smard_load_2024_10.csv", 3, 2980, 0, 11677.5, 11108.75, 38537384),
+        ("smard_load_2024_10.csv", 5, 2980, 0, 997.5, 483.25, 1032654.25),
+        ("smard_load_2024_10.csv", "residuallast", 2980, 0, 3811.5, 5844.5, 24346120.5),
+        ("fred_wti.csv", None, 9797, 351, 25.56, 69.41, 465905.45),
+        ("fred_wti_new_layout.csv", None, 2504, 106, 59.48, 66.3, 157315.5),
+        ("fred_chf_usd.csv", None, 12731, 509, 4.318, 0.9297, 20683.7814),
+        ("bundesbank_eur_usd.csv", 2, 5964, 2541, 1.1789, 1.0878, 7144.4405),
+        ("ridgecrest_pycsep.csv", "M", 829, 0, 4.73, 2.8, 2606.16),
+    ],
+)
+def test_publishers_files(shared, name, column, count, missing, first, last, total):
+    series = read_series(shared / "data" / name, column)
+    present = series.dropna()
+    assert (len(present), len(series) - len(present)) == (count, missing)
+    assert (present.iloc[0], present.iloc[-1]) == (first, last)
+    assert present.sum() == pytest.approx(total, rel=1e-12)
+    assert series.index.name == ("seconds" if name.endswith(".wav") else "time")

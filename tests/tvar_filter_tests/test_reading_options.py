@@ -1,0 +1,94 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tvar_filter import read_series
+
+TEXT = """time,type,depth,mag
+2020-01-30 10:00,eq,5.0,2.0
+2020-01-31 10:00,qb,0.0,1.0
+2020-01-31 23:00,eq,12.5,0.00
+2020-02-01 10:00,EQ,7.0,
+2020-02-02 10:00,eq,3.0,8.0
+"""
+NAN = np.nan
+
+
+def read(text=TEXT, column="mag", **options):
+    return read_series(io.StringIO(text), column, **options)
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({}, [2, 1, 0, NAN, 8]),
+        ({"rows": (2, 3)}, [1, 0]),
+        ({"rows": "4:"}, [NAN, 8]),
+        ({"start": "2020-01-31", "end": "2020-01-31"}, [1, 0]),
+        ({"end": "2020-01"}, [2, 1, 0]),
+        ({"start": pd.Timestamp("2020-01-31 23:00")}, [0, NAN, 8]),
+        ({"where": "type=eq"}, [2, 0, NAN, 8]),
+        ({"where": "type=qb|xx"}, [1]),
+        ({"where": ["TYPE != qb", "depth<6"]}, [2, 8]),
+        ({"where": "depth=5"}, [2]),
+        ({"missing": 0}, [2, 1, NAN, NAN, 8]),
+        ({"missing": "0.00", "missing_rows": "skip"}, [2, 1, 8]),
+        ({"transform": "diff"}, [NAN, -1, -1, NAN, 8]),
+        ({"transform": "log", "missing": 0}, np.log([2, 1, NAN, NAN, 8])),
+        ({"transform": "log-return", "missing": 0}, np.log([NAN, 0.5, NAN, NAN, 8])),
+    ],
+)
+def test_choosing_and_transforming(options, expected):
+    np.testing.assert_allclose(read(**options), expected)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"transform": "log"}, r"line 4 \(2020-01-31 23:00:00\): 0 has no logarithm"),
+        ({"transform": "square"}, "must be one of"),
+        ({"where": "type=quake"}, "no row has 'quake'.*'eq', 'qb'"),
+        ({"where": "kind=eq"}, "no column 'kind'"),
+        ({"where": "type"}, "condition such as"),
+        ({"rows": "0:3"}, "counted from 1"),
+        ({"rows": "9:"}, "has 5 rows"),
+        ({"start": "2021"}, "times run from 2020-01-30"),
+        ({"start": "01/02/2020"}, "a date such as"),
+        ({"column": 0}, "counted from 1"),
+        ({"column": "type"}, "line 2: 'eq'"),
+    ],
+)
+def test_mistakes_are_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        read(**options)
+
+
+def test_a_fault_outside_the_chosen_rows_does_no_harm():
+    assert read(TEXT.replace(",1.0", ",oops"), where="type=eq").iloc[-1] == 8
+
+
+def test_rows_are_never_sorted_and_odd_times_are_reported():
+    series = read("t,v\n" + "".join(f"2020-01-{d},{d}\n" for d in (11, 12, 12, 14, 13, 15)), "v")
+    assert series.tolist() == [11, 12, 12, 14, 13, 15]
+    description = series.attrs["description"]
+    assert "line 4 repeats" in description
+    assert "line 6 goes back" in description
+    assert "rate" not in series.attrs
+
+
+def test_rate_comes_from_the_times():
+    text = "Time (ms),v\n" + "".join(f"{4 * i},{i % 3}\n" for i in range(30))
+    assert read(text, None).attrs["rate"] == 250
+
+
+def test_hints():
+    steps = np.random.default_rng(0).standard_t(3, 500)
+
+    def described(values):
+        return read("\n".join(map(str, values)), None).attrs["description"]
+
+    assert "look like prices" in described(100 * np.exp(np.cumsum(steps) / 100))
+    assert "look like prices" not in described(100 + steps)
+    assert "missing='-999'" in described([*steps, -999])

@@ -1,0 +1,37 @@
+"""The `tvar-filter` command. Nothing heavy is imported until a command runs."""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from tvar_filter._extras import MissingExtra
+
+from .arguments import UsageError, parse
+from .console import explain, say
+from .interrupts import prompt_interrupts
+
+_MODULES = {"demo": "demo", "simulate": "simulate", "stream": "stream"}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # a name may not fit the locale
+    try:
+        options = parse(arguments)
+        with prompt_interrupts():
+            module = _MODULES.get(options.command, "files")
+            status: int = importlib.import_module(f"{__name__}.{module}").run(options)
+            sys.stdout.flush()
+            return status
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt as interrupt:
+        say("tvar-filter: interrupted")
+        return getattr(interrupt, "status", 130)
+    except (ValueError, OSError, MissingExtra, MemoryError) as error:
+        say(f"tvar-filter: error: {explain(error)}")
+        return 2 if isinstance(error, UsageError) else 1

@@ -1,0 +1,184 @@
+"""What a command does with one series. It touches no file, so it can run on any worker."""
+
+import io
+import threading
+import warnings
+from argparse import Namespace
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import stabletable
+from tvar_filter._reading.series import Reading
+
+from .arguments import model_settings, run_settings
+from .console import reworded
+from .destinations import PICTURES
+from .tables import as_plain
+
+Bars = Callable[[int, str, str], AbstractContextManager[Any]]
+
+_TRANSFORMED = {"diff": "change of", "log": "log of", "log-return": "log return of"}
+_drawing = threading.Lock()  # matplotlib is not safe in threads
+
+
+@dataclass
+class Report:
+    facts: dict[str, Any]  # for --json
+    text: str  # for people
+    tables: dict[str, pd.DataFrame]  # by the option that asks for each
+    pictures: dict[str, bytes] = field(default_factory=dict)
+    rows: bytes | None = None  # the `out` table as text, if the worker has spelled it
+    reading: str = ""  # what was understood of the file
+
+
+def check_settings(options: Namespace) -> None:
+    """Refuse what is wrong for every series, before any is read."""
+    if options.command == "fit":
+        _table(options)
+        return
+    from tvar_filter._model import TVAR
+
+    order = options.order if isinstance(options.order, int) else 1
+    TVAR(order, **model_settings(options)).stream(**run_settings(options))
+
+
+def analyse(
+    options: Namespace,
+    formats: dict[str, str],
+    reading: Reading,
+    bars: Bars = lambda *_: nullcontext(),
+) -> Report:
+    """Run the command. `formats` has the format of each output that is wanted."""
+    if options.command == "fit":
+        return _fit(options, reading)
+    result, chosen = _run_model(options, reading, bars)
+    facts = {"input": reading.to_dict(), "summary": result.to_dict(), **chosen}
+    advice = "\n".join(f"Warning: {warning}" for warning in result.warnings)
+    if options.command == "forecast":
+        table = result.forecast(options.steps, list(dict.fromkeys(options.quantiles)))
+        table = table.rename(columns=lambda p: f"q{p:.12g}").rename_axis(columns=None).reset_index()
+    elif options.command == "anomalies":
+        table, found = _events(options, result)
+        advice = f"{found}\n{advice}".strip()
+    else:
+        table, advice = _estimates(result, reading) if "out" in formats else None, result.summary()
+    if options.command in ("forecast", "anomalies"):
+        facts["table"] = as_plain(table).to_dict("records")
+    if chosen:
+        advice = f"Order {result.model.order} predicts best.\n{advice}".strip()
+    report = Report(facts, reworded(advice), {} if table is None else {"out": table})
+    for output, kind in formats.items():
+        if kind in PICTURES.values():
+            report.pictures[output] = _picture(output, kind, options, reading, result)
+        elif output == "spectrum":
+            power = result.spectrum(rate=reading.rate)
+            names = {f: f"{f:.8g}" for f in power.columns}
+            report.tables[output] = _with_times(
+                power.rename(columns=names).rename_axis(columns=None)
+            )
+    return report
+
+
+def _run_model(options: Namespace, reading: Reading, bars: Bars) -> tuple[Any, dict[str, Any]]:
+    from tvar_filter._model import TVAR
+    from tvar_filter._selection import ORDERS, select_order
+
+    y, settings, chosen = reading.series, run_settings(options), {}
+    name = y.name or ("counts" if reading.label.startswith("channel") else "value")
+    y = y.rename(f"{_TRANSFORMED[options.transform]} {name}" if options.transform else name)
+    if options.order == "auto":
+        shared = {key: value for key, value in settings.items() if key != "coverage"}
+        with bars(len(y) * len(ORDERS), "choosing the order", "values") as update:
+            selection = select_order(y, progress=update, **shared, **model_settings(options))
+        model, chosen = (
+            selection.model,
+            {"orders": selection.scores.reset_index().to_dict("records")},
+        )
+    else:
+        model = TVAR(1 if options.order is None else options.order, **model_settings(options))
+    smooth = options.command == "smooth"
+    with bars(len(y), "smoothing" if smooth else "filtering", "values") as update:
+        result = (model.smooth if smooth else model.filter)(y, progress=update, **settings)
+    return result, chosen
+
+
+def _with_times(table: pd.DataFrame) -> pd.DataFrame:
+    """The index as the first column, in the one type that each kind of time is stored in."""
+    index = table.index
+    if isinstance(index, pd.DatetimeIndex):
+        index = index.as_unit("ns" if index.unit == "ns" and index.nanosecond.any() else "us")
+    return table.set_axis(index.rename("row" if index.name == "row" else "time")).reset_index()
+
+
+def _estimates(result: Any, reading: Reading) -> pd.DataFrame:
+    table = result.to_frame()
+    if reading.original is not None:
+        table["original"] = reading.original
+    return _with_times(table)
+
+
+def _events(options: Namespace, result: Any) -> tuple[pd.DataFrame, str]:
+    if options.change_points:
+        table = result.change_points()
+        found = f"Change points: {len(table):,}."
+    else:
+        table, rate = result.anomalies(options.false_alarm_rate), options.false_alarm_rate
+        scored = int(result.pit.notna().sum())
+        found = (
+            f"Anomalies: {len(table):,} among {scored:,} predicted values; at a false-alarm rate "
+            f"of {rate:g}, chance alone would give about {rate * scored:.2g}."
+        )
+    table["position"] += 1  # as everything on the command line counts
+    return _with_times(table), found
+
+
+def _picture(output: str, kind: str, options: Namespace, reading: Reading, result: Any) -> bytes:
+    from tvar_filter import _plotting
+
+    file = io.BytesIO()
+    file.name = f"picture.{kind}"
+    how = "smoothed" if result.smoothed else "filtered"
+    title = f"{PurePath(reading.file).name}: order {result.model.order}, {how}"
+    with _drawing, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        if output == "spectrum":
+            _plotting.plot_spectrum(result, file, rate=reading.rate, title=title)
+        elif output == "diagnostics":
+            _plotting.plot_diagnostics(result, file, title=title)
+        elif options.command == "forecast":
+            _plotting.plot_forecast(result, file, steps=options.steps, title=title)
+        else:
+            rate = getattr(options, "false_alarm_rate", 0.001)
+            _plotting.plot_result(result, file, false_alarm_rate=rate, title=title)
+    return file.getvalue()
+
+
+def _table(options: Namespace) -> Any:
+    return stabletable.load(options.table) if options.table else stabletable.load()
+
+
+def _fit(options: Namespace, reading: Reading) -> Report:
+    values = reading.series.dropna().to_numpy()
+    names = {"alpha": "alpha", "beta": "beta", "scale": "scale", "location": "loc"}
+    held = {theirs: getattr(options, name) for name, theirs in names.items()}
+    fit = _table(options).fit(values, parameterization=options.parameterization, **held)
+    row: dict[str, Any] = {"values": len(values)}
+    row |= {name: float(getattr(fit, theirs)) for name, theirs in names.items()}
+    row |= {f"{name}_stderr": float(fit.stderr[theirs]) for name, theirs in names.items()}
+    row |= {"loglik": float(fit.loglik), "parameterization": options.parameterization}
+    lines = [f"A stable law ({options.parameterization}) fitted to {len(values):,} values:", ""]
+    for name, theirs in names.items():
+        error = row[f"{name}_stderr"]
+        doubt = (
+            f"standard error {error:.2g}" if np.isfinite(error) else "has no effect at alpha = 2"
+        )
+        lines.append(f"{name:9}{row[name]:12.6g}   {'held' if held[theirs] is not None else doubt}")
+    lines += ["", f"Log-likelihood {fit.loglik:.7g}. The errors assume independent values."]
+    facts = {"input": reading.to_dict(), "fit": row}
+    return Report(facts, "\n".join(lines), {"out": pd.DataFrame([row])})

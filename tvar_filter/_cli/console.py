@@ -1,0 +1,66 @@
+"""Messages and progress, which go to standard error."""
+
+import json
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+JSON_VERSION = 1
+
+# The library's advice, in the command line's words.
+_TERMS = {
+    "select_order": "--order auto",
+    "glitches=False": "--no-glitches",
+    "model.stream()": "tvar-filter stream",
+    "value of y ": "value ",
+}
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def reworded(text: str) -> str:
+    for term, replacement in _TERMS.items():
+        text = text.replace(term, replacement)
+    return f"the series{text[1:]}" if text.startswith("y is ") else text
+
+
+def explain(error: BaseException) -> str:
+    """An exception as one line."""
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, MemoryError):
+        return "out of memory; take fewer rows with --rows, or use tvar-filter stream"
+    return reworded(" ".join(str(error).splitlines())) or type(error).__name__
+
+
+def print_json(command: str, content: dict[str, Any]) -> None:
+    document = {"format_version": JSON_VERSION, "command": command, **content}
+    print(json.dumps(_plain(document), indent=2, allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if isinstance(value, str | int | None) else str(value)
+
+
+@contextmanager
+def progress(total: int | None, what: str, unit: str) -> Iterator[Callable[[int], Any] | None]:
+    """A bar's update function on a terminal, and None elsewhere."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from tqdm import tqdm
+
+    with tqdm(
+        total=total, desc=what, unit=f" {unit}", unit_scale=unit == "values", leave=False
+    ) as bar:
+        yield bar.update

@@ -1,0 +1,113 @@
+"""Where outputs go: checked before the run, and replaced only once all of them are whole."""
+
+import os
+import stat
+import sys
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from stabletable._atomic import replacing
+from tvar_filter._extras import require
+
+from . import interrupts
+from .arguments import UsageError
+
+TABLES = {".csv": "csv", ".txt": "csv", ".tsv": "tsv", ".csv.gz": "csv.gz"}
+TABLES |= {".parquet": "parquet", ".pq": "parquet", ".h5": "hdf5", ".hdf5": "hdf5"}
+PICTURES = {suffix: suffix[1:] for suffix in (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")}
+EACH = "{series}"
+
+
+def format_of(path: str, formats: dict[str, str]) -> str:
+    """The format that a name asks for, once its library is known to be there."""
+    found = [kind for suffix, kind in formats.items() if path.lower().endswith(suffix)]
+    if not found and "csv" in formats.values() and is_pipe(path):
+        return "csv"
+    if not found:
+        raise UsageError(f"{path}: the name must end in one of {', '.join(formats)}")
+    if found[0] == "parquet":
+        require("pyarrow", "Writing Parquet")
+    elif found[0] in PICTURES.values():
+        require("matplotlib", "Plotting")
+    return found[0]
+
+
+def is_pipe(path: str) -> bool:
+    """Standard output, a device or a named pipe: to be written into, never replaced."""
+    if path in ("-", "/dev/stdout"):
+        return True
+    try:
+        mode = os.stat(path).st_mode
+    except OSError:
+        return False
+    return not stat.S_ISREG(mode) and not stat.S_ISDIR(mode)
+
+
+class Destinations:
+    """The files that a command may write, none of them an input or another's twin."""
+
+    def __init__(self, inputs: Iterable[str | None] = ()) -> None:
+        self._inputs = {_identity(path) for path in inputs if path} - {None}
+        self._claimed: set[str] = set()
+
+    def claim(self, path: str) -> None:
+        if is_pipe(path):
+            return
+        if _identity(path) in self._inputs:
+            raise UsageError(
+                f"{path} is an input, and will not be overwritten; choose another name"
+            )
+        target = Path(os.path.realpath(path))
+        if os.path.normcase(target) in self._claimed:
+            raise UsageError(f"{path} is given for two outputs")
+        check_writable(path)
+        self._claimed.add(os.path.normcase(target))
+
+
+def check_writable(path: str) -> None:
+    target = Path(os.path.realpath(path))
+    if target.is_dir():
+        raise UsageError(f"cannot write {path}: it is a folder")
+    if not target.parent.is_dir():
+        raise UsageError(f"cannot write {path}: there is no folder {Path(path).parent}")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise UsageError(f"cannot write {path}: it is read-only")
+    probe = target.with_name(f".tvar-filter.{os.getpid()}.probe")
+    try:
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise UsageError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _identity(path: str) -> tuple[int, int] | None:
+    with suppress(OSError, ValueError, AttributeError):
+        status = os.fstat(sys.stdin.fileno()) if path == "-" else os.stat(path)
+        return status.st_dev, status.st_ino
+    return None
+
+
+def open_output(stack: ExitStack, path: str) -> Any:
+    """A binary file that becomes `path` if the stack closes without an error."""
+    if path in ("-", "/dev/stdout"):
+        sys.stdout.flush()
+        return _StandardOutput()
+    if is_pipe(path):
+        return stack.enter_context(open(path, "wb"))
+    temporary = stack.enter_context(replacing(path))
+    interrupts.unfinished.add(temporary)
+    stack.callback(interrupts.unfinished.discard, temporary)
+    return stack.enter_context(temporary.open("w+b"))
+
+
+class _StandardOutput:
+    def write(self, data: bytes) -> None:
+        if hasattr(sys.stdout, "buffer"):
+            sys.stdout.buffer.write(data)
+        else:
+            sys.stdout.write(data.decode())
+
+    def flush(self) -> None:
+        sys.stdout.flush()

@@ -1,0 +1,85 @@
+"""The commands that take files: filter, smooth, forecast, anomalies and fit."""
+
+import glob
+import os
+import sys
+from argparse import Namespace
+from contextlib import ExitStack
+from dataclasses import fields
+
+from tvar_filter._reading.options import Options
+from tvar_filter._reading.series import Reader
+
+from . import console
+from .analysis import Report, analyse, check_settings
+from .arguments import UsageError
+from .destinations import EACH, PICTURES, TABLES, Destinations, format_of, open_output
+from .tables import TableWriter, as_plain
+
+_OUTPUTS = {"out": TABLES, "plot": PICTURES, "spectrum": PICTURES | TABLES, "diagnostics": PICTURES}
+
+
+def run(options: Namespace) -> int:
+    files = _expanded(options.files)
+    if options.all_columns and options.column:
+        raise UsageError("give --all-columns or --column, not both")
+    paths = {name: path for name in _OUTPUTS if (path := getattr(options, name, None)) is not None}
+    if "out" not in paths and not options.json and not sys.stdout.isatty():
+        paths["out"] = "-"
+    if list(paths.values()).count("-") + options.json > 1:
+        raise UsageError("only one of --json and the tables can go to standard output")
+    formats = {name: format_of(path, _OUTPUTS[name]) for name, path in paths.items()}
+    destinations = Destinations([*files, options.table])
+    reading_options = Options(**{f.name: getattr(options, f.name) for f in fields(Options)})
+    several = len(files) > 1 or len(options.column) > 1 or options.all_columns
+    if several or options.scheduler or any(EACH in path for path in paths.values()):
+        from .batch import Batch
+
+        return Batch(options, files, reading_options, paths, formats, destinations).run()
+
+    for path in paths.values():
+        destinations.claim(path)
+    reader = Reader(files[0], reading_options, options.column)
+    reading = reader.read(reader.columns[0])
+    del reader  # its text may be large
+    check_settings(options)
+    if not options.quiet:
+        console.say(reading.describe())
+    report = analyse(options, formats, reading, console.progress)
+    write_report(report, paths, formats, options.command)
+    _show(report, options, paths)
+    return 0
+
+
+def _expanded(patterns: list[str]) -> list[str]:
+    """Windows' shells leave wildcards to us, and 10,000 names may not fit on a command line."""
+    files = []
+    for pattern in patterns:
+        matches = [] if os.path.exists(pattern) else sorted(glob.glob(pattern))
+        files += matches or [pattern]
+    return list(dict.fromkeys(files))
+
+
+def write_report(
+    report: Report, paths: dict[str, str], formats: dict[str, str], command: str
+) -> None:
+    with ExitStack() as stack:
+        for name, path in paths.items():
+            if name in report.pictures:
+                open_output(stack, path).write(report.pictures[name])
+            else:
+                writer = TableWriter(stack, path, formats[name], command if name == "out" else name)
+                writer.write(report.tables[name], report.rows if name == "out" else None)
+
+
+def _show(report: Report, options: Namespace, paths: dict[str, str]) -> None:
+    if options.json:
+        console.print_json(options.command, report.facts)
+        return
+    if "table" in report.facts and "out" not in paths and len(report.tables["out"]):
+        print(as_plain(report.tables["out"]).to_string(index=False, float_format="{:.6g}".format))
+    if report.text:
+        print(report.text, file=sys.stderr if "-" in paths.values() else sys.stdout)
+    if not options.quiet and (written := [path for path in paths.values() if path != "-"]):
+        sys.stdout.flush()
+        console.say(f"wrote {', '.join(written)}")

@@ -1,0 +1,117 @@
+"""Lines from a pipe as values. Unlike a file, a pipe cannot be read ahead to settle its layout."""
+
+import math
+import re
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from tvar_filter._reading.cells import DIGITS, MISSING_MARKS, NUMERIC, Kind, kind_of, tidy
+from tvar_filter._reading.names import is_time_name
+from tvar_filter._reading.numbers import read_number
+from tvar_filter._reading.options import Options, ReadError, quoted
+from tvar_filter._reading.splitting import WHOLE_LINE, find_separator, split
+from tvar_filter._reading.table import Table
+
+from .console import say
+
+_LONGEST_LINE = 2**20
+
+
+def arrivals(pipe: Any) -> Iterator[list[str]]:
+    """The whole lines of each read, which takes whatever has come and waits for no more."""
+    rest, after_return = b"", False
+    while data := pipe.read1(2**14):
+        text = rest + (data.removeprefix(b"\n") if after_return else data)
+        after_return = data.endswith(b"\r")
+        *lines, rest = re.split(rb"\r\n|\r|\n", text)
+        if len(rest) > _LONGEST_LINE or b"\0" in text:
+            raise ReadError("standard input is not lines of UTF-8 text")
+        yield [line.decode("utf-8-sig", errors="replace") for line in lines]
+    if rest:
+        yield [rest.decode("utf-8-sig", errors="replace")]
+
+
+class LineReader:
+    """Learns the layout from the header, if there is one, and the first row of data."""
+
+    def __init__(self, options: Namespace) -> None:
+        self.options = options
+        self.decimal = options.decimal or "."
+        self.marks = MISSING_MARKS | {tidy(mark).lower() for mark in options.missing}
+        self.sentinels = {read_number(mark, self.decimal) for mark in options.missing}
+        self.line_number = 0
+        self.header: str | None = None
+        self.separator: str | None = None
+        self.width, self.column = 1, 0
+        self.time_columns: list[int] = []
+
+    def read(self, line: str) -> tuple[str, float] | None:
+        """The line's time as written, and its value; None if it is no row of data."""
+        self.line_number += 1
+        text = line.strip()
+        if not text or line == self.header or re.match(r"#(?![A-Z/0]+[!?]|N/A)", text):
+            return None
+        if self.separator is None and not self._learn_layout(line):
+            return None
+        cells = split(line, self.separator or WHOLE_LINE)
+        try:
+            if len(cells) != self.width:
+                raise ReadError(f"has {len(cells)} fields where the first row has {self.width}")
+            value = self._value(cells[self.column])
+        except ReadError as error:
+            message = f"line {self.line_number}: {quoted(line)} {error}"
+            if not self.options.keep_going:
+                raise ReadError(f"{message}; --keep-going takes such a line as missing") from None
+            say(f"tvar-filter: {message}; taken as missing")
+            value = math.nan
+        return " ".join(cells[j].strip() for j in self.time_columns if j < len(cells)), value
+
+    def _value(self, cell: str) -> float:
+        text = tidy(cell)
+        if text.lower() in self.marks:
+            return math.nan
+        if self.options.decimal is None and "," in text and "." not in text:
+            raise ReadError("has a comma; give the decimal mark with --decimal")
+        if self.decimal == ",":
+            valid = DIGITS[","].fullmatch(re.sub(r"^[+-]|[eE][+-]?\d+$", "", text))
+            text = text.replace(".", "").replace(",", ".") if valid else ""
+        value = None if "_" in text else read_number(text)
+        if value is None or math.isinf(value):
+            raise ReadError("has no finite number")
+        return math.nan if value in self.sentinels else value
+
+    def _learn_layout(self, line: str) -> bool:
+        options = self.options
+        wanted = [] if options.column is None else [options.column]
+        lines = [line] if self.header is None else [self.header, line]
+        given = Options(separator=options.separator, decimal=options.decimal)
+        separator = find_separator(lines, given, wanted)
+        cells = split(line, separator)
+        kinds = [kind_of(cell) for cell in cells]
+        if Kind.WORD in kinds and not {Kind.NUMBER, Kind.TIME} & {*kinds}:
+            if tidy(line).lower() not in self.marks:
+                say(f"line {self.line_number}, {quoted(line)}, is taken as a header")
+                self.header = line
+                return False
+            cells = [line]
+        names = [tidy(name) for name in split(self.header or "", separator)]
+        names = names if len(names) == len(cells) else [""] * len(cells)
+        self.width = len(cells)
+        self.time_columns = [j for j, kind in enumerate(kinds) if kind is Kind.TIME][:2] or [
+            j for j, name in enumerate(names) if is_time_name(name) and self.width > 1
+        ][:1]
+        table = Table(names, [np.array([cell], dtype=object) for cell in cells], dict.fromkeys, [])
+        others = [j for j in range(self.width) if j not in self.time_columns]
+        found = [table.find(column) for column in wanted]
+        found = found or [j for j in others if kinds[j] in (*NUMERIC, Kind.MISSING)] or others
+        if len(found) != 1:
+            raise ReadError(
+                f"line {self.line_number}, {quoted(line)}, does not have exactly one number; "
+                "choose the field with --column"
+            )
+        self.column = found[0]
+        self.separator = WHOLE_LINE if self.width == 1 else separator
+        return True

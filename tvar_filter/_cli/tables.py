@@ -1,0 +1,117 @@
+"""Tables as CSV, Parquet or HDF5, written piece by piece. docs/commands.md specifies them."""
+
+import gzip
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .destinations import open_output
+
+FORMAT_VERSION = 1
+SEPARATORS = {"csv": ",", "csv.gz": ",", "tsv": "\t"}
+_CELLS_AT_ONCE = 100_000  # short enough for Ctrl-C
+
+
+def text_cell(text: str) -> str:
+    """A user's text, kept as text: a spreadsheet would run one that begins like a formula."""
+    if text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r"):
+        text = "'" + text
+    if any(mark in text for mark in ',;\t"\r\n'):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def number_cells(values: list[float]) -> list[str]:
+    """The shortest text that reads back as the same number; nothing for NaN."""
+    return [repr(value) if value == value else "" for value in values]
+
+
+def as_plain(frame: pd.DataFrame) -> pd.DataFrame:
+    """The table with its times as ISO text."""
+    dated = [name for name, dtype in frame.dtypes.items() if dtype.kind == "M"]
+    return frame.assign(
+        **{name: frame[name].astype(str).where(frame[name].notna(), "") for name in dated}
+    )
+
+
+def text_rows(frame: pd.DataFrame, separator: str) -> Iterator[bytes]:
+    columns = [column.to_numpy() for _, column in as_plain(frame).items()]
+    step = max(1, _CELLS_AT_ONCE // len(columns))
+    for start in range(0, len(frame), step):
+        cells = [_cells(column[start : start + step]) for column in columns]
+        lines = map(separator.join, zip(*cells, strict=True))
+        yield ("\n".join(lines) + "\n").encode(errors="backslashreplace")
+
+
+def _cells(column: np.ndarray) -> list[str]:
+    if column.dtype.kind in "fiu":
+        return number_cells(column.tolist())
+    guarded = {text: text_cell(str(text)) for text in set(column)}
+    return [guarded[text] for text in column]
+
+
+class TableWriter:
+    """One table. Every piece has the columns of the first."""
+
+    def __init__(self, stack: ExitStack, path: str, kind: str, command: str) -> None:
+        self.stack, self.kind = stack, kind
+        self.file = open_output(stack, path)
+        self.marks = {"format": "tvar-filter", "format_version": FORMAT_VERSION, "command": command}
+        self.layout: dict[str, str] | None = None
+        self.store: Any = None
+
+    def accepts(self, frame: pd.DataFrame) -> bool:
+        return self.layout in (None, _layout(frame))
+
+    def write(self, frame: pd.DataFrame, rows: bytes | None = None) -> None:
+        """`rows`, if given, is the text of a table of which `frame` has only the columns."""
+        if self.layout is None:
+            self.layout = _layout(frame)
+            self._begin(frame)
+        if self.kind == "parquet":
+            import pyarrow
+
+            self.store.write_table(pyarrow.Table.from_pandas(frame, self.store.schema, False))
+        elif self.kind == "hdf5":
+            for name, column in as_plain(frame).items():
+                dataset, start = self.store[name], len(self.store[name])
+                dataset.resize((start + len(column),))
+                dataset[start:] = column.to_numpy(dtype=dataset.dtype)
+        else:
+            for piece in text_rows(frame, SEPARATORS[self.kind]) if rows is None else [rows]:
+                self.file.write(piece)
+
+    def _begin(self, frame: pd.DataFrame) -> None:
+        if self.kind == "parquet":
+            import pyarrow.parquet
+
+            schema = pyarrow.Schema.from_pandas(frame, preserve_index=False)
+            for k, field in enumerate(schema):
+                if pyarrow.types.is_null(field.type):  # text, in a table without rows
+                    schema = schema.set(k, field.with_type(pyarrow.string()))
+            schema = schema.with_metadata({key: str(value) for key, value in self.marks.items()})
+            self.store = self.stack.enter_context(pyarrow.parquet.ParquetWriter(self.file, schema))
+        elif self.kind == "hdf5":
+            import h5py
+
+            self.store = self.stack.enter_context(h5py.File(self.file, "w", track_order=True))
+            self.store.attrs.update(self.marks)
+            rows = int(np.clip(len(frame), 1024, 65_536))
+            for name, dtype in frame.dtypes.items():
+                stored = {"M": "S40", "O": h5py.string_dtype()}.get(dtype.kind, dtype)
+                self.store.create_dataset(name, (0,), stored, maxshape=(None,), chunks=(rows,))
+        else:
+            if self.kind == "csv.gz":
+                self.file = self.stack.enter_context(gzip.GzipFile("", "wb", 4, self.file, 0))
+            names = SEPARATORS[self.kind].join(text_cell(name) for name in frame.columns)
+            self.file.write(names.encode() + b"\n")
+
+
+def _layout(frame: pd.DataFrame) -> dict[str, str]:
+    return {
+        name: dtype.kind + "z" * (getattr(dtype, "tz", None) is not None)
+        for name, dtype in frame.dtypes.items()
+    }

@@ -1,0 +1,63 @@
+"""Where a batch runs: in this process, in one process for each core, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from tvar_filter._extras import require
+
+from .arguments import UsageError
+from .console import say
+
+_PATIENCE = 10  # seconds, for a scheduler to answer
+
+
+class InThisProcess(Executor):
+    def submit(self, work: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(work(*arguments, **options))
+        return future
+
+
+@contextmanager
+def processes(count: int) -> Iterator[Executor]:
+    """Threads would do for the filter, but spelling numbers and drawing hold the GIL."""
+    context = multiprocessing.get_context("spawn")
+    lifeline, our_end = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(count, context, _serve_while_open, (lifeline,))
+    try:
+        yield pool
+    finally:
+        our_end.close()
+        pool.shutdown(cancel_futures=True)
+        lifeline.close()
+
+
+def _serve_while_open(lifeline: Any) -> None:
+    """End this worker as soon as the command is done, interrupted or killed."""
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[Executor]:
+    distributed = require("distributed", "Running on a Dask cluster")
+    try:
+        client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UsageError(f"no Dask scheduler answers at {address} ({error})") from None
+    with client:
+        if not client.nthreads():
+            say(f"the scheduler at {address} has no workers yet; waiting for one")
+        yield client.get_executor(pure=False)

@@ -1,0 +1,61 @@
+"""The forecast's fan."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tvar_filter._checks import whole
+
+from . import canvas
+
+if TYPE_CHECKING:
+    from tvar_filter._result import Result
+
+_BANDS = {"90%": (0.05, 0.95), "75%": (0.125, 0.875), "50%": (0.25, 0.75)}
+
+
+def plot_forecast(
+    result: "Result",
+    path: canvas.Target = None,
+    *,
+    steps: int = 20,
+    history: int | None = None,
+    exog: ArrayLike | None = None,
+    title: str | None = None,
+) -> Any:
+    """Draw the last values, then the forecast's median with its 50, 75 and 90% bands.
+
+    Args:
+        result: From `filter` or `smooth`.
+        path: Where to save the figure.
+        steps: How many values to forecast. They are drawn at the recent rows' usual spacing.
+        history: How many past values to show. By default five times as many, and at least 100.
+        exog: As for `Result.forecast`.
+        title: In place of the model's name.
+
+    Returns:
+        The matplotlib figure.
+    """
+    fan = result.forecast(steps, sorted({0.5}.union(*_BANDS.values())), exog=exog)
+    past = result.y.iloc[
+        -(max(100, 5 * steps) if history is None else whole(history, "history", 2)) :
+    ]
+    figure = canvas.new_figure(path, 3.6)
+    axes, time, y = figure.subplots(), canvas.TimeAxis(past), past.to_numpy()
+    # The mean step, so that weekends and uneven events take their share of the time.
+    spacing = (time.x[-1] - time.x[0]) / (len(y) - 1)
+    ahead = time.x[-1] + spacing * np.arange(1, steps + 1)
+    if steps == 1:
+        ahead, fan = ahead + np.array([-0.4, 0.4]) * spacing, fan.iloc[[0, 0]]
+
+    bounds = np.r_[canvas.limits(y, share=0.02), canvas.limits(fan, reach=1, share=0.05)]
+    canvas.series(axes, time.x, y, (bounds.min(), bounds.max()))
+    axes.plot(ahead, fan[0.5], color=canvas.BLUE, linewidth=1.3, label="median")
+    for k, (label, (low, high)) in enumerate(_BANDS.items()):
+        shade = ("#D3E6F2", "#A8CFE5", "#73B1D5")[k]
+        axes.fill_between(ahead, fan[low], fan[high], color=shade, linewidth=0, label=label)
+    canvas.style(axes, canvas.series_label(past))
+    canvas.legend(axes)
+    time.apply(axes, (time.x[0], ahead[-1] + spacing))
+    return canvas.finish(figure, title or f"{result.model!r}, forecast", path)
