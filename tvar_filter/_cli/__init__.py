@@ -1,5 +1,7 @@
 """The `tvar-filter` command. Nothing heavy is imported until a command runs."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -14,8 +16,17 @@ from .interrupts import prompt_interrupts
 _MODULES = {"demo": "demo", "simulate": "simulate", "stream": "stream"}
 
 
+def start_quickly() -> None:
+    """For a process that is ours alone, and whose short run is mostly imports."""
+    gc.set_threshold(300_000)
+    atexit.register(gc.freeze)  # nothing is gained by collecting at exit
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    if arguments is None:
+        start_quickly()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a name may not fit the locale

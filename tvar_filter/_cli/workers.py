@@ -11,6 +11,7 @@ from typing import Any
 
 from tvar_filter._extras import require
 
+from . import start_quickly
 from .arguments import UsageError
 from .console import say
 
@@ -46,6 +47,7 @@ def _serve_while_open(lifeline: Any) -> None:
             lifeline.recv()
         os._exit(0)
 
+    start_quickly()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 

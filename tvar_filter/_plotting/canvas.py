@@ -13,7 +13,7 @@ from tvar_filter._extras import require
 Target = str | os.PathLike[str] | BinaryIO | None
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-BLUE, RED, GREEN, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#666666"
+BLUE, RED, GREEN, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#8C8C8C"
 WIDTH = 9.0  # inches
 _BUCKETS = 1500  # more than the pixels across a panel
 
@@ -126,7 +126,7 @@ def band(axes: Any, x: np.ndarray, lower: Any, upper: Any, **options: Any) -> No
     axes.fill_between(x, lower, upper, linewidth=0, **options)
 
 
-def limits(values: Any, reach: float = 3.0, share: float = 0.005) -> tuple[float, float]:
+def limits(values: Any, reach: float = 2.0, share: float = 0.005) -> tuple[float, float]:
     """Limits that hold every value, but for those more than `reach` spans beyond the bulk."""
     values = np.asarray(values, dtype=float).ravel()
     values = values[np.isfinite(values)]
@@ -146,7 +146,7 @@ def limits(values: Any, reach: float = 3.0, share: float = 0.005) -> tuple[float
 def series(axes: Any, x: np.ndarray, y: np.ndarray, span: tuple[float, float]) -> None:
     """The series within `span`. What lies beyond gets an arrow, and the farthest its value."""
     low, high = span
-    line(axes, x, np.clip(y, low, high), color=GREY, linewidth=0.6)
+    line(axes, x, np.clip(y, low, high), color=GREY, linewidth=0.7, label="observed")
     axes.set_ylim(span)
     for beyond, edge, marker in ((y > high, high, "^"), (y < low, low, "v")):
         rows = np.flatnonzero(beyond)
@@ -164,13 +164,19 @@ def series(axes: Any, x: np.ndarray, y: np.ndarray, span: tuple[float, float]) -
             va="top" if marker == "^" else "bottom",
             fontsize=8,
             bbox={"facecolor": "white", "linewidth": 0, "alpha": 0.8, "pad": 1},
-            zorder=5,
+            zorder=2.5,
         )
 
 
 def marks(axes: Any, x: np.ndarray, y: np.ndarray, span: tuple[float, float], **more: Any) -> None:
     axes.plot(
-        x, np.clip(y, *span), linestyle="none", clip_on=False, rasterized=len(x) > 2000, **more
+        x,
+        np.clip(y, *span),
+        linestyle="none",
+        zorder=3,
+        clip_on=False,
+        rasterized=len(x) > 2000,
+        **more,
     )
 
 

@@ -100,7 +100,7 @@ def _draw_series(
     span = canvas.limits(y)
     canvas.series(axes, x, y, span)
     predicted = np.clip(result.predicted.to_numpy(), *span)
-    canvas.line(axes, x, predicted, color=canvas.BLUE, linewidth=0.7, label="predicted")
+    canvas.line(axes, x, predicted, color=canvas.BLUE, linewidth=0.6, alpha=0.8, label="predicted")
     if anomalies is not None and len(anomalies):
         rows = anomalies["position"].to_numpy()
         size = 4.5 if len(rows) < 200 else 2.5
@@ -137,7 +137,7 @@ def _draw_parameters(
         first = min(result.startup, len(x) // 2)
         shown += [part[first:] for part in (mean, lower, upper)]
     values = np.concatenate(shown)
-    if names == ["scale"] and values.max() > 8 * values.min() > 0:
+    if names == ["scale"] and np.quantile(values, 0.99) > 12 * np.quantile(values, 0.01) > 0:
         axes.set_yscale("log")
         axes.set_ylim(10 ** np.array(canvas.limits(np.log10(values), reach=1)))
     else:
