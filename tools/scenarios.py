@@ -47,9 +47,9 @@ class Scenario:
 
     phi: Path
     alpha: Path
-    beta: Path = steps(0)
-    scale: Path = steps(1)
-    location: Path = steps(0)
+    beta: Path = np.zeros_like
+    scale: Path = np.ones_like
+    location: Path = np.zeros_like
     dispersion: Path | None = None
     settings: dict[str, Any] = dataclasses.field(default_factory=dict)  # for the paper's filter
     length: int = LENGTH

@@ -11,7 +11,7 @@ from tvar_filter import _prior
 from tvar_filter._engine.laws import OVERHANG
 from tvar_filter._parameters import Behaviour, is_learned
 from tvar_filter._run import Run
-from tvar_filter._startup import robust_spread
+from tvar_filter._startup import noise_spread, robust_spread
 
 Array = NDArray[np.float64]
 _LONG_AGO = -1000.0
@@ -84,7 +84,9 @@ def _adaptive(run: Run, state: dict[str, Any], rng: np.random.Generator, values:
         if k == 0 and run["stable"] and behaviour.prior is None:
             gaussian = rng.permutation(count) < run["gaussian_share"] * count
             state["shapes"][0, gaussian], state["shape_vars"][0, gaussian] = 6.0, 0.1
-    mean, std = _log_belief(run.behaviours[-1], -0.2, 0.9, run["unit"])
+    mean, std = _log_belief(
+        run.behaviours[-1], math.log(0.8 * noise_spread(values)), 0.9, run["unit"]
+    )
     state["log_scale"][0], state["scale_var"][0] = _scatter(rng, count, mean, std**2)
     for name, (calm, low, high) in zip(_prior.RATES, run.arrays["rate_prior"], strict=True):
         drifts = rng.permutation(count) >= calm * count
@@ -115,6 +117,8 @@ def first_state(run: Run, startup_values: Array, stream: int = 0) -> dict[str, A
     state["key"] = int(rng.integers(2**63))
     state["spread"], state["due"] = max(robust_spread(values), 1e-100), 1
     state["window"][:] = np.resize(values, state["window"].shape)
+    state["tie_rate"] = min(float(np.mean(values[1:] == values[:-1])) + 0.05, 0.999)
+    state["log_miss"] = math.log(noise_spread(values))
     state["bounds"][:] = 1.5
     state["weight"][:] = 1 / run["count"]
     (_bootstrap if run["sampled"] else _adaptive)(run, state, rng, values)

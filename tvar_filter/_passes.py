@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from tvar_filter._model import TVAR
 
 Array = NDArray[np.float64]
+_NEARBY = 4  # rows on either side, over which the two passes' scores are compared
 _GROUP_MEMORY = 2**24  # bytes; a longer series is smoothed in spans, each filtered a second time
 
 
@@ -159,11 +160,12 @@ def _record(run: Run, groups: Array, start: int, stop: int, progress: _Share) ->
 def _combiner(run: Run, output: Array) -> Run:
     """A run whose particles are scratch for the pairs of forward and backward groups."""
     pairs = Run(run.model, run.options._replace(particles=WIDTH), run.units)
-    count, rows = at.GROUPS**2, at.FIXED_ROWS + 2 * (run["parameters"] + 1)
+    count, rows = at.GROUPS**2, at.FIXED_ROWS + 2 * run["parameters"] + at.BEYOND_VIEW
     pairs.set(rows=rows, view_row=at.FIXED_ROWS)
     pairs.attach(
         particles=aligned_zeros(count * rows), densities=aligned_zeros(count), output=output
     )
+    pairs.arrays["allowance"] **= 0.5  # the two passes' errors partly cancel
     return pairs
 
 
@@ -174,7 +176,7 @@ def run_smoother(
     from tvar_filter._engine.smoothing import combine
 
     forward, rows, output = _begin(model, options, values, exog, progress)
-    count, width = len(output), (2 * forward["parameters"] + 3) * at.GROUPS
+    count, width = len(output), (1 + 2 * forward["parameters"] + at.BEYOND_VIEW) * at.GROUPS
     # Longer spans mean fewer states to keep.
     state_size = forward["count"] * forward["copied_count"]
     span = max(_GROUP_MEMORY // (8 * width), int((count * state_size / width) ** 0.5))
@@ -192,9 +194,10 @@ def run_smoother(
     events = output[:, [at.RECENT_CHANGE, at.PAST_CHANGE, at.PAST_GLITCH]]
 
     backward = Run(model, options, forward.units)
-    cleaned = np.where(output[:, at.PAST_GLITCH] > 0.5, np.nan, rows.values)
-    last_values = rows.values[~np.isnan(rows.values)][-at.STARTUP :]
-    if np.all(last_values == last_values[0]):
+    unusable = (output[:, at.PAST_GLITCH] > 0.5) | (output[:, at.STUCK] > 0)
+    cleaned = np.where(unusable, np.nan, rows.values)
+    last_values = cleaned[~np.isnan(cleaned)][-at.STARTUP :]
+    if len(np.unique(last_values)) < 2:
         last_values = rows.values[: len(rows.kept)]
     backward.restore(first_state(backward, last_values, stream=1))
     backward.set(reverse=1)
@@ -208,6 +211,9 @@ def run_smoother(
         else:
             share(stop - start)
         _record(backward, behind, start, stop, share)
+        lead = output[start:stop, at.RIVAL_SCORE] - output[start:stop, at.LOG_SCORE]
+        lead = np.convolve(np.nan_to_num(np.clip(lead, -3, 3)), np.ones(2 * _NEARBY + 1))
+        output[start:stop, at.RIVAL_SCORE] = lead[_NEARBY:-_NEARBY]
         for first, last in forward.stretches(start, stop):
             groups = (part[first - start :].ctypes.data for part in (ahead, behind))
             multiply(pairs.address, *groups, first, last)

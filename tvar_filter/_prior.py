@@ -8,7 +8,7 @@ RATES = {
     "phi_walk": (0.6, 5e-4, 0.04),
     "phi_bend": (0.6, 5e-6, 1e-3),  # the step of φ's trend
     "exog_walk": (0.5, 1e-3, 0.08),  # relative to the coefficient and the scale
-    "location_walk": (0.6, 3e-3, 0.2),  # in scales
+    "location_walk": (0.65, 3e-3, 0.15),  # in scales
     "first_shape_walk": (0.6, 5e-3, 0.08),  # on the unbounded scale
     "second_shape_walk": (0.6, 8e-3, 0.15),
     "scale_walk": (0.6, 3e-3, 0.1),  # of the logarithm, as are the next two
@@ -17,14 +17,15 @@ RATES = {
 }
 
 SETTINGS = {
-    # Jumps: of φ, the location, the scale or the shapes alone, of everything at once, and as
-    # wide as a surprising residual.
+    # Jumps: of φ, the location, the scale or the shapes alone, of everything at once, of everything to
+    # a fresh start, and as wide as a surprising residual.
     "phi_jumps": 2e-4,
     "location_jumps": 1e-4,
     "scale_jumps": 2e-4,
     "shape_jumps": 1e-4,
     "joint_jumps": 4e-4,
-    "wide_jumps": 1e-5,
+    "restarts": 2e-5,
+    "wide_jumps": 1e-4,
     "glitch_rate": 1e-3,
     "phi_jump_size": 0.45,
     "location_jump_size": 1.5,  # in scales
@@ -43,6 +44,10 @@ SETTINGS = {
     "scale_trend_memory": 0.997,
     "burst_memory": 0.96,
 }
+
+# A particle's Gaussian leaves out the correlations among the noise's parameters, and between them
+# and the linear ones. Where the noise is unknown, deviations are reported this much larger.
+ALLOWANCE = {"slopes": 1.0, "location": 1.1, "shapes": 1.15, "scale": 1.05}
 
 PARTICLES = 96
 RESAMPLE_BELOW = 0.4

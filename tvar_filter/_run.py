@@ -33,7 +33,7 @@ SCHEMES = {
 # The state, by the names that a checkpoint gives it.
 _SCALARS = (
     "key", "counter", "time", "present", "repeats", "gap_left", "due",
-    "level", "spread", "resolution", "doubt", "median_offset",
+    "level", "spread", "resolution", "doubt", "median_offset", "log_miss", "tie_rate", "surprise", "surprise_time",
 )  # fmt: skip
 _SHARED = ("lags", "substitutes", "phi", "gap_covariance", "window", "bounds")
 _SCALE_ROWS = (
@@ -114,7 +114,7 @@ class Run:
             "covariance_row": 0 if sampled else size * (size + 1) // 2,
             "regressor_row": 0 if sampled else slopes + 1,
             "gain_row": 0 if sampled else size,
-            "view_row": 2 * (parameters + 1),
+            "view_row": 2 * parameters + at.BEYOND_VIEW,
         }
         rows, spans = at.FIXED_ROWS, {}
         for name, length in lengths.items():
@@ -148,8 +148,8 @@ class Run:
 
     def _allocate(self) -> None:
         order, lanes = self["order"], self["blocks"] * WIDTH
-        share = lanes // 4 if self["sampled"] else lanes // 2
-        components = min(max(share // WIDTH * WIDTH, 32 if self["sampled"] else 48), 128)
+        share, fewest = (lanes // 16, 16) if self["sampled"] else (lanes // 3, 32)
+        components = min(max(share // WIDTH * WIDTH, fewest), 128)
         bins = min(max(lanes // 2, 64), 1024)
         self.set(components=components, bins=bins)
         asked = max((1 if self["sampled"] else 7) * lanes, at.MOST_NODES * WIDTH, components)
@@ -189,6 +189,13 @@ class Run:
             )
             prior_mean[j], prior_var[j] = shape.usual, prior_var[j] * _prior.SHAPE_VAR
         self.attach(factor=factor, given=given, learned=learned, low=low, high=high)
+        allowance = np.ones(slopes + 4)
+        if prior_var[-3:].any():
+            allowance[:] = _prior.ALLOWANCE["slopes"]
+            allowance[-4:] = [
+                _prior.ALLOWANCE[name] for name in ("location", "shapes", "shapes", "scale")
+            ]
+        self.attach(allowance=allowance)
         self.attach(prior_mean=prior_mean, prior_var=prior_var)
         self.attach(exog_unit=units.exog_unit, exog_centre=units.exog_centre)
         self.set(unit=units.unit, coverage=self.options.coverage)
@@ -215,7 +222,7 @@ class Run:
         self.attach(rate_prior=rate_prior)
         self.set(**_prior.SETTINGS)
         self.set(jumps=learned.any(), glitches=model.glitches, centred=location)
-        self.set(dither=self.arrays["prior_var"][-1] > 0)
+        self.set(ties=self.arrays["prior_var"][-1] > 0)
         possible = {
             "phi_jumps": learned[:slopes].any(),
             "location_jumps": location,

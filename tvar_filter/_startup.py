@@ -30,16 +30,19 @@ def robust_spread(values: Array) -> float:
     return 2 * float(max(np.median(distances), positive.min()))
 
 
+def noise_spread(values: Array) -> float:
+    """A first guess at the noise's scale, from the values or their steps."""
+    spreads = robust_spread(values), math.sqrt(2) * robust_spread(np.diff(values / 2))
+    # The steps of a straight line differ by rounding alone.
+    return max(min(spreads) if spreads[1] > 1e-9 * spreads[0] else spreads[0], 1e-300)
+
+
 def learn_units(values: Array, exog: Array, centre_exog: bool) -> Units:
     present = ~np.isnan(values)
-    halves = values[present] / 2
-    spreads = robust_spread(values[present]), math.sqrt(2) * robust_spread(np.diff(halves))
-    # The steps of a straight line differ by rounding alone.
-    unit = min(spreads) if spreads[1] > 1e-9 * spreads[0] else spreads[0]
     columns = exog[present].T
     exog_unit = np.array([robust_spread(x) or abs(x[0]) or 1.0 for x in columns])
     centre = np.median(columns, axis=1) / exog_unit if len(columns) else np.zeros(0)
-    return Units(max(unit, 1e-300), exog_unit, centre * centre_exog)
+    return Units(noise_spread(values[present]), exog_unit, centre * centre_exog)
 
 
 class Startup:

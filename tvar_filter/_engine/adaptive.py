@@ -8,7 +8,14 @@ from tvar_filter._engine import layout as at
 from tvar_filter._engine.correction import convolve, update_linear, update_noise
 from tvar_filter._engine.drift import drift, project, recentre, redraw_rates
 from tvar_filter._engine.grouping import record_groups
-from tvar_filter._engine.history import read_row, recall, record_past, remember, review_window
+from tvar_filter._engine.history import (
+    is_stuck,
+    read_row,
+    recall,
+    record_past,
+    remember,
+    review_window,
+)
 from tvar_filter._engine.jumps import give_birth
 from tvar_filter._engine.lanes import absolute, doubles, fill, maximum, total, where
 from tvar_filter._engine.layout import block, packed, run_at
@@ -38,11 +45,21 @@ def _write_view(run: Any) -> None:
             intercept += pivot[j] * p[mean + j]
             variance += (2 * pivot[j]) * shared
         row = view + 2 * own
-        p[row + 8], p[row + 9] = p[row], p[row + 1]
         p[row], p[row + 1] = intercept, maximum(variance, 0.0)
         p[row + 2], p[row + 3] = p[at.SHAPE], p[at.SHAPE_VAR]
         p[row + 4], p[row + 5] = p[at.SHAPE + 1], p[at.SHAPE_VAR + 1]
         p[row + 6], p[row + 7] = p[at.LOG_SCALE], p[at.SCALE_VAR]
+        if run.groups:
+            summed, variance, shared = fill(0.0), fill(0.0), fill(0.0)
+            for j in range(run.order):
+                summed += p[mean + j]
+                shared += p[cov + packed(own, j)]
+                for k in range(j + 1):
+                    variance += (1.0 + (k < j)) * p[cov + packed(j, k)]
+            end = row + 8
+            p[end + at.CENTRED], p[end + at.CENTRED_VAR] = p[mean + own], p[cov + packed(own, own)]
+            p[end + at.SUM], p[end + at.SUM_VAR] = summed, variance
+            p[end + at.CENTRED_SUM_COV] = shared
 
 
 @helper
@@ -89,10 +106,13 @@ def advance(address: int, start: int, stop: int) -> None:
 
         redraw_rates(run)
         drift(run)
-        project(run, 0, run.blocks)
+        for b in range(run.blocks):
+            project(run, b)
         predict(run, exact, out)
         log_density = out[at.LOG_SCORE] + math.log(run.unit)
         usable = not math.isnan(value) and (row if run.reverse else run.time) >= run.order
+        out[at.STUCK] = is_stuck(run, value)
+        usable = usable and not out[at.STUCK]
         as_glitch = give_birth(run, value if usable else math.nan, log_density)
         if run.reverse:  # what the later rows alone say of this one
             _write_view(run)
@@ -100,7 +120,7 @@ def advance(address: int, start: int, stop: int) -> None:
 
         if usable:
             # A rounded value is spread over its cell, lest ties pull the scale to zero.
-            convolve(run, value + run.dither * run.resolution * (uniform(run) - 0.5))
+            convolve(run, value + run.ties * run.resolution * (uniform(run) - 0.5))
             update_noise(run)
             update_linear(run, as_glitch)
         reweight(run, usable)
@@ -114,4 +134,6 @@ def advance(address: int, start: int, stop: int) -> None:
         if _report_events(run, out) < 0.1:
             resample_if_needed(run)
         run.due = remember(run, value)
+        if run.reverse:
+            doubles(run.guide)[row * run.columns + at.RIVAL_SCORE] = out[at.LOG_SCORE]
         out[at.SUBSTITUTE] = doubles(run.substitutes)[0]

@@ -173,7 +173,9 @@ def _record_unbounded(run: Any, slot: int) -> None:
     row = run.view_row + 2 * run.slopes
     for b in range(run.blocks):
         p = block(run, b)
-        p[row + 8] = p[row]
+        p[row + 8 + at.CENTRED], p[row + 8 + at.SUM] = p[row], 0.0
+        for j in range(run.order):
+            p[row + 8 + at.SUM] += p[run.mean_row + j]
         for k in range(2):
             low, high = doubles(run.low)[k], doubles(run.high)[k]
             share = (p[at.SHAPE + k] - low) / max(high - low, 1e-300)
@@ -198,6 +200,7 @@ def advance(address: int, start: int, stop: int) -> None:
         _project(run)
         if run.reverse:
             _record_unbounded(run, row - start)
+            out[at.LOG_SCORE] = math.nan
         else:
             predict(run, exact, out)
         if not math.isnan(value) and (row if run.reverse else run.time) >= run.order:
@@ -209,4 +212,6 @@ def advance(address: int, start: int, stop: int) -> None:
                 _record_unbounded(run, row - start)
         resample_if_needed(run)
         remember(run, value)
+        if run.reverse:
+            doubles(run.guide)[row * run.columns + at.RIVAL_SCORE] = out[at.LOG_SCORE]
         out[at.SUBSTITUTE] = doubles(run.substitutes)[0]

@@ -33,6 +33,7 @@ from tvar_filter._engine.lanes import (
 )
 from tvar_filter._engine.laws import ask, is_gaussian, look_up, peak_width, shape_value
 from tvar_filter._engine.layout import block, particle
+from tvar_filter._engine.random import uniforms
 
 _NODE = math.sqrt(3.0)  # Gauss–Hermite: weights 1/6, 2/3, 1/6 at -√3, 0, √3
 _NARROW = 0.55  # three nodes serve while the Gaussian is narrower than this share of the peak,
@@ -52,10 +53,11 @@ def _convolve_on_grid(run: Any, g: Any) -> None:
 
     The noise n is spaced evenly in t = asinh(n / peak) + asinh((n - z) / ratio), which is dense
     both at the noise's peak and under the Gaussian, and which solves for n as a quadratic.
-    `g` holds z, the ratio and the two shapes, and gets the log likelihood, shift and shrinkage.
+    `g` holds z, the ratio and the two shapes, and gets the log likelihood, shift, shrinkage and
+    a draw of the noise.
     """
     z, ratio, first, second = g[0], g[1], g[2], g[3]
-    peak = maximum(peak_width(run, first), 1e-7 * ratio)
+    peak = maximum(peak_width(run, first), 1e-9 * ratio)
     to_peak, to_ratio = 1.0 / peak, 1.0 / ratio
     low, high = minimum(z - 3.7 * ratio, -3.0 * peak), maximum(z + 3.7 * ratio, 3.0 * peak)
     start = _asinh(low * to_peak) + _asinh((low - z) * to_ratio)
@@ -86,10 +88,14 @@ def _convolve_on_grid(run: Any, g: Any) -> None:
         n = noise[k]
         near, far = sqrt(peak * peak + n * n), sqrt(ratio * ratio + (n - z) * (n - z))
         weight = exp(logs[k] - top) * near * far / (near + far)
+        logs[k] = mass
         mass += weight
         moment += weight * n
         square += weight * n * n
-    mean = moment / mass
+    mean, goal, drawn = moment / mass, uniforms(run) * mass, noise[0]
+    for k in range(1, nodes):
+        drawn = where(logs[k] < goal, noise[k], drawn)
+    g[3] = drawn
     g[0] = top + log(mass * spacing * to_ratio) - _LOG_ROOT_TWO_PI
     g[1] = (z - mean) * to_ratio
     g[2] = (
@@ -112,7 +118,7 @@ def _refine_wide(run: Any, count: int) -> None:
         _convolve_on_grid(run, vectors(run.scratch))
         for lane in range(min(WIDTH, count - start)):
             p, g = particle(run, listed[start + lane]), one_lane(run.scratch + 8 * lane)
-            p[at.LOG_LIKELIHOOD], p[at.SHIFT], p[at.SHRINK] = g[0], g[1], g[2]
+            p[at.LOG_LIKELIHOOD], p[at.SHIFT], p[at.SHRINK], p[at.NOISE] = g[0], g[1], g[2], g[3]
 
 
 @helper
@@ -149,6 +155,8 @@ def convolve(run: Any, value: float) -> None:
         p[at.LOG_LIKELIHOOD] = logarithm + where(gaussian, exact, top)
         p[at.SHIFT] = where(gaussian, z * ratio * precision, shift)
         p[at.SHRINK] = where(gaussian, noise_var * precision, shrink)
+        away = copysign(sqrt(p[at.SHRINK]), uniforms(run) - 0.5)
+        p[at.NOISE] = z - ratio * (p[at.SHIFT] + away)
         needs_grid = (ratio > _NARROW * peak_width(run, first)) & (absolute(z) < _FAR * ratio)
         if any_of(needs_grid):
             vectors(run.scratch)[0] = where(gaussian, 0.0, where(needs_grid, 1.0, 0.0))
@@ -179,9 +187,7 @@ def update_noise(run: Any) -> None:
     """Update the shapes and the scale, and average the likelihood over their uncertainty."""
     for b in range(run.blocks):
         p = block(run, b)
-        ratio, first, second = p[at.RATIO], p[at.SHAPE_VALUE], p[at.SHAPE_VALUE + 1]
-        mean = p[at.RESIDUAL] - ratio * p[at.SHIFT]
-        noise = copysign(sqrt(mean * mean + ratio * ratio * p[at.SHRINK]), mean)
+        noise, first, second = p[at.NOISE], p[at.SHAPE_VALUE], p[at.SHAPE_VALUE + 1]
         steps = _NODE * sqrt(p[at.SHAPE_VAR]), _NODE * sqrt(p[at.SHAPE_VAR + 1])
         factor = exp(_NODE * sqrt(p[at.SCALE_VAR]))
         ask(run, 7 * b, noise, first, second)
@@ -211,9 +217,7 @@ def update_noise(run: Any) -> None:
         logs[5] += jacobian
         logs[6] -= jacobian
         # Where the linear part could explain the residual, it says less about the noise.
-        ratio = p[at.RATIO]
-        plain = (ratio > 1.0) & (absolute(p[at.RESIDUAL]) > 5.0 * ratio)
-        power = where(plain, 1.0, 1.0 / (1.0 + 0.5 * ratio * ratio))
+        power = 1.0 / (1.0 + 0.5 * p[at.RATIO] * p[at.RATIO])
         power = where(p[run.rejected_row + run.order] > 0.0, 0.0, power)
         middle, top = maximum(logs[0], -1e6), fill(0.0)
         for k in range(1, 7):

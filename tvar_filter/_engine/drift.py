@@ -169,41 +169,40 @@ def recentre(run: Any, level: float) -> None:
 
 
 @helper
-def project(run: Any, start: int, stop: int) -> None:
-    """For these blocks: the regressors, and the mean and variance of the linear part."""
+def project(run: Any, b: int) -> None:
+    """For one block: the regressors, and the mean and variance of the linear part."""
     lags, substitutes = doubles(run.lags), doubles(run.substitutes)
     x, gain, linear = run.regressor_row, run.gain_row, run.slopes + 1
-    for b in range(start, stop):
-        p = block(run, b)
-        doubt = fill(run.doubt)
-        for k in range(run.order):
-            rejected, phi = p[run.rejected_row + k], p[run.mean_row + k]
-            p[x + k] = where(rejected > 0.0, substitutes[k], lags[k]) - run.level
-            doubt += rejected * phi * phi
-        for k in range(run.order, run.slopes):
-            p[x + k] = lags[k + 1]
-        p[x + run.slopes] = 1.0
-        p[at.STRETCH] = 0.0
-        if any_of(doubt > 0.0):
-            p[at.STRETCH] = log(1.0 + doubt) / tail_index(run, shape_value(run, 0, p[at.SHAPE]))
+    p = block(run, b)
+    doubt = fill(run.doubt)
+    for k in range(run.order):
+        rejected, phi = p[run.rejected_row + k], p[run.mean_row + k]
+        p[x + k] = where(rejected > 0.0, substitutes[k], lags[k]) - run.level
+        doubt += rejected * phi * phi
+    for k in range(run.order, run.slopes):
+        p[x + k] = lags[k + 1]
+    p[x + run.slopes] = 1.0
+    p[at.STRETCH] = 0.0
+    if any_of(doubt > 0.0):
+        p[at.STRETCH] = log(1.0 + doubt) / tail_index(run, shape_value(run, 0, p[at.SHAPE]))
 
-        row = run.covariance_row
-        for i in range(linear):
-            here = p[x + i]
-            product = p[row + i] * here
-            for j in range(i):
-                product += p[row + j] * p[x + j]
-                p[gain + j] += p[row + j] * here
-            p[gain + i] = product
-            row += i + 1
-        for i in range(linear, run.size):
-            product = fill(0.0)
-            for j in range(linear):
-                product += p[row + j] * p[x + j]
-            p[gain + i] = product
-            row += i + 1
-        centre, variance = fill(0.0), fill(0.0)
+    row = run.covariance_row
+    for i in range(linear):
+        here = p[x + i]
+        product = p[row + i] * here
+        for j in range(i):
+            product += p[row + j] * p[x + j]
+            p[gain + j] += p[row + j] * here
+        p[gain + i] = product
+        row += i + 1
+    for i in range(linear, run.size):
+        product = fill(0.0)
         for j in range(linear):
-            centre += p[run.mean_row + j] * p[x + j]
-            variance += p[gain + j] * p[x + j]
-        p[at.CENTRE], p[at.LINEAR_VAR] = centre + run.level, clip(variance, 0.0, 1e280)
+            product += p[row + j] * p[x + j]
+        p[gain + i] = product
+        row += i + 1
+    centre, variance = fill(0.0), fill(0.0)
+    for j in range(linear):
+        centre += p[run.mean_row + j] * p[x + j]
+        variance += p[gain + j] * p[x + j]
+    p[at.CENTRE], p[at.LINEAR_VAR] = centre + run.level, clip(variance, 0.0, 1e280)

@@ -7,43 +7,45 @@ from tvar_filter._engine import layout as at
 from tvar_filter._engine.lanes import doubles
 from tvar_filter._engine.layout import particle
 
+_YOUNG, _GROWN, _OLD = 5, 30, 150  # values since a jump
+
 
 @inline
 def _group(run: Any, p: Any) -> int:
-    age, kind = run.time - p[at.JUMP_TIME], int(p[at.JUMP_KIND])
-    if run.sampled or age > 150:
+    """By the kind and age of the last jump; if that was long ago, by whether trends are followed."""
+    age, kind = run.time - p[at.JUMP_TIME], p[at.JUMP_KIND]
+    if run.sampled or age > _OLD:
         return 12 + (p[at.PHI_BEND] > 0) + 2 * (p[at.SCALE_BEND] > 0)
-    family = (
-        0
-        if kind <= at.LOCATION_JUMP
-        else 1
-        if kind == at.SCALE_JUMP
-        else 2
-        if kind == at.SHAPE_JUMP
-        else 3
-    )
-    return 3 * family + (age > 5) + (age > 30)
+    family = (kind >= at.SCALE_JUMP) + (kind >= at.SHAPE_JUMP) + (kind >= at.ALL_JUMP)
+    return 3 * family + (age > _YOUNG) + (age > _GROWN)
+
+
+@inline
+def record_size(run: Any) -> int:
+    """The bytes of one row's groups: [the view's rows, then the weight; group]."""
+    return 8 * (2 * run.parameters + at.BEYOND_VIEW + 1) * at.GROUPS
 
 
 @helper
 def record_groups(run: Any, slot: int) -> None:
-    """Store each group's weight, then its mean and variance for each row pair of the view."""
-    width = 2 * (run.parameters + 1)
-    stored = doubles(run.groups + 8 * slot * (width + 1) * at.GROUPS)
-    for k in range((width + 1) * at.GROUPS):
-        stored[k] = 0.0
+    """Store each group's moments of the view, and its weight."""
+    start, end = run.groups + slot * record_size(run), 2 * run.parameters
+    for k in range(record_size(run) // 8):
+        doubles(start)[k] = 0.0
     for i in range(run.count):
         p = particle(run, i)
-        weight = p[at.WEIGHT]
-        if weight < 1e-30:
+        if p[at.WEIGHT] < 1e-30:
             continue
-        group = _group(run, p)
-        stored[group] += weight
-        share = weight / stored[group]
-        for j in range(0, width, 2):
-            mean = (j + 1) * at.GROUPS + group
-            variance = mean + at.GROUPS
-            distance = p[run.view_row + j] - stored[mean]
-            stored[mean] += share * distance
-            own = p[run.view_row + j + 1] + (1 - share) * distance * distance
-            stored[variance] += share * (own - stored[variance])
+        group, view = doubles(start + 8 * _group(run, p)), run.view_row
+        group[(end + at.BEYOND_VIEW) * at.GROUPS] += p[at.WEIGHT]
+        share = p[at.WEIGHT] / group[(end + at.BEYOND_VIEW) * at.GROUPS]
+        distance = previous = 0.0
+        for row in range(0, end + at.CENTRED_SUM_COV, 2):
+            mean, variance = row * at.GROUPS, (row + 1) * at.GROUPS
+            previous, distance = distance, p[view + row] - group[mean]
+            group[mean] += share * distance
+            own = p[view + row + 1] + (1 - share) * distance * distance
+            group[variance] += share * (own - group[variance])
+        row = end + at.CENTRED_SUM_COV
+        own = p[view + row] + (1 - share) * previous * distance
+        group[row * at.GROUPS] += share * (own - group[row * at.GROUPS])

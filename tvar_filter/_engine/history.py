@@ -10,6 +10,7 @@ from tvar_filter._engine.lanes import doubles
 _REVIEW_EVERY = 16
 _ATOM = 4  # so many equal values in the window are no accident
 _MOST_DOUBT = 1e8
+_IMPLAUSIBLE = math.log(1e-7)
 
 
 @helper
@@ -25,8 +26,9 @@ def review_window(run: Any) -> float:
     median = 0.5 * (ordered[at.STARTUP // 2 - 1] + ordered[at.STARTUP // 2])
     spread = 0.4 * (ordered[at.STARTUP - 6] - ordered[5])
     fuzz = 1e-7 * min(spread, run.spread) + 4e-16 * abs(median)
+    # The wake of one spike can fill the window, so the spread may only creep upwards.
     if spread > fuzz:
-        run.spread = spread
+        run.spread = min(spread, 1.25 * run.spread) if run.present else spread
 
     # The resolution is the step from the commonest value to its neighbour, or else, if there
     # are ties at all, the smallest step.
@@ -48,9 +50,11 @@ def review_window(run: Any) -> float:
 
     if not run.centred:
         return run.level
-    if abs(median - run.level) > 4 * run.spread:
+    distance = median - run.level
+    if abs(distance) > 8 * max(spread, run.resolution):
         return median
-    return run.level + (median - run.level) * max(0.02, 50 / (run.present + 100))
+    distance = min(max(distance, -run.spread), run.spread)
+    return run.level + distance * max(0.02, 30 / (run.present + 60))
 
 
 @helper
@@ -84,6 +88,15 @@ def _track_gap(run: Any, missing: bool, residual: float) -> None:
 
 
 @helper
+def is_stuck(run: Any, value: float) -> bool:
+    """Whether the value repeats the last one more often than the series' ties can explain."""
+    previous = doubles(run.window)[(run.present + at.STARTUP - 1) % at.STARTUP]
+    if value != previous or not run.ties or run.reverse:
+        return False
+    return run.repeats * math.log(max(run.tie_rate, 0.01)) < _IMPLAUSIBLE
+
+
+@helper
 def remember(run: Any, value: float) -> bool:
     """Make the value, or its prediction if it is missing, the first lag.
 
@@ -103,8 +116,9 @@ def remember(run: Any, value: float) -> bool:
         residual = 0.0 if missing else min(max(value - substitute, -5 * run.width), 5 * run.width)
         _track_gap(run, missing, residual)
     run.time += 1
-    if missing:
+    if missing or is_stuck(run, value):
         return False
+    run.tie_rate += 0.005 * ((value == previous) - run.tie_rate)
     window[run.present % at.STARTUP] = value
     run.present += 1
     run.repeats = run.repeats + 1 if value == previous else 1

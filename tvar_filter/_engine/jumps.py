@@ -17,10 +17,13 @@ from tvar_filter._engine.layout import packed, particle
 from tvar_filter._engine.random import uniform
 
 _KINDS = 4  # born at each step, for every `_FAMILY` particles
-_FAMILY = 96
+_FAMILY = 64
 _GLITCH = -1
 _WIDE = 16  # marks a jump as large as the residual that prompted it
+_FRESH = 32  # marks a jump that forgets the noise, which frees a filter from any trap
 _SURPRISE = 6.0  # a residual of so many widths prompts wide jumps and glitches
+_WILD, _LEAST_ODDS = 20.0, 0.05  # however heavy the tails, a value so far out may be a glitch
+_SOON = 3
 _GAUSSIAN = 6.0  # an unbounded α that is well inside α = 2
 
 
@@ -67,9 +70,12 @@ def _jump(run: Any, p: Any, kind: int, residual: float) -> float:
     scale, factor, widening = math.exp(p[at.LOG_SCALE]), 1.0, 0.0
     if kind & at.SCALE_JUMP and learned[run.slopes + 3]:
         if kind & _WIDE:
-            leap = math.log(abs(residual) / scale)
+            leap = math.log(max(residual / scale, 1.0))
             factor = 1 / (1 + leap * leap / 9)
             widening = residual * residual
+        elif kind & _FRESH:
+            leap = run.log_miss - p[at.LOG_SCALE]
+            scale = math.exp(run.log_miss)
         else:
             leap = 0.25 * run.scale_jump_size * math.tan(3.0 * (uniform(run) - 0.5))
         p[at.LOG_SCALE] += leap
@@ -92,7 +98,7 @@ def _jump(run: Any, p: Any, kind: int, residual: float) -> float:
         for k in range(2):
             j = run.slopes + 1 + k
             if learned[j]:
-                usual, kept = doubles(run.prior_mean)[j], run.shape_memory
+                usual, kept = doubles(run.prior_mean)[j], 0.0 if kind & _FRESH else run.shape_memory
                 p[at.SHAPE + k] = usual + kept * (min(max(p[at.SHAPE + k], -4.0), 4.0) - usual)
                 fresh = (1 - kept * kept) * doubles(run.prior_var)[j]
                 p[at.SHAPE_VAR + k] = kept * kept * p[at.SHAPE_VAR + k] + fresh
@@ -113,9 +119,11 @@ def _kind_of_birth(run: Any, k: int) -> tuple[int, float]:
         return at.SCALE_JUMP, run.scale_jumps
     if k == 2:
         return at.ALL_JUMP, run.joint_jumps
-    if run.time & 1:  # these two share a slot
-        return at.LOCATION_JUMP, 2 * run.location_jumps
-    return at.SHAPE_JUMP, 2 * run.shape_jumps
+    if run.time % 3 == 0:  # these three take turns
+        return at.LOCATION_JUMP, 3 * run.location_jumps
+    if run.time % 3 == 1:
+        return at.SHAPE_JUMP, 3 * run.shape_jumps
+    return at.ALL_JUMP | _FRESH, 3 * run.restarts
 
 
 @helper
@@ -129,11 +137,20 @@ def give_birth(run: Any, value: float, log_density: float) -> float:
     surprising = abs(residual) > _SURPRISE * run.width  # false for a missing value
     families = max(1, run.count // _FAMILY)
     routine = _KINDS * families if run.jumps else 0
-    wide = 2 if run.jumps and surprising else 0
+    # One spike is just a spike. A wide jump is proposed at a second, and by the smaller of them.
+    wide = 2 if run.jumps and surprising and run.time <= run.surprise_time + _SOON else 0
+    leap = min(abs(residual), run.surprise)
+    if abs(residual) > 0:
+        miss = math.log(abs(residual) + 0.3 * run.resolution)
+        run.log_miss += 0.2 * min(max(miss - run.log_miss, -10.0), 10.0)
+    if surprising:
+        run.surprise, run.surprise_time = abs(residual), run.time
     glitches, as_glitch = 0, at.NOTHING
     if run.glitches and surprising:
         # Every order of magnitude is about as likely as any other.
         as_glitch = -math.log(40 * abs(residual))
+        if abs(residual) > _WILD * run.width:
+            as_glitch = max(as_glitch, log_density + math.log(_LEAST_ODDS / run.glitch_rate))
         odds = run.glitch_rate * math.exp(min(as_glitch - log_density, 50.0))
         glitches = max(3, int(run.count * min(0.5, 8 * odds)) - routine - wide)
     births = routine + wide + glitches
@@ -151,10 +168,8 @@ def give_birth(run: Any, value: float, log_density: float) -> float:
             kind, weight = _kind_of_birth(run, k % _KINDS)
             weight /= families
         elif k < routine + wide:
-            kind, weight = (
-                _WIDE | (at.SCALE_JUMP if k == routine else at.LOCATION_JUMP),
-                run.wide_jumps,
-            )
+            kind = _WIDE | (at.SCALE_JUMP if k == routine else at.LOCATION_JUMP)
+            weight = run.wide_jumps
         else:
             kind, weight = _GLITCH, run.glitch_rate / glitches
         share = (births - k - phase) / glitches if kind == _GLITCH else uniform(run)
@@ -165,9 +180,8 @@ def give_birth(run: Any, value: float, log_density: float) -> float:
         if kind == _GLITCH:
             child[run.rejected_row + run.order] = 1.0
         else:
-            weight *= _jump(run, child, kind, residual)
+            weight *= _jump(run, child, kind, leap)
         child[at.WEIGHT], child[at.FAVOUR] = weight * mass, run.favour
     for k in range(births):
-        b = integers(run.indices)[k] >> 3
-        project(run, b, b + 1)
+        project(run, integers(run.indices)[k] >> 3)
     return as_glitch

@@ -85,4 +85,4 @@ def is_gaussian(run: Any, first: Any) -> Any:
 @inline
 def peak_width(run: Any, first: Any) -> Any:
     """How narrow the peak of the standard density is."""
-    return minimum(first * first, 1.0) if run.stable else fill(1.0)
+    return exp(minimum(1.7 - 1.7 / first, 0.0)) if run.stable else fill(1.0)

@@ -45,7 +45,12 @@ STRETCH = 31  # log of the factor by which doubt about the lags widens the noise
 RESIDUAL, RATIO = 32, 33  # the residual and the linear part's deviation, both in scales
 SHAPE_VALUE = 34  # two rows
 LOG_LIKELIHOOD, SHIFT, SHRINK = 36, 37, 38
-FIXED_ROWS = 39  # the rows whose number depends on the order follow; `RUN` says where
+NOISE = 39  # a draw of the noise term, given the residual
+FIXED_ROWS = 40  # the rows whose number depends on the order follow; `RUN` says where
+
+# The view has a row of means and a row of variances for each parameter. For the smoother these
+# follow, counted from its end: the location about the level, and the sum of the AR coefficients.
+CENTRED, CENTRED_VAR, SUM, SUM_VAR, CENTRED_SUM_COV, BEYOND_VIEW = range(6)
 
 # What jumps.
 PHI_JUMP, LOCATION_JUMP, SCALE_JUMP, SHAPE_JUMP = 1, 2, 4, 8
@@ -56,30 +61,32 @@ ALL_JUMP = 15
 PREDICTED, QUANTILE, LOG_SCORE, PIT, TAIL, ESS, RECENT_CHANGE, PAST_CHANGE, PAST_GLITCH = range(9)
 DISPERSION, S1_LOCATION = 9, 10
 SUBSTITUTE, LEVEL, SPREAD, RESOLUTION, DOUBT = range(11, 16)  # what the backward pass needs
-ESTIMATES = 16
+STUCK = 16
+RIVAL_SCORE = 17  # the backward pass's log score; then how much better it is around this row
+ESTIMATES = 18
 
 MULTINOMIAL, RESIDUAL_SCHEME, STRATIFIED, SYSTEMATIC = range(4)
 
 _INTEGERS = """
     order slopes trends size parameters count blocks rows columns components bins
-    scheme sampled stable gaussian centred glitches jumps reverse
+    scheme sampled stable gaussian centred glitches ties jumps reverse
     rejected_row mean_row covariance_row regressor_row gain_row view_row copied_count
     logpdf logcdf logsf law_data law_size law_itemsize
-    key counter time present repeats gap_left due
+    key counter time present repeats gap_left due surprise_time
 """
 _ADDRESSES = """
     particles spare copied values exog output guide groups
-    given learned prior_mean prior_var low high factor exog_centre exog_unit rate_prior
+    given learned prior_mean prior_var low high factor exog_centre exog_unit rate_prior allowance
     lags substitutes phi gap_covariance window bounds
     mixture draws points first second densities scratch indices
 """
 _REALS = """
-    unit threshold coverage probability tail_index discount dither
-    level spread resolution doubt median_offset predicted width
+    unit threshold coverage probability tail_index discount
+    level spread resolution doubt median_offset log_miss tie_rate surprise predicted width
 """
 # The adaptive filter's prior: `tvar_filter._prior` gives the values and says what they mean.
 _PRIOR = """
-    phi_jumps location_jumps scale_jumps shape_jumps joint_jumps wide_jumps glitch_rate
+    phi_jumps location_jumps scale_jumps shape_jumps joint_jumps restarts wide_jumps glitch_rate
     phi_jump_size location_jump_size scale_jump_size shape_memory gaussian_share
     redraw young_redraw calm_coupling favour favour_decay
     phi_trend_memory scale_trend_memory burst_memory

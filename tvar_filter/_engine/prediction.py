@@ -125,7 +125,7 @@ def _quantile(run: Any, probability: float, start: float, tolerance: float) -> f
         else:
             low = place
         guess = place - excess / slope
-        if abs(excess) < tolerance and abs(guess - place) < 0.1:
+        if abs(excess) < tolerance and abs(guess - place) < 0.15:
             return guess
         if high - low < 1e-14:
             break
@@ -152,7 +152,7 @@ def predict(run: Any, value: float, out: Any) -> None:
         m = vectors(run.mixture + b * MIXTURE_ROWS * BYTES)
         offsets += m[_WEIGHT] * clip((m[_CENTRE] - run.predicted) / run.width, -2.0, 2.0)
     offset = total(offsets)
-    place = _quantile(run, 0.5, offset + run.median_offset, 0.03)
+    place = _quantile(run, 0.5, offset + run.median_offset, 0.1)
     run.median_offset += 0.3 * (min(max(place - offset, -1.0), 1.0) - run.median_offset)
     run.predicted += run.width * math.sinh(place)
     out[at.PREDICTED] = run.predicted * run.unit

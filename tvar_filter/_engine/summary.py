@@ -1,8 +1,7 @@
 """From particles to estimates: means, deviations and intervals, without a sort.
 
 Both filters and the smoother first write a view: for each parameter, a row of means and a row of
-variances, starting at `run.view_row`. The view's location is the intercept; the location about
-the running level follows the last parameter.
+variances, starting at `run.view_row`. The view's location is the intercept.
 """
 
 import math
@@ -125,8 +124,10 @@ def summarize_mixture(run: Any, out: Any) -> None:
             for side in range(2):
                 start = bounds[2 * j + side]
                 bounds[2 * j + side] = _bound(run, row, centre, deviation, 2.0 * side - 1, start)
-            lower -= bounds[2 * j] * deviation
-            upper += bounds[2 * j + 1] * deviation
+            allowance = doubles(run.allowance)[j]
+            lower -= bounds[2 * j] * deviation * allowance
+            upper += bounds[2 * j + 1] * deviation * allowance
+            std *= allowance
         else:
             std = 0.0
         if 0 <= k < 2:
