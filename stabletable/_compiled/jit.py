@@ -8,8 +8,15 @@ from typing import Any
 
 import numba
 
+from .deferral import HELPER_OPTIONS
+
 # Naming the flags keeps a caller's fastmath, which would drop our NaN checks, out of our code.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+}
 _PACKAGE = Path(__file__).parent.parent
 
 
@@ -32,7 +39,7 @@ def jit(function: Callable[..., Any] | None = None, **options: Any) -> Any:
         return functools.partial(jit, **options)
     name, folder = function.__qualname__, Path(function.__code__.co_filename).parent
     function.__qualname__ = f"{name}_{source_hash(folder)}"
-    options = _OPTIONS | {"no_cfunc_wrapper": True} | options
+    options = _OPTIONS | options
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder can be written
@@ -45,9 +52,7 @@ def helper(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Compile a function that only compiled code calls, without the cost of a Python entry."""
     if function is None:
         return functools.partial(helper, **options)
-    return numba.extending.register_jitable(**(_OPTIONS | {"no_cfunc_wrapper": True} | options))(
-        function
-    )
+    return numba.extending.register_jitable(**_OPTIONS | HELPER_OPTIONS | options)(function)
 
 
 def inline(function: Callable[..., Any]) -> Any:

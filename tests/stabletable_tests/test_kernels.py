@@ -25,7 +25,8 @@ def loglik(data, z, alpha, beta, out):
     return first, out.sum()
 
 z = np.array([0.0, 1.0])
-print(*loglik(stabletable.load().data, z, np.ones(2), 0 * z, z.copy()), len(loglik.stats.cache_hits))
+values = loglik(stabletable.load().data, z, np.ones(2), 0 * z, z.copy())
+print(*values, len(loglik.stats.cache_hits))
 """
 
 

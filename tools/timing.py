@@ -1,0 +1,27 @@
+"""What the speed benchmarks share: a clock, and the unit."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+from scipy import stats
+
+POINTS = 1_000_000
+Row = tuple[str, float, str]  # what, the figure, its target
+
+
+def seconds(*works: Callable[[], object], repeats: int = 9) -> list[float]:
+    """The best time of each, taken in turns so that a busy spell hits them alike."""
+    best = [np.inf] * len(works)
+    for _ in range(repeats + 1):
+        for k, work in enumerate(works):
+            start = time.perf_counter()
+            work()
+            best[k] = min(best[k], time.perf_counter() - start)
+    return best
+
+
+def gaussian() -> Callable[[], object]:
+    """A million units of work."""
+    x = np.random.default_rng(0).standard_cauchy(POINTS)
+    return lambda: stats.norm.logpdf(x)
