@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 import stabletable
+from tvar_filter._checks import refuse_if_too_large
 from tvar_filter._reading.series import Reading
 
 from .arguments import model_settings, run_settings
@@ -23,7 +24,6 @@ from .tables import as_plain
 
 Bars = Callable[[int, str, str], AbstractContextManager[Any]]
 
-_TRANSFORMED = {"diff": "change of", "log": "log of", "log-return": "log return of"}
 _drawing = threading.Lock()  # matplotlib is not safe in threads
 
 
@@ -46,6 +46,18 @@ def check_settings(options: Namespace) -> None:
 
     order = options.order if isinstance(options.order, int) else 1
     TVAR(order, **model_settings(options)).stream(**run_settings(options))
+
+
+def warm_up(options: Namespace) -> None:
+    """Compile once, here, instead of in every worker at the same time."""
+    values = np.random.default_rng(0).normal(size=60)
+    if options.command == "fit":
+        _table(options).fit(values)
+        return
+    from tvar_filter._model import TVAR
+
+    model = TVAR(1, **model_settings(options))
+    (model.smooth if options.command == "smooth" else model.filter)(values)
 
 
 def analyse(
@@ -90,8 +102,12 @@ def _run_model(options: Namespace, reading: Reading, bars: Bars) -> tuple[Any, d
     from tvar_filter._selection import ORDERS, select_order
 
     y, settings, chosen = reading.series, run_settings(options), {}
-    name = y.name or ("counts" if reading.label.startswith("channel") else "value")
-    y = y.rename(f"{_TRANSFORMED[options.transform]} {name}" if options.transform else name)
+    order = max(ORDERS) if options.order == "auto" else options.order or 1
+    refuse_if_too_large(
+        64.0 * (order + 8) * len(y),  # the result, and its table
+        f"{len(y):,} values at order {order}",
+        "take fewer with --rows, or use tvar-filter stream",
+    )
     if options.order == "auto":
         shared = {key: value for key, value in settings.items() if key != "coverage"}
         with bars(len(y) * len(ORDERS), "choosing the order", "values") as update:

@@ -21,7 +21,7 @@ from tvar_filter._reading.options import Options
 from tvar_filter._reading.series import Reader, Reading
 
 from . import console, workers
-from .analysis import Report, analyse, check_settings
+from .analysis import Report, analyse, check_settings, warm_up
 from .arguments import UsageError
 from .destinations import EACH, Destinations
 from .files import write_report
@@ -125,6 +125,7 @@ class Batch:
         elif count == 1 or brief:
             executor, backlog = workers.InThisProcess(), 1
         else:
+            warm_up(self.options)
             executor, backlog = stack.enter_context(workers.processes(count)), 4 * count
         tasks = itertools.chain(first, rest)
         return stack.enter_context(closing(in_order(executor, work, tasks, backlog)))

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
@@ -28,9 +29,12 @@ class InThisProcess(Executor):
 @contextmanager
 def processes(count: int) -> Iterator[Executor]:
     """Threads would do for the filter, but spelling numbers and drawing hold the GIL."""
-    context = multiprocessing.get_context("spawn")
+    # A fork starts with everything loaded. It is safe while the only other threads are our own
+    # idle ones: the watch for Ctrl-C, and the progress bar's.
+    forks = sys.platform == "linux" and threading.active_count() <= 3
+    context: Any = multiprocessing.get_context("fork" if forks else "spawn")
     lifeline, our_end = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(count, context, _serve_while_open, (lifeline,))
+    pool = ProcessPoolExecutor(count, context, _serve_while_open, (lifeline, our_end))
     try:
         yield pool
     finally:
@@ -39,7 +43,7 @@ def processes(count: int) -> Iterator[Executor]:
         lifeline.close()
 
 
-def _serve_while_open(lifeline: Any) -> None:
+def _serve_while_open(lifeline: Any, other_end: Any) -> None:
     """End this worker as soon as the command is done, interrupted or killed."""
 
     def watch() -> None:
@@ -47,8 +51,11 @@ def _serve_while_open(lifeline: Any) -> None:
             lifeline.recv()
         os._exit(0)
 
+    other_end.close()
     start_quickly()
+    signal.set_wakeup_fd(-1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=watch, daemon=True).start()
 
 

@@ -14,7 +14,7 @@ from .numbers import parse_numbers
 from .options import Options, ReadError, counted, quoted
 from .sources import Source, open_table, source_name
 from .times import direction, find_time_columns, read_times
-from .transforms import transform
+from .transforms import TRANSFORMED, transform
 
 
 @dataclass
@@ -180,6 +180,7 @@ class Reader:
             notes.append(f"skipped {counted(missing, 'row')} with no value")
             values, rows, index, missing = values[present], rows[present], index[present], 0
         original = None
+        name = table.names[column] or ("amplitude" if table.column_noun == "channel" else "value")
         if options.transform:
 
             def place(i: int) -> str:
@@ -188,7 +189,8 @@ class Reader:
 
             original, values = values, transform(values, options.transform, place)
             notes.append(f"transform: {options.transform}")
-        series = pd.Series(values, index=index, name=table.names[column] or None)
+            name = f"{TRANSFORMED[options.transform]} {name}"
+        series = pd.Series(values, index=index, name=name)
         if self.rate:
             series.attrs["rate"] = self.rate
         notes = table.notes + self.notes + notes

@@ -9,6 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from tvar_filter._checks import refuse_if_too_large
+
 from . import layout
 from .cells import NUMERIC, Kind, is_missing, kind_of, tidy
 from .layout import Row
@@ -25,6 +27,7 @@ _CHUNK = 2000  # cells; more would keep the garbage collector busy
 
 
 def read_text(text: str, options: Options, columns: Sequence[str | int]) -> Table:
+    _check_memory(max(text.count("\n"), text.count("\r")), 500, 3 * len(text))
     text = text.replace("\ufeff", "").replace("\r\r\n", "\n")
     # Some catalogues come as plain rows inside <pre>.
     if re.match(r"(?i)\s*<(!doctype|html|\?xml|table)", text) and "<pre>" not in text.lower():
@@ -36,6 +39,11 @@ def read_text(text: str, options: Options, columns: Sequence[str | int]) -> Tabl
     if declared := re.fullmatch(r'(?i)"?sep=(.)"?[,;\s]*', lines[0]):
         separator, lines[0] = declared[1], ""
     return read_lines(lines, options, columns, None if options.separator else separator)
+
+
+def _check_memory(lines: int, bytes_each: int, more: int = 0) -> None:
+    advice = "split the file, save it as Parquet, or pipe it to tvar-filter stream"
+    refuse_if_too_large(lines * bytes_each + more, f"reading {lines:,} lines", advice)
 
 
 def read_lines(
@@ -244,6 +252,7 @@ class _Text:
 
     def _fetch(self, columns: Sequence[int]) -> dict[int, Cells]:
         width, count = self.shape.width, len(self.records)
+        _check_memory(count, 80 * len(columns))
         cells = np.empty((count, len(columns)), dtype=object)
         short: list[int] = []
 

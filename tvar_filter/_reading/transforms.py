@@ -6,6 +6,8 @@ import numpy as np
 
 from .options import ReadError
 
+TRANSFORMED = {"diff": "change of", "log": "log of", "log-return": "log return of"}
+
 
 def transform(values: np.ndarray, name: str, place: Callable[[int], str]) -> np.ndarray:
     """Each change is from the previous value that is present, so a gap costs only its own rows."""
