@@ -118,6 +118,9 @@ DATED = {
         '"DATE","TIME PERIOD","Dollar/Euro"\n' + rows('"{t:%F}","{t:%d %b %Y}","{v}"'),
         None,
     ),
+    "constant columns": ("TIME_PERIOD,OBS_VALUE,DECIMALS\n" + rows("{t:%F},{v},2"), None),
+    "whole rows in quotes": ('"date,value"\n' + rows('"{t:%F},{v}"'), "value"),
+    "header in a comment": ("Report\n# day level\n" + rows("{t:%F} {v}"), "level"),
     "river gauge": (
         "# Provisional\n#\nagency\tsite\tdatetime\tflow\tcode\n5s\t15s\t20d\t14n\t10s\n"
         + rows("XX\t0123\t{t:%F}\t{v}\tA"),
@@ -167,6 +170,13 @@ UNDATED = {
     "thousands spaces": (rows("{fr}").replace("\u202f", " "), None),
     "fortran": (rows(" {v:.8E}").replace("E", "D"), None),
     "one line": (rows("{v}").replace("\n", ",")[:-1], None),
+    "list": (str(VALUES.tolist()), None),
+    "total without a label": (rows("{v}") + f"{VALUES.sum():.2f}\n", None),
+    "instrument": (
+        "Lab Measurement\t\nChannels\t1\t\nX0\t0.0E+0\t\nX_Value\tVoltage\tComment\n"
+        + rows("{s}\t{v}"),
+        None,
+    ),
     "counter": (rows("{i},{v}"), None),
     "pandas series": (",0\n" + rows("{i},{v}"), None),
     "pandas frame": ("0,1\n" + rows("{s},{v}"), 2),
@@ -283,6 +293,8 @@ def test_marks_and_units_are_read_from_their_context(text, expected):
         (CLEAN.replace(str(VALUES[9]), "1,234.5"), "line 11 has 3 fields"),
         (CLEAN.replace(str(VALUES[9]), '"12,5"'), "line 11: '12,5'.*decimal point"),
         (CLEAN.replace("2023-01-14", "Subtotal"), "line 11: 'Subtotal'"),
+        (rows("{v}").replace(str(VALUES[9]), "*******"), r"line 10: '\*+'"),
+        (CLEAN.replace("2023-01-14", "########"), "line 11: '#+'"),
         ("k,v\na,$1\nb,$2\nc,€3\n", "line 4.*currency"),
     ],
 )
@@ -318,7 +330,8 @@ def test_times_of_day_run_on_past_midnight():
 
 
 @pytest.mark.parametrize(
-    "cells", [("2023Q4", "2024Q1"), ("2023M10", "2024M01"), ("Okt 2023", "Jän 2024")]
+    "cells",
+    [("2023Q4", "2024Q1"), ("Oct-23", "Jan-24"), ("2023M10", "2024M01"), ("Okt 2023", "Jän 2024")],
 )
 def test_periods_begin_on_their_first_day(cells):
     index = read(f"t;v\n{cells[0]};1\n{cells[1]};2\n").index

@@ -36,7 +36,7 @@ _WEEKDAY = re.compile(
 )
 _FILLERS = frozenset({"st", "nd", "rd", "th", "of", "de", "at", "um", "t", "年", "月", "日"})
 _CLOCK = re.compile(
-    r"(?<!\d)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)?(?!\d)"
+    r"(?<!\d)(\d{1,3}):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)?(?!\d)"
     r"(?:\s*([ap])\.?m\b\.?)?"
     r"(?:\s*(z\b|utc|gmt))?(?:\s*([+-])(\d\d?):?(\d\d)?(?!\d))?"
     r"(?:\s*(?:uhr|[a-z]{1,3}[tz]\b|\([a-z ]+\)))?"
@@ -44,6 +44,7 @@ _CLOCK = re.compile(
 _COMPACT = re.compile(r"(\d{8})[t _-](\d\d)(\d\d)(\d\d)?(?!\d)")
 _PERIOD = re.compile(r"(\d{4})[- ]?([qmw])(\d\d?)|(q)([1-4])[-/ ](\d{4})")
 _DATE_TEXT = re.compile(r"[\w\s,./:-]+")
+MONTH_AND_YEAR = re.compile(r"([^\W\d]+)[- ][0-9]{2}")  # Jan-24, unless it is a month and a day
 
 
 class Day(NamedTuple):
@@ -99,6 +100,8 @@ def _parse_day(text: str) -> Day | None:
     numbers = [token for token in tokens if token.isascii() and token.isdigit()]
     words = [token for token in tokens if token not in numbers and token not in _FILLERS]
     if len(words) == 1 and words[0] in _MONTHS:
+        if MONTH_AND_YEAR.fullmatch(text):
+            return _certain(_days(numbers[0], _MONTHS[words[0]], 1))
         return _with_month_name(_MONTHS[words[0]], numbers)
     if words:
         return None

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .options import counted
-from .times import direction
+from .time_columns import direction
 
 _SENTINELS = {-99, -99.9, -99.99, -999, -999.9, -999.25, -999.99, -9999, -99999, -32768}
 _SENTINELS |= {999, 999.9, 9999, 9999.9, 99999, 9.9e37, 9.91e37}
@@ -72,6 +72,16 @@ def _duration(length: float, seconds_per_unit: float | None) -> str:
     seconds = length * seconds_per_unit
     name, size = next((pair for pair in _DURATIONS if seconds >= 0.9999 * pair[1]), _DURATIONS[-1])
     return f"{seconds / size:.4g} {name}".replace("1 days", "1 day" if seconds < 9e4 else "1 days")
+
+
+def ends_in_total(values: np.ndarray) -> bool:
+    """Whether the last value is a total without a label."""
+    rest = values[:-1][~np.isnan(values[:-1])]
+    if len(rest) < 20 or len(np.unique(rest)) < 10 or np.abs(rest).max() > 1e290:
+        return False
+    # Among small whole numbers, an ordinary value could equal the sum by chance.
+    unmistakable = abs(values[-1]) > 2 * np.abs(rest).max() or len(f"{values[-1]:.12g}") > 6
+    return bool(unmistakable and np.isclose(values[-1], rest.sum(), rtol=1e-9, atol=0))
 
 
 def sentinel_hint(present: np.ndarray) -> list[str]:

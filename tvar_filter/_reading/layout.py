@@ -52,7 +52,7 @@ class Shape:
         words = sum(kind in (Kind.WORD, Kind.TIME) for kind in kinds)
         if self.times:
             dated = any(_is_timelike(row[j]) for j in self.times[:2] if j < len(row))
-            return dated and (numbers > 0 or 2 * len(row) > self.width)
+            return dated and (numbers > 0 or 2 * len(row) >= self.width)
         if 2 * len(row) <= self.width and self.width > 1:
             return False
         if numbers or words:

@@ -10,7 +10,9 @@ _TIME = re.compile(
 )
 _CALENDAR = re.compile(r"date|datum|fecha|stamp|day")
 _SECONDARY = re.compile(r"\b(end|to|until|bis|updated|modified|close|realtime)\b")
-_COUNTER = re.compile(r"|index|idx|i|n|k|x|no|nr|id|row|sample|step|unnamed 0|index level 0")
+_COUNTER = re.compile(
+    r"|index|idx|i|n|k|x|x value|no|nr|id|row|sample|step|unnamed 0|index level 0"
+)
 _SECONDS = {"s": 1, "sec": 1, "secs": 1, "second": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6}
 _SECONDS |= {"μs": 1e-6, "ns": 1e-9, "millis": 1e-3, "milliseconds": 1e-3, "min": 60, "h": 3600}
 DATE_PARTS = {

@@ -30,8 +30,8 @@ def parse_numbers(
     def refuse(cell: object, cause: str) -> ReadError:
         row = int(np.argmax(chosen == cell))
         row = row if rows is None else rows[row]
-        if row == 0 and table.separator in ("", " "):
-            cause += f"; if it is a name, give --header {table.places[0]}"
+        if row < 2 and table.separator in ("", " "):
+            cause += f"; if it is a name, give --header {table.places[row]}"
         return ReadError(f"{table.place(row)}: {quoted(cell)} in {table.label(column)} {cause}")
 
     notes: list[str] = []

@@ -12,7 +12,7 @@ from .names import is_counter_name
 from .numbers import parse_numbers, read_number
 from .options import Options, ReadError, listing, quoted
 from .table import Cells, Table, is_text
-from .times import sampled_numbers
+from .time_columns import sampled_numbers
 
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
@@ -44,6 +44,11 @@ def only_value_column(table: Table, times: list[int], options: Options) -> int:
             table.notes.append("all channels are the same")
             return found[0]
         raise ReadError(f"the sound has {len(found)} channels; choose one with --channel")
+    varying = [j for j in found if len(set(table.sample[j])) > 1]
+    if len(varying) == 1 < len(found):
+        rest = table.fetch([j for j in found if j not in varying])
+        if all(len(set(cells)) == 1 for cells in rest.values()):
+            return varying[0]
     if len(found) > 1:
         raise ReadError(
             f"several columns hold numbers; choose one with --column: {table.menu(found)}"

@@ -10,10 +10,12 @@ import pandas as pd
 
 from . import facts, selection
 from .cells import NUMERIC, Kind, kind_of
+from .names import is_time_name
 from .numbers import parse_numbers
 from .options import Options, ReadError, counted, quoted
 from .sources import Source, open_table, source_name
-from .times import direction, find_time_columns, read_times
+from .time_columns import direction, find_time_columns
+from .times import read_times
 from .transforms import TRANSFORMED, transform
 
 
@@ -106,8 +108,14 @@ class Reader:
             if direction(np.diff(facts.ticks(times.index))) < 0:
                 self.rows = self.rows[::-1]
                 self.notes.append("the newest row is first, so the order is reversed")
-        elif self.rate:
+            return
+        if self.rate:
             self.times = pd.Index(self.rows / self.rate)
+        self.notes += [
+            f"{table.label(j)} is not understood as times, so the rows keep the file's order"
+            for j, name in enumerate(table.names)
+            if is_time_name(name) and j not in self.columns and self.options.time is None
+        ][:1]
 
     def _select_rows(self, conditions: list[selection.Condition]) -> None:
         options, count = self.options, len(self.rows)
@@ -163,6 +171,9 @@ class Reader:
     def _read(self, column: int) -> Reading:
         table, options, rows, index = self.table, self.options, self.rows, self.index
         values, notes = parse_numbers(table, column, self.cells[column], options, rows)
+        if self.times is None and table.separator is not None and facts.ends_in_total(values):
+            notes.append(f"left out {table.place(rows[-1])}, which is the sum of the rest")
+            values, rows, index = values[:-1], rows[:-1], index[:-1]
         present = ~np.isnan(values)
         if not present.any():
             raise ReadError(f"{table.label(column)} has no values: all {len(rows):,} are missing")

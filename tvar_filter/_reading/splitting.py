@@ -64,7 +64,7 @@ def find_separator(lines: list[str], options: Options, columns: Sequence[str | i
     best = max(candidates, key=scores.__getitem__)
     if not scores[best] or not any(kind_of(c) in NUMERIC for x in sample for c in split(x, best)):
         return candidates[0]
-    if best in (",", SPACES) and scores[WHOLE_LINE] >= 0.97 * scores[best]:
+    if best in (",", SPACES) and scores[WHOLE_LINE] >= 0.94 * scores[best]:
         return best if _is_separator(best, lines, options, columns) else WHOLE_LINE
     return best
 
@@ -83,7 +83,8 @@ def _score(sample: list[str], separator: str) -> float:
             numbers |= kind in NUMERIC
             if kind is not Kind.WORD:
                 score += sum(map(str.isdigit, cell)) * (1 if len(row) == width else 0.9)
-    return score if numbers else score / 4
+    # Spaces also split titles and details neatly, so they must win by a margin.
+    return score * (1 if numbers else 0.25) * (0.97 if separator in (SPACES, WHOLE_LINE) else 1)
 
 
 def _is_separator(

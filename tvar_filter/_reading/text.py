@@ -2,7 +2,6 @@
 
 import re
 from bisect import bisect_left
-from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
@@ -14,15 +13,12 @@ from tvar_filter._checks import refuse_if_too_large
 from . import layout
 from .cells import NUMERIC, Kind, is_missing, kind_of, tidy
 from .layout import Row
+from .lines import join_quoted_lines, sort_lines, without_outer_quotes
 from .names import is_time_name
 from .options import Options, ReadError, counted, quoted
 from .splitting import SPACES, WHOLE_LINE, find_separator, split, split_all
 from .table import SAMPLE_ROWS, Cells, Table, spread, table_of_arrays
 
-# A spreadsheet's errors begin with # too, and are cells.
-_COMMENT = re.compile(r"\s*(#(?!N/?[AV]\b|[A-Z/0]+[!?])#*|%+|//)")
-_RULE = re.compile(r"[-=_*+|: ]*([-=_*]{4}|-\|)[-=_*+|: ]*|\s*```\w*\s*")
-_BLANK = " \t,;|\x1f\x0c\xa0"
 _CHUNK = 2000  # cells; more would keep the garbage collector busy
 
 
@@ -34,7 +30,9 @@ def read_text(text: str, options: Options, columns: Sequence[str | int]) -> Tabl
         raise ReadError("the file is a web page or XML, as a failed download leaves; expected CSV")
     if re.match(r'\s*(\[\s*)?\{\s*"', text):
         raise ReadError("the file is JSON; convert it to CSV, or to one number on each line")
-    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    if re.match(r"\s*\[[-+\d\s.,eE]", text) and text.count("[") == 1:  # a Python or JSON list
+        text = re.sub(r"\s*,\s*", "\n", text.strip().strip("[]"))
+    lines = without_outer_quotes(text.replace("\r\n", "\n").replace("\r", "\n").split("\n"))
     separator = None
     if declared := re.fullmatch(r'(?i)"?sep=(.)"?[,;\s]*', lines[0]):
         separator, lines[0] = declared[1], ""
@@ -53,53 +51,14 @@ def read_lines(
     separator: str | None = None,
     noun: str = "line",
 ) -> Table:
-    records, places, comments = _sort_lines(lines)
+    records, places, comments = sort_lines(lines)
     if not records:
         raise ReadError("the file has no rows of numbers" if comments else "the file is empty")
     if separator is None:
         separator = find_separator(records, options, columns)
         if separator not in (SPACES, WHOLE_LINE):
-            records, places = _join_quoted_lines(records, places, separator)
+            records, places = join_quoted_lines(records, places, separator)
     return _Text(records, places, comments, separator, noun).table(options.header)
-
-
-def _sort_lines(lines: list[str]) -> tuple[list[str], list[int], dict[int, str]]:
-    """The lines that hold something, their numbers, and the comments apart."""
-    records, places, comments = [], [], {}
-    for place, line in enumerate(lines, 1):
-        if not line[:1].isalnum() and not (line[:1] in '"-+ ' and line[1:2].isalnum()):
-            bare = line.strip(_BLANK)
-            # A lone "" is how a single column spells a missing value.
-            if not bare or (bare != '""' and not bare.strip(_BLANK + '"')) or _RULE.fullmatch(line):
-                continue
-            if mark := _COMMENT.match(line):
-                comments[place] = line[mark.end() :]
-                continue
-        records.append(line)
-        places.append(place)
-    return records, places, comments
-
-
-def _join_quoted_lines(
-    records: list[str], places: list[int], separator: str
-) -> tuple[list[str], list[int]]:
-    """Put together the rows that have a line end inside a quoted field."""
-    opened = [i for i, line in enumerate(records) if '"' in line and line.count('"') % 2]
-    if not opened:
-        return records, places
-    widths = Counter(len(split(records[i], separator)) for i in spread(len(records), 100))
-    width = widths.most_common(1)[0][0]
-    absorbed: set[int] = set()
-    for first, last in pairwise(opened):
-        if first in absorbed or last - first > 100:
-            continue
-        pieces = records[first : last + 1]
-        whole_rows = sum(piece.count(separator) >= width - 1 for piece in pieces)
-        if whole_rows < 2 and len(split(" ".join(pieces), separator)) == width:
-            records[first] = " ".join(pieces)
-            absorbed.update(range(first + 1, last + 1))
-    kept = [i for i in range(len(records)) if i not in absorbed]
-    return [records[i] for i in kept], [places[i] for i in kept]
 
 
 class _Text:
@@ -194,6 +153,8 @@ class _Text:
         if self.separator == SPACES:
             ways.append(re.split(r"\s{2,}|\t", line.strip()))
             ways.append(re.split(r"\s+(?![\s(\[])", line.strip()))
+        elif self.separator == "\t":
+            ways.append(re.split(r"\t+", line.strip()))
         if line in self.comments.values():
             ways += [split(line, mark) for mark in (",", SPACES) if mark != self.separator]
         for way in ways:
@@ -217,7 +178,7 @@ class _Text:
             in_place = is_time_name(row[0]) and shape.times[:1] != [1]
             if (counts or shape.kinds[0] not in NUMERIC) and not in_place:
                 names_only = all(kind_of(name) is Kind.WORD for name in row)
-                if names_only and (len(row) > 1 or " " not in row[0]):
+                if names_only and (len(row) > 1 or counts or line.startswith('"')):
                     return ["", *row]  # R gives row labels no name
         return row
 
@@ -231,6 +192,7 @@ class _Text:
         if above:
             self.notes.append(
                 f"left out {counted(len(above), noun)} above the data, down to {shown(above[-1])}"
+                + (f"; the names are from {noun} {header_place}" if header_place else "")
             )
         if stop < len(places):
             self.notes.append(
@@ -238,7 +200,9 @@ class _Text:
             )
         within = places[stop - 1] - places[start] + 1 - (stop - start)
         if within:
-            self.notes.append(f"skipped {counted(within, f'empty or comment {noun}')} in the data")
+            first = next(a + 1 for a, b in pairwise(places[start:stop]) if b > a + 1)
+            skipped = counted(within, f"empty or comment {noun}")
+            self.notes.append(f"skipped {skipped} in the data, the first at {noun} {first}")
 
     def _drop_repeats(self, heading: set[str]) -> None:
         """Files that were joined end to end have their header again and again."""

@@ -1,4 +1,4 @@
-"""Which columns hold the time, and the index that they make."""
+"""The index that the columns of times make."""
 
 import datetime
 import re
@@ -9,13 +9,13 @@ import pandas as pd
 
 from . import names
 from .cells import Kind, is_missing, tidy
-from .dates import DAY, SECOND, Day, Moment, parse_moment
+from .dates import DAY, SECOND, parse_moment
 from .numbers import parse_numbers
 from .options import CHOICES, Options, ReadError, counted, quoted
-from .table import Cells, Table, is_text, plain_name
+from .serials import as_calendar, from_microseconds
+from .table import Cells, Table
+from .time_columns import date_parts, sampled_moments
 
-_NO_TIME = np.iinfo(np.int64).min
-_SPREADSHEET_EPOCH = 25_569  # the serial number of 1970-01-01
 _WITHOUT = "mend it, or give --time none to do without times"
 
 
@@ -26,126 +26,12 @@ class Times:
     notes: list[str] = field(default_factory=list)
 
 
-def find_time_columns(table: Table, options: Options, taken: list[int]) -> list[int]:
-    """No column, one, a date and a time of day, or a year, a month, a day and so on."""
-    if options.time == "none":
-        return []
-    dated = [j for j, kind in enumerate(table.kinds) if kind is Kind.TIME]
-    clocks = [j for j in dated if _is_clock(table.sample[j])]
-    if options.time is not None:
-        column = table.find(options.time)
-    elif days := [j for j in dated if j not in clocks]:
-        column = min(days, key=lambda j: _unfitness(table, j))
-    elif parts := _date_parts(table, taken):
-        return parts
-    else:
-        numeric = [j for j in _numeric_times(table, options) if j not in taken]
-        if not numeric + clocks:
-            return []
-        column = (numeric + clocks)[0]
-    if column not in clocks and _is_whole_days(table.sample[column]):
-        clocks += [j for j in range(len(table.names)) if _is_compact_clock(table, j)]
-        if others := [j for j in clocks if j != column and j not in taken]:
-            return [column, min(others, key=lambda j: (abs(j - column), -j))]
-    return [column]
-
-
-def sampled_numbers(table: Table, column: int, options: Options) -> np.ndarray:
-    """The numbers in a column's sample; none if they cannot be read."""
-    try:
-        values, _ = parse_numbers(table, column, table.sample[column], options)
-    except ReadError:
-        return np.empty(0)
-    return values[~np.isnan(values)]
-
-
-def direction(steps: np.ndarray) -> int:
-    """1 if times mostly rise, -1 if they mostly fall, and 0 if they do neither."""
-    up, down = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    return 1 if up > 5 * down else -1 if down > 5 * up else 0
-
-
-def _moments(cells: Cells) -> list[Moment]:
-    return [moment for cell in cells[:: len(cells) // 60 + 1] if (moment := parse_moment(cell))]
-
-
-def _is_clock(cells: Cells) -> bool:
-    return is_text(cells) and all(moment.day is None for moment in _moments(cells))
-
-
-def _is_whole_days(cells: Cells) -> bool:
-    if not is_text(cells):
-        return False
-    moments = _moments(cells)
-    return bool(moments) and not any(moment.clock for moment in moments)
-
-
-def _is_compact_clock(table: Table, column: int) -> bool:
-    cells = table.sample[column]
-    return (
-        is_text(cells)
-        and plain_name(table.names[column]) in ("time", "uhrzeit", "zeit")
-        and all(re.fullmatch(r"[012]\d[0-5]\d([0-5]\d)?", cell.strip()) for cell in cells)
-    )
-
-
-def _unfitness(table: Table, column: int) -> tuple[bool, bool, bool]:
-    """Orders the columns of dates: one that changes, keeps an order and is the event's own."""
-    cells = table.sample[column]
-    if is_text(cells):
-        dated = [moment for moment in _moments(cells) if moment.day]
-        readings = [
-            np.array([(m.day[k] or 0) * DAY + (m.clock or 0) for m in dated if m.day])
-            for k in range(len(Day._fields))
-        ]
-    else:
-        readings = [cells.asi8]
-    return (
-        len(set(cells)) == 1,
-        not any(direction(np.diff(reading)) for reading in readings),
-        names.is_secondary_time(table.names[column]),
-    )
-
-
-def _date_parts(table: Table, taken: list[int]) -> list[int]:
-    plain = [plain_name(name) for name in table.names]
-    parts: list[int] = []
-    for spellings in names.DATE_PARTS.values():
-        found = [j for j, name in enumerate(plain) if name in spellings and j not in parts + taken]
-        if not found or table.kinds[found[0]] is not Kind.NUMBER:
-            break
-        # Past the day, only neighbours count: `min` elsewhere is a minimum.
-        if len(parts) >= 3 and found[0] != parts[-1] + 1:
-            break
-        parts.append(found[0])
-    return parts if len(parts) >= 2 else []
-
-
-def _numeric_times(table: Table, options: Options) -> list[int]:
-    """Columns of numbers that keep an order, and are called a time or look like one."""
-    if len(table.names) < 2 or table.column_noun == "channel":
-        return []
-    found = []
-    for j, name in enumerate(table.names):
-        named = names.is_time_name(name)
-        if table.kinds[j] is not Kind.NUMBER or not (named or (j == 0 and not name)):
-            continue
-        values = sampled_numbers(table, j, options)
-        steps = np.diff(values)
-        if len(values) < 3 or not direction(steps):
-            continue
-        counts_rows = (values[-1] - values[0] == len(table.places) - 1) and values[0] in (0, 1)
-        if named or ((steps >= 0).all() and not counts_rows) or _calendar(values, "") is not None:
-            found.append(j)
-    return sorted(found, key=lambda j: names.is_secondary_time(table.names[j]))
-
-
 def read_times(
     table: Table, columns: list[int], cells: dict[int, Cells], options: Options
 ) -> Times:
     first = columns[0]
     options = replace(options, missing=())  # the user's marks are for the values
-    if len(columns) > 1 and table.kinds[first] is Kind.NUMBER and len(_date_parts(table, [])) > 1:
+    if len(columns) > 1 and table.kinds[first] is Kind.NUMBER and len(date_parts(table, [])) > 1:
         parts = [parse_numbers(table, j, cells[j], options)[0] for j in columns]
         times = Times(_from_parts(table, parts))
     elif len(columns) > 1:
@@ -186,7 +72,7 @@ def _from_parts(table: Table, parts: list[np.ndarray]) -> pd.Index:
 def _from_numbers(table: Table, column: int, cells: Cells, options: Options) -> Times:
     values, _ = parse_numbers(table, column, cells, options)
     name = table.names[column]
-    if calendar := _calendar(values, name):
+    if calendar := as_calendar(values, name):
         index, meaning = calendar
         return Times(index, notes=[f"the times in {table.label(column)} are read as {meaning}"])
     whole = (values == np.round(values)).all() and np.abs(values).max() < 2**53
@@ -195,39 +81,6 @@ def _from_numbers(table: Table, column: int, cells: Cells, options: Options) -> 
         None,
     )
     return Times(pd.Index(values.astype(np.int64) if whole else values), unit)
-
-
-def _calendar(values: np.ndarray, name: str) -> tuple[pd.Index, str] | None:
-    """The dates that numbers stand for, where their size and their name leave no doubt."""
-    present = values[~np.isnan(values)]
-    if not len(present):
-        return None
-    low, high = present.min(), present.max()
-    for form in ("%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S", "%Y%m"):
-        shift = 10 ** (len(form) - 2)
-        if form == "%Y%m" and not names.is_time_name(name):
-            continue
-        if low >= 1800 * shift and high < 2100 * shift and (present % 1 == 0).all():
-            texts = np.nan_to_num(values).astype(np.int64).astype(str)
-            index = pd.to_datetime(texts, format=form, errors="coerce")
-            if index.notna().sum() == len(present):
-                return index, "dates without separators"
-    for per_second, unit in ((1, "s"), (1e3, "ms"), (1e6, "µs"), (1e9, "ns")):
-        # From 2001 on. A column called a date may reach further back.
-        earliest = -4e9 if names.is_calendar_name(name) else 1e9
-        if low >= earliest * per_second and 3e8 * per_second <= high < 4e9 * per_second:
-            return _microseconds(values * (SECOND / per_second)), f"{unit} since 1970, in UTC"
-    if names.is_calendar_name(name) and not names.seconds_in_unit(name) and 1e4 < low < high < 55e3:
-        milliseconds = np.round((values - _SPREADSHEET_EPOCH) * DAY / 1000)
-        if np.nanmax(np.abs((milliseconds + 500) % 1000 - 500)) < 50:
-            milliseconds = np.round(milliseconds, -3)  # whole seconds, to the digits written
-        return _microseconds(milliseconds * 1000), "a spreadsheet's day numbers"
-    return None
-
-
-def _microseconds(values: np.ndarray) -> pd.DatetimeIndex:
-    ticks = np.where(np.isnan(values), _NO_TIME, np.round(np.nan_to_num(values)).astype(np.int64))
-    return pd.DatetimeIndex(ticks.view("datetime64[us]"))
 
 
 def _from_text(table: Table, column: int, cells: Cells, options: Options) -> Times:
@@ -266,7 +119,7 @@ def _from_text(table: Table, column: int, cells: Cells, options: Options) -> Tim
     if not all(np.array_equal(days[:, 0], days[:, k], equal_nan=True) for k in (1, 2)):
         notes.append(f"dates are {CHOICES['dates'][orders[0]]}")
     ticks = days[:, orders[0]] * DAY + np.nan_to_num(clocks) - np.nan_to_num(offsets)
-    index = _microseconds(ticks[codes])
+    index = from_microseconds(ticks[codes])
     zones = np.unique(offsets[~np.isnan(offsets)])
     if len(zones):
         shift = datetime.timedelta(microseconds=zones[0] % DAY if zones[0] > 0 else zones[0] % -DAY)
@@ -302,7 +155,7 @@ def _parse_by_halves(cells: Cells) -> np.ndarray:
 
 def _from_iso(cells: Cells) -> pd.Index | None:
     """The quick way, for ISO dates with at most one offset."""
-    zones = {moment.offset for moment in _moments(cells)}
+    zones = {moment.offset for moment in sampled_moments(cells)}
     try:
         index = pd.to_datetime(cells, format="ISO8601") if len(zones) == 1 else None
     except (ValueError, TypeError):
