@@ -1,6 +1,5 @@
 """Building a table, measuring it and verifying it."""
 
-import functools
 import math
 import os
 from pathlib import Path
@@ -84,10 +83,9 @@ def _compute(design: Design, label: str) -> Contents:
     total = sum(_node_counts(design)) + (len(REGIONS) + 1) * _POINTS_A_REGION
     contents, needed = Contents(design, {}), design.grids()
     with tqdm(total=total, desc=label, unit=" integrals", unit_scale=True, disable=None) as bar:
-        integrate = functools.partial(integrals, progress=bar.update)
         for chart, name in enumerate(CHARTS):
             if f"{name}/density/edge" in needed:
-                contents.grids |= tabulate_chart(design, chart, integrate)
+                contents.grids |= tabulate_chart(design, chart, bar.update)
         for grid in contents.grids.values():
             grid.coefficients = grid.coefficients.astype(
                 np.float32 if design.single else np.float64

@@ -1,6 +1,7 @@
 """The HDF5 file, which docs/format.md specifies."""
 
 import hashlib
+import zlib
 from pathlib import Path
 from typing import IO, Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from ._contents import Contents, Grid, degree
 from ._errors import ForeignFileError, TableError
 from ._grid import GRID_NAMES, SHORTCUT_NAME, Axis, Design
+from ._threads import in_pieces
 
 FORMAT, VERSION = "stabletable", 1
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -45,6 +47,27 @@ def _describe(node: Any, **attributes: Any) -> None:
         node.attrs[key] = np.bytes_(value) if isinstance(value, str) else value
 
 
+def _store(file: h5py.File, name: str, values: np.ndarray) -> h5py.Dataset:
+    """A chunk for each α. They are shuffled and deflated here, since HDF5 would use one core."""
+    dataset = file.create_dataset(
+        name,
+        values.shape,
+        values.dtype,
+        chunks=(1, *values.shape[1:]),
+        shuffle=True,
+        compression="gzip",
+        track_times=False,
+    )
+
+    def deflate(part: slice) -> bytes:
+        planes = values[part].ravel().view(np.uint8).reshape(-1, values.itemsize).T
+        return zlib.compress(planes.tobytes(), 4)
+
+    for row, chunk in enumerate(in_pieces(deflate, len(values), 1)):
+        dataset.id.write_direct_chunk((row, *[0] * (values.ndim - 1)), chunk)
+    return dataset
+
+
 def write(contents: Contents, path: Path) -> None:
     design = contents.design
     with path.open("rb+") as raw, h5py.File(raw, "w", libver=("v108", "v108")) as file:
@@ -60,16 +83,7 @@ def write(contents: Contents, path: Path) -> None:
             sha256=checksum(contents),
         )
         for name, grid in contents.grids.items():
-            values = grid.coefficients
-            chunks = (min(len(values), max(1, (1 << 20) // values[0].nbytes)), *values.shape[1:])
-            dataset = file.create_dataset(
-                name,
-                data=values,
-                chunks=chunks,
-                shuffle=True,
-                compression="gzip",
-                track_times=False,
-            )
+            dataset = _store(file, name, grid.coefficients)
             last = _LAST_AXES.get("/".join(name.split("/")[::2]), "place")
             _describe(
                 dataset,

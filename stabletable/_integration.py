@@ -1,22 +1,16 @@
 """Nolan's integral at many points, on all cores."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ._arguments import flat
 from ._compiled.integral import integrate
 from ._threads import in_pieces
 
-_PIECE = 2048
+PIECE = 2048
 
 
 def integrals(
-    points: np.ndarray,
-    alpha: np.ndarray,
-    beta: np.ndarray,
-    s1: bool = False,
-    progress: Callable[[int], object] | None = None,
+    points: np.ndarray, alpha: np.ndarray, beta: np.ndarray, s1: bool = False
 ) -> np.ndarray:
     """The four rows of `_compiled.integral`, for flat arrays of one length."""
     out = np.empty((4, points.size))
@@ -26,8 +20,6 @@ def integrals(
         rows = np.empty((4, part.stop - part.start))
         integrate(points[part], alpha[part], beta[part], s1, rows)
         out[:, part] = rows
-        if progress:
-            progress(rows.shape[1])
 
-    in_pieces(work, points.size, _PIECE)
+    in_pieces(work, points.size, PIECE)
     return out

@@ -3,18 +3,21 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy.interpolate import BSpline
+from scipy.linalg import solve_banded
 
 from ._compiled import charts
 from ._compiled.entries import CHARTS_ONLY
 from ._compiled.integral import LOG_ODDS, LOG_PDF, LOG_SF
-from ._compiled.layout import BODY, DENSITY, TAIL
+from ._compiled.layout import BODY, DENSITY, PEAK, TAIL
+from ._compiled.splines import basis
 from ._contents import Contents, Grid, pack
 from ._grid import CHARTS, KINDS, SHORTCUT_NAME, Axis, Design
+from ._integration import PIECE, integrals
 from ._standard import chart_terms, look_up
+from ._threads import in_pieces
 
-Integrator = Callable[[np.ndarray, np.ndarray, np.ndarray, bool], np.ndarray]
+Progress = Callable[[int], object]
+_EDGE_BETA = {BODY: -1.0, PEAK: 1.0}
 # Of the estimated error: below α = 1, and above.
 _SHORTCUT_TOLERANCES = 2.5e-5, 1.5e-5
 # The first nodes of an axis. The extra ones settle the end cells, and none is on the end
@@ -32,20 +35,31 @@ def _nodes(axes: tuple[Axis, ...], order: int = 5) -> list[np.ndarray]:
     return [values.ravel() for values in np.meshgrid(*coordinates, indexing="ij")]
 
 
+def _bands(axis: Axis, order: int) -> np.ndarray:
+    """Each coefficient's weight at each node, in the banded form that LAPACK takes."""
+    positions = _positions(axis, order)
+    cells, bands = positions.astype(int), np.zeros((2 * order + 1, positions.size))
+    for lane in range(order + 1):
+        weights = np.polyval(
+            [basis(order, lane, k) for k in range(order, -1, -1)], positions - cells
+        )
+        bands[order + np.arange(positions.size) - cells - lane, cells + lane] = weights
+    return bands
+
+
 def _interpolate(axes: tuple[Axis, ...], values: np.ndarray, order: int = 5) -> np.ndarray:
-    values = values.reshape([axis.cells + order for axis in axes])
-    for axis in axes:
-        knots = np.arange(-order, axis.cells + order + 1.0)
-        basis = BSpline.design_matrix(_positions(axis, order), knots, order).toarray()
-        values = np.tensordot(values, np.linalg.inv(basis), (0, 1))
-    return values
+    """The coefficients of the spline through the values at the nodes."""
+    for axis in reversed(axes):  # each pass also moves its axis to the front
+        lines = values.reshape(-1, axis.cells + order).T
+        values = np.ascontiguousarray(solve_banded((order, order), _bands(axis, order), lines))
+    return values.reshape([axis.cells + order for axis in axes])
 
 
 def _points(chart: int, coordinates: list[np.ndarray]) -> np.ndarray:
     """Rows of abscissa, α and β at a chart's coordinates. Two coordinates are on the edge."""
     alpha, place = coordinates[0], coordinates[-1]
     on_edge = len(coordinates) == 2
-    beta = np.full_like(alpha, -1.0 if chart == BODY else 1.0) if on_edge else coordinates[1]
+    beta = np.full_like(alpha, _EDGE_BETA[chart]) if on_edge else coordinates[1]
     excess = np.where(alpha == 1, 1e-20, alpha - 1)
     tan = -1 / np.tan(np.pi / 2 * excess)
     if chart != BODY:
@@ -60,24 +74,28 @@ def _points(chart: int, coordinates: list[np.ndarray]) -> np.ndarray:
 
 
 def _sample(
-    data: np.ndarray, chart: int, points: np.ndarray, integrate: Integrator
-) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    data: np.ndarray, chart: int, nodes: list[np.ndarray], progress: Progress
+) -> np.ndarray:
     """For density and tail: the log of the quantity over its envelope, the weight, the trend."""
-    exact = integrate(points[0], points[1], points[2], chart != BODY)
-    if chart == BODY:
-        quantities = exact[LOG_PDF], exact[LOG_SF]
-    else:
-        quantities = exact[LOG_PDF] - np.log1p(points[2]), exact[LOG_ODDS]
-    samples = []
-    for kind in (DENSITY, TAIL):
-        rows = chart_terms(
-            data, chart, kind, (points[0], np.ones_like(points[0]), points[1], points[2])
-        )
-        samples.append((quantities[kind] - rows[0], rows[2].copy(), rows[4].copy()))
-    return samples
+    out = np.empty((2, 3, nodes[0].size))
+
+    def work(part: slice) -> None:
+        abscissa, alpha, beta = _points(chart, [coordinate[part] for coordinate in nodes])
+        exact = integrals(abscissa, alpha, beta, s1=chart != BODY)
+        if chart == BODY:
+            quantities = exact[LOG_PDF], exact[LOG_SF]
+        else:
+            quantities = exact[LOG_PDF] - np.log1p(beta), exact[LOG_ODDS]
+        for kind in (DENSITY, TAIL):
+            rows = chart_terms(data, chart, kind, (abscissa, np.ones_like(alpha), alpha, beta))
+            out[kind, :, part] = quantities[kind] - rows[0], rows[2], rows[4]
+        progress(alpha.size)
+
+    in_pieces(work, nodes[0].size, PIECE)
+    return out
 
 
-def tabulate_chart(design: Design, chart: int, integrate: Integrator) -> dict[str, Grid]:
+def tabulate_chart(design: Design, chart: int, progress: Progress) -> dict[str, Grid]:
     """The four grids of one chart."""
     names = [[f"{CHARTS[chart]}/{kind}/{part}" for kind in KINDS] for part in ("edge", "rest")]
     edge_axes, rest_axes = (design.grids()[pair[0]] for pair in names)
@@ -86,25 +104,31 @@ def tabulate_chart(design: Design, chart: int, integrate: Integrator) -> dict[st
     data = pack(Contents(design, dict.fromkeys(names[0] + names[1], blank)))
     grids = {}
 
-    edge = _sample(data, chart, _points(chart, _nodes(edge_axes)), integrate)
+    edge = _sample(data, chart, _nodes(edge_axes), progress)
     for name, (value, _, trend) in zip(names[0], edge, strict=True):
         grids[name] = Grid(
             edge_axes, _interpolate(edge_axes, np.log(charts.CEILING - value) - trend)
         )
 
-    points = _points(chart, _nodes(rest_axes))
     shape = [axis.cells + 5 for axis in rest_axes]
-    # Along β the abscissa stays at one coordinate, so one point on the edge serves each line.
-    edge_points = _points(chart, _nodes(rest_axes[::2]))
-    if chart == BODY:
-        edge_points[0] = points[0].reshape(shape)[:, 0].ravel()
-    edge = _sample(data, chart, edge_points, integrate)
+    # One point on the edge serves each line along β.
+    alpha, place = _nodes(rest_axes[::2])
+    edge = _sample(
+        data, chart, [alpha, np.full_like(alpha, _EDGE_BETA[chart]), place], lambda _: None
+    )
     for name, (value, weight, _), (on_edge, _, _) in zip(
-        names[1], _sample(data, chart, points, integrate), edge, strict=True
+        names[1], _sample(data, chart, _nodes(rest_axes), progress), edge, strict=True
     ):
         rest = np.exp(value).reshape(shape) - np.exp(on_edge).reshape(shape[0], 1, shape[2])
         grids[name] = Grid(rest_axes, _interpolate(rest_axes, rest.ravel() / weight))
     return grids
+
+
+def _over_corners(extreme: np.ufunc, values: np.ndarray) -> np.ndarray:
+    """For each cell of a cubic, the extreme of the values at its corners."""
+    for _ in range(values.ndim):
+        values = np.moveaxis(extreme(values[1:-2], values[2:-1]), 0, -1)
+    return values
 
 
 def tabulate_shortcut(contents: Contents) -> Grid:
@@ -119,8 +143,7 @@ def tabulate_shortcut(contents: Contents) -> Grid:
         np.pad(np.abs(np.diff(values, 4, axis=k)), [(2 * (j == k),) * 2 for j in range(3)], "edge")
         for k in range(3)
     )
-    worst = sliding_window_view(error / 384, (2, 2, 2)).max(axis=(3, 4, 5))[1:-1, 1:-1, 1:-1]
-    least = sliding_window_view(values, (2, 2, 2)).min(axis=(3, 4, 5))[1:-1, 1:-1, 1:-1]
+    worst, least = _over_corners(np.maximum, error / 384), _over_corners(np.minimum, values)
     tolerance = np.where(axes[0].values(np.arange(axes[0].cells)) < 1, *_SHORTCUT_TOLERANCES)
     allowed = tolerance[:, None, None] * least * np.maximum(1, -np.log(np.maximum(least, 1e-30)))
     rough = np.argwhere(~(worst <= allowed) | (least < 1e-30))

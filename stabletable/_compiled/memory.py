@@ -7,6 +7,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from .vectors import Vectors
+
 Doubles = Any  # a pointer to float64, indexed like an array
 _POINTER = types.CPointer(types.float64)
 
@@ -47,3 +49,14 @@ def advance(typing_context: Any, pointer: Any, count: Any) -> Any:
         return builder.gep(arguments[0], [arguments[1]])
 
     return _POINTER(_POINTER, types.intp), generate
+
+
+@intrinsic
+def prefetch(typing_context: Any, pointer: Any) -> Any:
+    """Start loading the cache line at the pointer, which need not be valid."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        Vectors(builder).fetch(arguments[0])
+        return context.get_dummy_value()
+
+    return types.none(_POINTER), generate

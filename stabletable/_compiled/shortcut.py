@@ -9,8 +9,8 @@ import math
 from .elementary import asinh, log_normal
 from .jit import helper, inline
 from .layout import ALPHA_HIGH, BETA_LIMIT, LONGEST_LINE, SHORTCUT, axis, offset, position
-from .memory import Doubles, advance, stack
-from .splines import BLOCK, cubic, one_tiled_cubic, reduce_tiled_cubic, tiled_cubic
+from .memory import Doubles, advance, prefetch, stack
+from .splines import BLOCK, GROUP, cubic, one_tiled_cubic, reduce_tiled_cubic, tiled_cubic
 
 _ALPHA, _BETA, _Z, _VALUE, _ROOM = range(0, 5 * BLOCK, BLOCK)
 
@@ -66,6 +66,9 @@ def shortcut_each(
         for k in range(count):
             places = _positions(axes, limits, z[start + k], alpha[start + k], beta[start + k])
             block[_ALPHA + k], block[_BETA + k], block[_Z + k] = places
+        for ahead in range(start + 2 * BLOCK, start + 3 * BLOCK, GROUP):
+            for stream in (z, alpha, beta, out):
+                prefetch(advance(stream, ahead))
         tiled_cubic(values, axes, block, count, advance(block, _VALUE))
         for k in range(count):
             out[start + k] = _log_or_nan(block[_VALUE + k])

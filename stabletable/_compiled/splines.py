@@ -7,7 +7,7 @@ most of its time waiting for its own results.
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -19,10 +19,11 @@ from .vectors import DOUBLE, INT, LONG, SINGLE, Vectors
 
 BLOCK = 64  # the most points in a call, and the distance between rows of positions
 GROUP = 8  # points in a vector: a block is read and written up to a multiple of it
+_LEAD = 10
 _CELLS, _STRIDE = 3, 4  # fields of a layout.Axis
 
 
-def _basis(degree: int, lane: int, power: int) -> float:
+def basis(degree: int, lane: int, power: int) -> float:
     """The coefficient of t^power in the weight of a cell's coefficient number `lane`."""
     total = sum(
         (-1) ** k * math.comb(degree + 1, k) * (degree - lane - k) ** (degree - power)
@@ -41,9 +42,8 @@ class _Spline(Vectors):
         self.axes = cgutils.unpack_tuple(builder, axes)
         points = BLOCK if group > 1 else 1
         self.offsets = self.room(INT, points)
-        self.within = [self.room(DOUBLE, points) for _ in self.axes]
         self.weights = [[self.room(DOUBLE, points) for _ in range(degree + 1)] for _ in self.axes]
-        self.products = self.room(DOUBLE, points * self.lanes)
+        self.rows = self.room(DOUBLE, points * self.lanes)
 
     def field(self, number: int, field: int) -> Any:
         return self.builder.extract_value(self.axes[number], field)
@@ -51,10 +51,10 @@ class _Spline(Vectors):
     def at(self, row: Any, point: Any, count: int) -> Any:
         return self.spread(self.builder.load(self.builder.gep(row, [point])), count)
 
-    def basis(self, within: Any, lanes: Sequence[int]) -> Any:
-        """The weights of the given coefficients of a cell, at places `within` it."""
+    def weight(self, within: Any, lane: int) -> Any:
+        """The weight of a cell's coefficient number `lane`, at places `within` it."""
         total, *lower = (
-            within.type([_basis(self.degree, lane, power) for lane in lanes])
+            within.type([basis(self.degree, lane, power)] * self.group)
             for power in range(self.degree, -1, -1)
         )
         for term in lower:
@@ -75,9 +75,8 @@ class _Spline(Vectors):
             stride = self.spread(builder.trunc(self.field(number, _STRIDE), INT), group)
             offset = builder.add(offset, builder.mul(cell, stride))
             within = builder.fsub(place, builder.sitofp(cell, place.type))
-            self.store(within, self.within[number], first)
             for lane, row in enumerate(self.weights[number]):
-                self.store(self.basis(within, [lane] * group), row, first)
+                self.store(self.weight(within, lane), row, first)
         self.store(offset, self.offsets, first)
 
     def corner(self, point: Any) -> Any:
@@ -85,12 +84,12 @@ class _Spline(Vectors):
         return self.builder.sext(offset, LONG)
 
     def sum_along(self, number: int, point: Any, start: Any, term: Callable[[Any], Any]) -> Any:
-        builder, total = self.builder, None
-        for k, weights in enumerate(self.weights[number]):
-            row = term(builder.add(start, builder.mul(self.field(number, _STRIDE), LONG(k))))
-            weight = self.at(weights, point, row.type.count)
-            total = self.multiply_add(row, weight, total) if k else builder.fmul(row, weight)
-        return total
+        builder, stride = self.builder, self.field(number, _STRIDE)
+        rows = [
+            term(builder.add(start, builder.mul(stride, LONG(k)))) for k in range(self.degree + 1)
+        ]
+        count = rows[0].type.count
+        return self.weighted_sum(rows, [self.at(row, point, count) for row in self.weights[number]])
 
     def row(self, point: Any, start: Any, outer: int, number: int = 0) -> Any:
         """Sum out the `outer` first axes, leaving a vector of coefficients along the last."""
@@ -112,16 +111,17 @@ class _Spline(Vectors):
 
     def gather(self, point: Any) -> None:
         row = self.row(point, self.corner(point), len(self.axes) - 1)
-        weights = self.basis(self.at(self.within[-1], point, self.lanes), range(self.lanes))
-        place = self.builder.mul(point, LONG(self.lanes))
-        self.store(self.builder.fmul(row, weights), self.products, place)
+        self.store(row, self.rows, self.builder.mul(point, LONG(self.lanes)))
 
     def add_up(self, first: Any, out: Any) -> None:
+        """Transpose a group's rows, and sum out the last axis."""
         place = self.builder.mul(first, LONG(self.lanes))
-        sums = self.load(self.products, place, self.group * self.lanes)
-        while sums.type.count > self.group:
-            sums = self.add_neighbours(sums)
-        self.store(sums, out, first)
+        columns = [self.load(self.rows, place, self.group * self.lanes)]
+        while len(columns) < self.lanes:
+            count = columns[0].type.count
+            columns = [self.pick(column, range(k, count, 2)) for k in (0, 1) for column in columns]
+        weights = [self.load(row, first, self.group) for row in self.weights[-1]]
+        self.store(self.weighted_sum(columns[: len(weights)], weights), out, first)
 
 
 class _TiledCubic(_Spline):
@@ -138,9 +138,11 @@ class _TiledCubic(_Spline):
         def tile(at: Any) -> Any:
             return builder.fpext(self.load(singles, at, 16), ir.VectorType(DOUBLE, 16))
 
-        weights = self.basis(self.at(self.within[1], point, 16), [k // 4 for k in range(16)])
-        weighted = builder.fmul(self.sum_along(0, point, start, tile), weights)
-        return self.add_halves(self.add_halves(weighted))
+        summed = self.sum_along(0, point, start, tile)
+        by_beta = [self.at(row, point, 4) for row in self.weights[1]]
+        halves = [self.pick(summed, range(k, k + 8)) for k in (0, 8)]
+        weights = [self.join(*by_beta[:2]), self.join(*by_beta[2:])]
+        return self.add_halves(self.weighted_sum(halves, weights))
 
     def prefetch(self, point: Any) -> None:
         builder = self.builder
@@ -162,10 +164,13 @@ def _evaluation(kind: type[_Spline], degree: int, group: int = GROUP) -> Callabl
             spline = kind(builder, degree, group, coefficients, axes)
             with cgutils.for_range_slice(builder, LONG(0), count, LONG(group)) as (first, _):
                 spline.locate(positions, first)
-                with cgutils.for_range(builder, LONG(group)) as loop:
-                    spline.prefetch(builder.add(first, loop.index))
-            with cgutils.for_range(builder, count) as loop:
-                spline.gather(loop.index)
+            # Coefficients are fetched `_LEAD` points before they are gathered.
+            lead = LONG(_LEAD if group > 1 else 0)
+            with cgutils.for_range(builder, builder.add(count, lead)) as loop:
+                with builder.if_then(builder.icmp_signed("<", loop.index, count)):
+                    spline.prefetch(loop.index)
+                with builder.if_then(builder.icmp_signed(">=", loop.index, lead)):
+                    spline.gather(builder.sub(loop.index, lead))
             with cgutils.for_range_slice(builder, LONG(0), count, LONG(group)) as (first, _):
                 spline.add_up(first, out)
             return context.get_dummy_value()

@@ -53,9 +53,15 @@ class Vectors:
         half = vector.type.count // 2
         return self.builder.fadd(*(self.pick(vector, range(k, k + half)) for k in (0, half)))
 
-    def add_neighbours(self, vector: Any) -> Any:
-        count = vector.type.count
-        return self.builder.fadd(*(self.pick(vector, range(k, count, 2)) for k in (0, 1)))
+    def weighted_sum(self, terms: Sequence[Any], weights: Sequence[Any]) -> Any:
+        total = self.builder.fmul(terms[0], weights[0])
+        for term, weight in zip(terms[1:], weights[1:], strict=True):
+            total = self.multiply_add(term, weight, total)
+        return total
+
+    def join(self, low: Any, high: Any) -> Any:
+        lanes = list(range(2 * low.type.count))
+        return self.builder.shuffle_vector(low, high, ir.VectorType(INT, len(lanes))(lanes))
 
     def clamp(self, vector: Any, high: Any) -> Any:
         """To [0, high]. NaN becomes 0."""
