@@ -53,6 +53,8 @@ def pack(contents: Contents) -> np.ndarray:
     descriptions = header[layout.RANGE_FIELDS :].reshape(layout.GRIDS, layout.GRID_FIELDS)
     pieces, size = [(0, header)], layout.HEADER
     for name, grid in ({SHORTCUT_NAME: declining} | contents.grids).items():
+        if name == SHORTCUT_NAME and 4 * grid.axes[2].cells > layout.LONGEST_LINE:
+            grid = declining  # its line would not fit on the stack
         values, strides = _in_memory(name, grid)
         fields: list[float] = [size]
         for axis, stride in zip(grid.axes, strides, strict=True):

@@ -1,8 +1,10 @@
 """Maximum likelihood for one stable law."""
 
+import contextlib
+import copy
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
     from ._table import Table
 
 NAMES = ("alpha", "beta", "loc", "scale")
-_FEWEST = 5
+_FEWEST, _SHORT = 5, 100
 _S1_BELOW = 0.8  # of α: the peak then sits at the S1 location, which is the better coordinate
 
 
@@ -86,6 +88,22 @@ def _location(likelihood: Likelihood, point: np.ndarray, s1: bool) -> float:
     return float((loc + (likelihood.s1 - s1) * scale * s1_shift(alpha, beta, scale))[0])
 
 
+class _Found(NamedTuple):
+    likelihood: Likelihood
+    best: np.ndarray
+    covariance: np.ndarray
+
+
+def _search(likelihood: Likelihood, start: np.ndarray) -> _Found:
+    best, covariance = maximise(likelihood, start)
+    if likelihood.s1 and likelihood.free[LOC] and best[ALPHA] > 0.9:  # S1 cannot cross α = 1
+        best[LOC] = _location(likelihood, best, False) / likelihood.unit
+        likelihood = copy.copy(likelihood)
+        likelihood.s1 = False
+        best, covariance = maximise(likelihood, best)
+    return _Found(likelihood, best, covariance)
+
+
 def fit(table: "Table", sample: ArrayLike, fixed: dict[str, float], parameterization: str) -> Fit:
     s1, values = is_s1(parameterization), _checked(sample)
     given = {"alpha": table.alpha_range[1], "beta": 0.0, "loc": 0.0, "scale": 1.0} | fixed
@@ -101,15 +119,25 @@ def fit(table: "Table", sample: ArrayLike, fixed: dict[str, float], parameteriza
         known["beta"] *= side
 
     alpha, unit = starting_point(table, centred, known)
-    in_s1 = s1 if "loc" in fixed else alpha < _S1_BELOW
     free = np.array([name not in fixed for name in NAMES])
-    start = np.array([alpha, known.get("beta", 0.0), 0.0, 0.0])
-    likelihood = Likelihood(table, centred, unit, in_s1, free)
-    best, covariance = maximise(likelihood, start)
-    if in_s1 and "loc" not in fixed and best[ALPHA] > 0.9:  # S1 cannot cross α = 1
-        best[LOC] = _location(likelihood, best, False) / unit
-        likelihood = Likelihood(table, centred, unit, False, free)
-        best, covariance = maximise(likelihood, best)
+
+    def search(alpha: float, beta: float) -> _Found:
+        in_s1 = s1 if "loc" in fixed else bool(alpha < _S1_BELOW)
+        return _search(Likelihood(table, centred, unit, in_s1, free), np.array([alpha, beta, 0, 0]))
+
+    found = [search(alpha, known.get("beta", 0.0))]
+    # A short sample can have several maxima, and a wild value can pull α far from its start.
+    ended = found[0].best[ALPHA]
+    if values.size <= _SHORT or ended < 0.6 * alpha:
+        for beta in (
+            [known["beta"]] if "beta" in known else np.array([-0.8, 0, 0.8]) * table.beta_range[1]
+        ):
+            with contextlib.suppress(ValueError):  # a collapse is no rival to a true maximum
+                found.append(search(min(ended, alpha), beta))
+    likelihood, best, covariance = found[0]
+    for other in found[1:]:
+        if other.likelihood.value(other.best) > likelihood.value(best) + 1e-3:
+            likelihood, best, covariance = other
 
     errors = _errors(likelihood, best, covariance, s1)
     return Fit(

@@ -180,7 +180,7 @@ def _refuse_collapse(likelihood: Likelihood, best: np.ndarray) -> None:
     _, _, loc, scale = likelihood.law(best)
     ties = counts[np.abs(values - loc) <= 2 * scale].max(initial=1)
     count = likelihood.values.size
-    if likelihood.free[LOG_SCALE] and best[ALPHA] * (count - ties) <= ties:
+    if likelihood.free[LOG_SCALE] and best[ALPHA] * (count - ties) <= ties + 0.5:
         cause = f"{ties} of the {count} values are tied" if ties > 1 else "the sample is too short"
         raise ValueError(
             f"the likelihood has no maximum: {cause}, and the scale collapses onto one value; "

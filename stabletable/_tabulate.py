@@ -1,6 +1,7 @@
 """From the integral to spline coefficients, one grid at a time."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_banded
@@ -139,7 +140,7 @@ def tabulate_shortcut(contents: Contents) -> Grid:
     log_density = look_up(data, DENSITY, CHARTS_ONLY, np.sinh(place), alpha, beta)
     values = _interpolate(axes, np.exp(log_density), 3)
     # A cubic errs by a 384th of its fourth difference.
-    error = sum(
+    error: Any = sum(
         np.pad(np.abs(np.diff(values, 4, axis=k)), [(2 * (j == k),) * 2 for j in range(3)], "edge")
         for k in range(3)
     )

@@ -15,6 +15,8 @@ _TESTED = (0, 61) <= numba.version_info.short <= (0, 68)
 
 
 class _LinkOnly(codegen.JITCodeLibrary):
+    _final_module: Any
+
     def _optimize_final_module(self) -> None:
         pass
 

@@ -16,7 +16,7 @@ AXIS_FIELDS = 5  # start, gain, bend, cells, stride
 GRID_FIELDS = 1 + 3 * AXIS_FIELDS  # the offset of the coefficients, then the axes
 HEADER = RANGE_FIELDS + GRIDS * GRID_FIELDS
 PADDING = 16  # zeros after each grid, since rows are loaded as whole vectors
-LONGEST_LINE = 2048  # coefficients in a grid that is reduced to one (α, β)
+LONGEST_LINE = 2304  # coefficients in a grid that is reduced to one (α, β)
 
 Axis = tuple[float, float, float, int, int]
 

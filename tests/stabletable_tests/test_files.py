@@ -98,6 +98,15 @@ def test_a_grid_of_ones_own(folder, capsys):
     assert stabletable.load("own").checksum == table.checksum
 
 
+def test_the_finest_table_with_a_shortcut():
+    assert main(["--alpha", "1.2", "1.3", "--resolution", "1.25", "--name", "fine"]) == 0
+    z = np.sinh(np.linspace(-8, 8, 500))
+    assert (
+        error(stabletable.load("fine").logpdf(z, 1.25, 0.5), direct.logpdf(z, 1.25, 0.5)).max()
+        < 1e-5
+    )
+
+
 def test_a_missing_name_says_how_to_build_it():
     with pytest.raises(TableError, match="build-tables precise"):
         stabletable.load("precise")

@@ -76,6 +76,14 @@ def test_a_one_sided_law(table):
         table.fit(sample, alpha=0.5, beta=1, loc=10, parameterization="S1")
 
 
+def test_one_absurd_value_does_not_hide_the_maximum(table):
+    sample = np.append(rvs(1.9, 0, 5, 3, 200, seed=5), 1e300)
+    rival = optimize.minimize(
+        lambda law: -table.logpdf(sample, *law).sum(), [0.25, 0, 5, 3], method="Nelder-Mead"
+    )
+    assert table.fit(sample).loglik > -rival.fun - 1
+
+
 def test_northridge(table, shared):
     magnitudes = np.loadtxt(shared / "data" / "northridge_scedc_3000.catalog", usecols=4)
     for fit in (table.fit(magnitudes), table.fit(magnitudes, beta=1)):
