@@ -76,7 +76,9 @@ def test_every_format_holds_the_same_and_has_a_version(run):
         out, _ = run(f"filter a.csv --out {name}")
         assert "Log-likelihood" in out
         for column in ("y", "alpha_upper"):
-            pd.testing.assert_series_equal(read_series(name, column), read_series("o.csv", column))
+            found = read_series(name, column)
+            np.testing.assert_array_equal(found, read_series("o.csv", column))
+            assert list(found.index) == list(TIMES)
     assert pyarrow.parquet.read_schema("o.parquet").metadata[b"format_version"] == b"1"
     with h5py.File("o.h5") as file:
         assert file.attrs["format_version"] == 1

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from stabletable._atomic import replacing
 from tvar_filter._extras import require
@@ -49,10 +49,12 @@ class Destinations:
     """The files that a command may write, none of them an input or another's twin."""
 
     def __init__(self, inputs: Iterable[str | None] = ()) -> None:
-        self._inputs = {_identity(path) for path in inputs if path} - {None}
+        self._inputs = {_identity(sys.stdin if p == "-" else p) for p in inputs if p} - {None}
         self._claimed: set[str] = set()
 
     def claim(self, path: str) -> None:
+        if path == "-" and _identity(sys.stdout) in self._inputs:
+            raise UsageError("standard output goes into an input file; send it elsewhere")
         if is_pipe(path):
             return
         if _identity(path) in self._inputs:
@@ -82,10 +84,12 @@ def check_writable(path: str) -> None:
         raise UsageError(f"cannot write {path}: {error.strerror}") from None
 
 
-def _identity(path: str) -> tuple[int, int] | None:
+def _identity(file: str | IO[str]) -> tuple[int, int] | None:
+    """The same for every name of a regular file."""
     with suppress(OSError, ValueError, AttributeError):
-        status = os.fstat(sys.stdin.fileno()) if path == "-" else os.stat(path)
-        return status.st_dev, status.st_ino
+        status = os.stat(file if isinstance(file, str) else file.fileno())
+        if stat.S_ISREG(status.st_mode):
+            return status.st_dev, status.st_ino
     return None
 
 

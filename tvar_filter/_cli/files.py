@@ -24,6 +24,7 @@ def run(options: Namespace) -> int:
     if options.all_columns and options.column:
         raise UsageError("give --all-columns or --column, not both")
     paths = {name: path for name in _OUTPUTS if (path := getattr(options, name, None)) is not None}
+    paths = {name: "-" if path == "/dev/stdout" else path for name, path in paths.items()}
     if "out" not in paths and not options.json and not sys.stdout.isatty():
         paths["out"] = "-"
     if list(paths.values()).count("-") + options.json > 1:

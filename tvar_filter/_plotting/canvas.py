@@ -156,7 +156,7 @@ def series(axes: Any, x: np.ndarray, y: np.ndarray, span: tuple[float, float]) -
         peak = rows[np.argmax(np.abs(y[rows] - edge))]
         side = -1 if x[peak] - x[0] > 0.85 * (x[-1] - x[0]) else 1
         axes.annotate(
-            f"{y[peak]:.4g}",
+            f"{y[peak]:,.0f}" if 1e3 <= abs(y[peak]) < 1e9 else f"{y[peak]:.4g}",
             (x[peak], edge),
             xytext=(6 * side, -2 if marker == "^" else 2),
             textcoords="offset points",

@@ -17,6 +17,7 @@ _SYMBOLS = {"alpha": "α", "beta": "β"}
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _OWN_PANELS = 3  # more coefficients than this share a panel
 _MOST_LABELS = 10
+_MOST_JUMPS = 25  # more would hide the data, and become ticks below the series
 
 
 def plot_result(
@@ -54,16 +55,16 @@ def plot_result(
     for axes, names in zip(column[1:], panels, strict=True):
         _draw_parameters(axes, time.x, result, names, truth, axes is column[1])
     jumps = [] if result.model._sampled else time.x[result.change_points()["position"]]
-    for axes in column if len(jumps) else ():
+    few = len(jumps) <= _MOST_JUMPS
+    for axes in column[: None if few else 1] if len(jumps) else ():
         axes.vlines(
             jumps,
             0,
-            1,
+            1 if few else 0.06,
             transform=axes.get_xaxis_transform(),
             colors=canvas.GREEN,
-            linestyles="dashed",
+            linestyles="dashed" if few else "solid",
             linewidth=0.9,
-            alpha=min(1.0, max(0.15, 15 / len(jumps))),
             zorder=1,
             label="change point" if axes is column[0] else None,
         )
