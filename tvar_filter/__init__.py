@@ -56,12 +56,13 @@ _EXPORTS = {
     "select_order": "_selection",
     "simulate": "_simulation",
 }
+_MODULES = ("baselines", "published")
 __all__ = list(_EXPORTS)
 
 
 def __getattr__(name: str) -> Any:
-    if name == "published":
-        return importlib.import_module(f"{__name__}.published")
+    if name in _MODULES:
+        return importlib.import_module(f"{__name__}.{name}")
     if name not in _EXPORTS:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     value = getattr(importlib.import_module(f"{__name__}.{_EXPORTS[name]}"), name)
@@ -70,4 +71,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *_EXPORTS, "published"})
+    return sorted({*globals(), *_EXPORTS, *_MODULES})

@@ -116,11 +116,12 @@ def first_state(run: Run, startup_values: Array, stream: int = 0) -> dict[str, A
     state = run.state()
     state["key"] = int(rng.integers(2**63))
     state["spread"], state["due"] = max(robust_spread(values), 1e-100), 1
+    state["rescue"] = 1.0
     state["window"][:] = np.resize(values, state["window"].shape)
     state["tie_rate"] = min(float(np.mean(values[1:] == values[:-1])) + 0.05, 0.999)
     state["log_miss"] = math.log(noise_spread(values))
     state["bounds"][:] = 1.5
     state["weight"][:] = 1 / run["count"]
     (_bootstrap if run["sampled"] else _adaptive)(run, state, rng, values)
-    state["lags"][: run["order"]] = state["substitutes"][:] = np.median(values)
+    state["lags"][: run["order"] + 1] = state["substitutes"][:] = np.median(values)
     return state

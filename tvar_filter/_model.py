@@ -199,8 +199,7 @@ class TVAR:
             raise DataError("exog and y have different indexes; align them, or pass arrays")
         options = self._options(seed, particles, coverage, exog_names(exog, regressors.shape[1]))
         outcome = run(self, options, values, regressors, progress)
-        name = getattr(y, "name", None)
-        return Result(self, options, values, regressors, index, name, outcome, run is run_smoother)
+        return Result(self, options, values, regressors, y, outcome, run is run_smoother)
 
     def _options(self, seed: Any, particles: Any, coverage: Any, names: tuple[str, ...]) -> Options:
         count = self._particles if particles is None else particles

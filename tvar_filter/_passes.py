@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from tvar_filter._checks import refuse_if_too_large
 from tvar_filter._compiling import compiled
 from tvar_filter._engine import layout as at
+from tvar_filter._engine.grouping import group_rows
 from tvar_filter._engine.lanes import WIDTH
 from tvar_filter._errors import DataError
 from tvar_filter._first_state import first_state
@@ -160,11 +161,10 @@ def _record(run: Run, groups: Array, start: int, stop: int, progress: _Share) ->
 def _combiner(run: Run, output: Array) -> Run:
     """A run whose particles are scratch for the pairs of forward and backward groups."""
     pairs = Run(run.model, run.options._replace(particles=WIDTH), run.units)
-    count, rows = at.GROUPS**2, at.FIXED_ROWS + 2 * run["parameters"] + at.BEYOND_VIEW
+    count, rows = at.GROUPS**2, at.FIXED_ROWS + 2 * run["parameters"]
     pairs.set(rows=rows, view_row=at.FIXED_ROWS)
-    pairs.attach(
-        particles=aligned_zeros(count * rows), densities=aligned_zeros(count), output=output
-    )
+    scratch = aligned_zeros(WIDTH * (group_rows(run["slopes"] + 1) + run["slopes"]))
+    pairs.attach(particles=aligned_zeros(count * rows), scratch=scratch, output=output)
     pairs.arrays["allowance"] **= 0.5  # the two passes' errors partly cancel
     return pairs
 
@@ -176,7 +176,7 @@ def run_smoother(
     from tvar_filter._engine.smoothing import combine
 
     forward, rows, output = _begin(model, options, values, exog, progress)
-    count, width = len(output), (1 + 2 * forward["parameters"] + at.BEYOND_VIEW) * at.GROUPS
+    count, width = len(output), group_rows(forward["slopes"] + 1) * at.GROUPS
     # Longer spans mean fewer states to keep.
     state_size = forward["count"] * forward["copied_count"]
     span = max(_GROUP_MEMORY // (8 * width), int((count * state_size / width) ** 0.5))

@@ -14,20 +14,23 @@ RATES = {
     "scale_walk": (0.6, 3e-3, 0.1),  # of the logarithm, as are the next two
     "scale_bend": (0.6, 1e-5, 1e-3),
     "scale_flicker": (0.7, 0.03, 0.3),  # the step of a burst, which dies away
+    "phi_fade": (0.6, 1e-3, 0.05),  # the share by which φ's covariance grows, from order 2
 }
 
 SETTINGS = {
     # Jumps: of φ, the location, the scale or the shapes alone, of everything at once, of everything to
     # a fresh start, and as wide as a surprising residual.
-    "phi_jumps": 2e-4,
+    "phi_jumps": 3e-4,
     "location_jumps": 1e-4,
     "scale_jumps": 2e-4,
     "shape_jumps": 1e-4,
     "joint_jumps": 4e-4,
     "restarts": 2e-5,
     "wide_jumps": 1e-4,
+    "wide_phi_jumps": 1e-3,
     "glitch_rate": 1e-3,
-    "phi_jump_size": 0.45,
+    "phi_anew": 0.6,  # the share of φ's jumps that forget where it was
+    "phi_jump_size": 0.4,
     "location_jump_size": 1.5,  # in scales
     "scale_jump_size": 0.6,
     "shape_memory": 0.6,  # the correlation of a shape before and after a jump

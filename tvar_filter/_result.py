@@ -104,8 +104,7 @@ class Result:
         options: Options,
         values: Array,
         exog: Array,
-        index: Any,
-        name: Any,
+        given: Any,
         outcome: Outcome,
         smoothed: bool,
     ) -> None:
@@ -115,8 +114,12 @@ class Result:
         self._units, self._state = outcome.units, outcome.state
         self._columns = model._columns(options.exog_names)
         output = outcome.output
-        index = pd.RangeIndex(len(values)) if index is None else index
-        self.y = pd.Series(values, index, name="y" if name is None else name)
+        if isinstance(given, pd.Series):
+            self.y = pd.Series(values, given.index, name="y" if given.name is None else given.name)
+            self.y.attrs = given.attrs
+        else:
+            self.y = pd.Series(values, name="y")
+        index = self.y.index
 
         self.mean, self.std, self.lower, self.upper = (
             pd.DataFrame(estimate, index, list(self._columns), copy=False)
@@ -236,12 +239,14 @@ class Result:
 
         Args:
             frequencies: How many, from 0 to half the rate, or which.
-            rate: Values a second, for frequencies in hertz. By default they are cycles a value.
+            rate: Values a second, for frequencies in hertz. By default the rate that
+                `read_series` found; without one, frequencies are in cycles a value.
             max_rows: A longer series is thinned evenly. None keeps every row.
 
         Returns:
             A row for each time, and a column for each frequency.
         """
+        rate = self.y.attrs.get("rate") if rate is None else rate
         return _spectrum.spectrum(self.mean, self.model.order, frequencies, rate, max_rows)
 
     def poles(self, *, rate: float | None = None, max_rows: int | None = 5000) -> pd.DataFrame:
@@ -251,6 +256,7 @@ class Result:
             `order` rows for each time, the largest root first, with `number` (from 1), the complex
             `pole`, its `radius` and its `frequency`.
         """
+        rate = self.y.attrs.get("rate") if rate is None else rate
         return _spectrum.poles(self.mean, self.model.order, rate, max_rows)
 
     @property

@@ -33,7 +33,8 @@ SCHEMES = {
 # The state, by the names that a checkpoint gives it.
 _SCALARS = (
     "key", "counter", "time", "present", "repeats", "gap_left", "due",
-    "level", "spread", "resolution", "doubt", "median_offset", "log_miss", "tie_rate", "surprise", "surprise_time",
+    "level", "spread", "resolution", "doubt", "median_offset",
+    "rescue", "log_miss", "tie_rate", "surprise", "surprise_time",
 )  # fmt: skip
 _SHARED = ("lags", "substitutes", "phi", "gap_covariance", "window", "bounds")
 _SCALE_ROWS = (
@@ -114,7 +115,7 @@ class Run:
             "covariance_row": 0 if sampled else size * (size + 1) // 2,
             "regressor_row": 0 if sampled else slopes + 1,
             "gain_row": 0 if sampled else size,
-            "view_row": 2 * parameters + at.BEYOND_VIEW,
+            "view_row": 2 * parameters,
         }
         rows, spans = at.FIXED_ROWS, {}
         for name, length in lengths.items():
@@ -216,7 +217,18 @@ class Run:
             learned[order:slopes],
             learned[slopes:],
         )
-        used = [phi.any(), self["trends"], exog.any(), location, first, second, scale, scale, scale]
+        used = [
+            phi.any(),
+            self["trends"],
+            exog.any(),
+            location,
+            first,
+            second,
+            scale,
+            scale,
+            scale,
+            phi.sum() > 1,
+        ]
         rate_prior = np.array(list(_prior.RATES.values()))
         rate_prior[np.logical_not(used), 0] = 1
         self.attach(rate_prior=rate_prior)

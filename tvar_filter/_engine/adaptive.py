@@ -49,17 +49,6 @@ def _write_view(run: Any) -> None:
         p[row + 2], p[row + 3] = p[at.SHAPE], p[at.SHAPE_VAR]
         p[row + 4], p[row + 5] = p[at.SHAPE + 1], p[at.SHAPE_VAR + 1]
         p[row + 6], p[row + 7] = p[at.LOG_SCALE], p[at.SCALE_VAR]
-        if run.groups:
-            summed, variance, shared = fill(0.0), fill(0.0), fill(0.0)
-            for j in range(run.order):
-                summed += p[mean + j]
-                shared += p[cov + packed(own, j)]
-                for k in range(j + 1):
-                    variance += (1.0 + (k < j)) * p[cov + packed(j, k)]
-            end = row + 8
-            p[end + at.CENTRED], p[end + at.CENTRED_VAR] = p[mean + own], p[cov + packed(own, own)]
-            p[end + at.SUM], p[end + at.SUM_VAR] = summed, variance
-            p[end + at.CENTRED_SUM_COV] = shared
 
 
 @helper
@@ -131,7 +120,9 @@ def advance(address: int, start: int, stop: int) -> None:
                 record_groups(run, row - start)
             summarize_mixture(run, out)
         # The next value decides between a glitch and an innovation, so both must live to see it.
-        if _report_events(run, out) < 0.1:
+        glitch = _report_events(run, out)
+        run.rescue = max(1.0, run.favour * glitch / max(1 - glitch, 1e-9))
+        if glitch < 0.1:
             resample_if_needed(run)
         run.due = remember(run, value)
         if run.reverse:

@@ -11,7 +11,6 @@ from tvar_filter._engine import layout as at
 from tvar_filter._engine.grouping import record_groups
 from tvar_filter._engine.history import read_row, recall, record_past, remember
 from tvar_filter._engine.lanes import (
-    WIDTH,
     absolute,
     any_of,
     clip,
@@ -24,7 +23,7 @@ from tvar_filter._engine.lanes import (
     where,
 )
 from tvar_filter._engine.laws import OVERHANG, ask, look_up, tail_index
-from tvar_filter._engine.layout import block, run_at
+from tvar_filter._engine.layout import block, particle, run_at
 from tvar_filter._engine.prediction import predict
 from tvar_filter._engine.random import normals, sine_and_cosine
 from tvar_filter._engine.resampling import resample_if_needed, reweight
@@ -41,7 +40,7 @@ def _step(run: Any, row: int, deviation: float, low: float, high: float) -> None
         p = block(run, b)
         moved = p[row] + deviation * draws[b]
         for _ in range(100):
-            outside = (moved < low) | (moved > high)
+            outside = ((moved < low) | (moved > high)) & (p[at.WEIGHT] > 0.0)
             if not any_of(outside):
                 break
             one, other = normals(run)
@@ -75,8 +74,7 @@ def _move(run: Any) -> None:
 
 @inline
 def _variance(run: Any, row: int) -> float:
-    origin = block(run, 0)[row]
-    origin, sums, squares = fill(total(origin) / WIDTH), fill(0.0), fill(0.0)
+    origin, sums, squares = particle(run, 0)[row], fill(0.0), fill(0.0)
     for b in range(run.blocks):
         p = block(run, b)
         sums += p[at.WEIGHT] * (p[row] - origin)
@@ -173,9 +171,6 @@ def _record_unbounded(run: Any, slot: int) -> None:
     row = run.view_row + 2 * run.slopes
     for b in range(run.blocks):
         p = block(run, b)
-        p[row + 8 + at.CENTRED], p[row + 8 + at.SUM] = p[row], 0.0
-        for j in range(run.order):
-            p[row + 8 + at.SUM] += p[run.mean_row + j]
         for k in range(2):
             low, high = doubles(run.low)[k], doubles(run.high)[k]
             share = (p[at.SHAPE + k] - low) / max(high - low, 1e-300)

@@ -83,6 +83,18 @@ def _follow_trends(run: Any, p: Any) -> None:
 
 
 @inline
+def _fade(run: Any, p: Any) -> None:
+    """Forget, as recursive least squares does: most where the AR coefficients are least known."""
+    learned, cov, variances = doubles(run.learned), run.covariance_row, fill(0.0)
+    for i in range(run.order):
+        variances += learned[i] * p[cov + packed(i, i)]
+    rate = where(variances < 0.3 * _MOST_PHI_VAR * run.order, p[at.PHI_FADE], 0.0)
+    for i in range(run.order):
+        for j in range(i + 1):
+            p[cov + packed(i, j)] *= 1.0 + rate * (learned[i] * learned[j])
+
+
+@inline
 def _drift_scale(run: Any, p: Any) -> None:
     """The log scale is a random walk, plus a fading trend, plus a burst that dies away."""
     keep = where(p[at.SCALE_BEND] > 0.0, run.scale_trend_memory, 0.0)
@@ -130,6 +142,7 @@ def drift(run: Any) -> None:
             p[at.SHAPE_VAR + k] += where(p[at.SHAPE_VAR + k] < 2.0, step, 0.0)
 
         _follow_trends(run, p)
+        _fade(run, p)
         for j in range(run.slopes + 1):
             row = run.covariance_row + packed(j, j)
             if j < run.order:

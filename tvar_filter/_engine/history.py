@@ -129,7 +129,7 @@ def remember(run: Any, value: float) -> bool:
 def recall(run: Any, row: int) -> float:
     """For the backward pass: take the row's past from the forward pass. Returns its level."""
     guide, lags = doubles(run.guide + 8 * row * run.columns), doubles(run.lags)
-    for k in range(run.order):
+    for k in range(run.order + 1):
         lags[k] = guide[at.LEVEL]
         if row > k:
             value = doubles(run.values)[row - k - 1] / run.unit

@@ -20,11 +20,23 @@ _KINDS = 4  # born at each step, for every `_FAMILY` particles
 _FAMILY = 64
 _GLITCH = -1
 _WIDE = 16  # marks a jump as large as the residual that prompted it
-_FRESH = 32  # marks a jump that forgets the noise, which frees a filter from any trap
+_WIDE_KINDS = 3
+_LINEAR = at.PHI_JUMP | at.LOCATION_JUMP
+# Two restarts free the filter from traps. The first forgets the noise, and takes its scale from
+# the latest residuals. The second forgets everything, and goes back to the data's usual level.
+_FRESH, _HOME = 32, 64
 _SURPRISE = 6.0  # a residual of so many widths prompts wide jumps and glitches
-_WILD, _LEAST_ODDS = 20.0, 0.05  # however heavy the tails, a value so far out may be a glitch
+_WILD = 20.0
+_ANEW_SIZE = 0.9
 _SOON = 3
 _GAUSSIAN = 6.0  # an unbounded α that is well inside α = 2
+
+
+@inline
+def _favour(run: Any, i: int) -> float:
+    """Particles that took the last value at its word are rescued, if most called it a glitch."""
+    p = particle(run, i)
+    return p[at.FAVOUR] * (1.0 if p[run.rejected_row] else run.rescue)
 
 
 @inline
@@ -36,7 +48,7 @@ def _make_room(run: Any, births: int) -> None:
         least = next_least = math.inf
         for place in range(k * run.count // births, (k + 1) * run.count // births):
             i = place + start if place + start < run.count else place + start - run.count
-            worth = particle(run, i)[at.WEIGHT] * particle(run, i)[at.FAVOUR]
+            worth = particle(run, i)[at.WEIGHT] * _favour(run, i)
             if worth < least:
                 second, next_least, lightest, least = lightest, least, i, worth
             elif worth < next_least:
@@ -44,7 +56,7 @@ def _make_room(run: Any, births: int) -> None:
         both = least + next_least
         if uniform(run) * both < least:
             lightest, second = second, lightest
-        particle(run, second)[at.WEIGHT] = both / particle(run, second)[at.FAVOUR]
+        particle(run, second)[at.WEIGHT] = both / _favour(run, second)
         particle(run, lightest)[at.WEIGHT] = 0.0
         integers(run.indices)[k] = lightest
 
@@ -62,48 +74,93 @@ def _parent(run: Any, goal: float) -> int:
     return low
 
 
-@helper
-def _jump(run: Any, p: Any, kind: int, residual: float) -> float:
-    """Let a particle jump. Returns a factor on the jump's probability."""
+@inline
+def _jump_scale(run: Any, p: Any, kind: int, residual: float) -> float:
+    """Returns a factor on the jump's probability."""
+    factor = 1.0
+    if kind & _WIDE:
+        leap = max(math.log(residual) - p[at.LOG_SCALE], 0.0)
+        factor = 1 / (1 + leap * leap / 9)
+    elif kind & _HOME:
+        leap = math.log(run.spread) - 2 * uniform(run) - p[at.LOG_SCALE]
+    elif kind & _FRESH:
+        leap = run.log_miss - p[at.LOG_SCALE]
+    else:
+        leap = 0.25 * run.scale_jump_size * math.tan(3.0 * (uniform(run) - 0.5))
+    p[at.LOG_SCALE] += leap
+    p[at.SCALE_VAR] += run.scale_jump_size**2
+    return factor
+
+
+@inline
+def _forget_linear(run: Any, p: Any) -> None:
+    """Zero the mean and covariance of each linear parameter whose drift is learned, and trends."""
+    learned = doubles(run.learned)
+    for i in range(run.size):
+        forgotten = i > run.slopes or learned[i] > 0
+        if forgotten:
+            p[run.mean_row + i] = 0.0
+        for j in range(i + 1):
+            if forgotten or learned[j] > 0:
+                p[run.covariance_row + packed(i, j)] = 0.0
+
+
+@inline
+def _jump_linear(run: Any, p: Any, kind: int, residual: float) -> None:
+    """A linear parameter jumps by becoming uncertain."""
     learned, cov = doubles(run.learned), run.covariance_row
-    location = cov + packed(run.slopes, run.slopes)
-    scale, factor, widening = math.exp(p[at.LOG_SCALE]), 1.0, 0.0
-    if kind & at.SCALE_JUMP and learned[run.slopes + 3]:
-        if kind & _WIDE:
-            leap = math.log(max(residual / scale, 1.0))
-            factor = 1 / (1 + leap * leap / 9)
-            widening = residual * residual
-        elif kind & _FRESH:
-            leap = run.log_miss - p[at.LOG_SCALE]
-            scale = math.exp(run.log_miss)
-        else:
-            leap = 0.25 * run.scale_jump_size * math.tan(3.0 * (uniform(run) - 0.5))
-        p[at.LOG_SCALE] += leap
-        p[at.SCALE_VAR] += run.scale_jump_size**2
+    scale, widening = math.exp(p[at.LOG_SCALE]), 0.0
+    if kind & _HOME:
+        _forget_linear(run, p)
     if kind & at.PHI_JUMP:
-        size = run.phi_jump_size * math.exp(2 * uniform(run) - 1)
+        # Some jumps are a step from where the coefficients were, and some start anew from zero.
+        anew = kind & _WIDE or uniform(run) < run.phi_anew
+        size = _ANEW_SIZE if anew else run.phi_jump_size * math.exp(2.4 * uniform(run) - 1.2)
+        # The coefficients turn about the usual level or the latest one, and neither is exact.
+        latest = 0.5 * (doubles(run.lags)[0] + doubles(run.lags)[min(run.order, 1)]) - run.level
+        pivot = latest * learned[run.slopes] if kind & _WIDE or uniform(run) < 0.5 else 0.0
         for j in range(run.slopes):
             step = learned[j] * size * size
             if j < run.order:
                 step /= math.sqrt(run.order)
-                # The level about which the coefficient turns is known only roughly.
-                widening += step * run.spread * run.spread
+                widening += step * (run.spread * run.spread + 1.1 * pivot * pivot)
+                p[cov + packed(run.slopes, j)] -= step * pivot
+                if anew and learned[j]:
+                    p[run.mean_row + run.slopes] += pivot * p[run.mean_row + j]
+                    p[run.mean_row + j] = 0.0
             else:
                 step *= scale * scale + p[run.mean_row + j] ** 2
             p[cov + packed(j, j)] += step
-    if kind & at.LOCATION_JUMP:
-        widening += residual**2 if kind & _WIDE else (run.location_jump_size * scale) ** 2
-    p[location] += learned[run.slopes] * widening
+    if kind & _WIDE:  # a change of gain moves the level too
+        widening += residual * residual
+    elif kind & at.LOCATION_JUMP:
+        widening += (run.location_jump_size * scale) ** 2
+    p[cov + packed(run.slopes, run.slopes)] += learned[run.slopes] * widening
+
+
+@inline
+def _jump_shapes(run: Any, p: Any, kind: int) -> None:
+    """A shape goes part of the way back to its prior."""
+    learned, kept = doubles(run.learned), 0.0 if kind & _FRESH else run.shape_memory
+    for k in range(2):
+        j = run.slopes + 1 + k
+        if learned[j]:
+            usual, fresh = doubles(run.prior_mean)[j], doubles(run.prior_var)[j]
+            p[at.SHAPE + k] = usual + kept * (min(max(p[at.SHAPE + k], -4.0), 4.0) - usual)
+            p[at.SHAPE_VAR + k] = fresh + kept * kept * (p[at.SHAPE_VAR + k] - fresh)
+    if run.stable and learned[run.slopes + 1] and uniform(run) < run.gaussian_share:
+        p[at.SHAPE], p[at.SHAPE_VAR] = _GAUSSIAN, 0.1
+
+
+@helper
+def _jump(run: Any, p: Any, kind: int, residual: float) -> float:
+    """Let a particle jump. Returns a factor on the jump's probability."""
+    factor = 1.0
+    if kind & at.SCALE_JUMP and doubles(run.learned)[run.slopes + 3]:
+        factor = _jump_scale(run, p, kind, residual)
+    _jump_linear(run, p, kind, residual)
     if kind & at.SHAPE_JUMP:
-        for k in range(2):
-            j = run.slopes + 1 + k
-            if learned[j]:
-                usual, kept = doubles(run.prior_mean)[j], 0.0 if kind & _FRESH else run.shape_memory
-                p[at.SHAPE + k] = usual + kept * (min(max(p[at.SHAPE + k], -4.0), 4.0) - usual)
-                fresh = (1 - kept * kept) * doubles(run.prior_var)[j]
-                p[at.SHAPE_VAR + k] = kept * kept * p[at.SHAPE_VAR + k] + fresh
-        if run.stable and learned[run.slopes + 1] and uniform(run) < run.gaussian_share:
-            p[at.SHAPE], p[at.SHAPE_VAR] = _GAUSSIAN, 0.1
+        _jump_shapes(run, p, kind)
     for k in range(2, 0, -1):
         p[at.JUMP_TIME + k] = p[at.JUMP_TIME + k - 1]
     p[at.JUMP_TIME], p[at.JUMP_KIND] = run.time, kind & at.ALL_JUMP
@@ -123,7 +180,7 @@ def _kind_of_birth(run: Any, k: int) -> tuple[int, float]:
         return at.LOCATION_JUMP, 3 * run.location_jumps
     if run.time % 3 == 1:
         return at.SHAPE_JUMP, 3 * run.shape_jumps
-    return at.ALL_JUMP | _FRESH, 3 * run.restarts
+    return at.ALL_JUMP | _FRESH | _HOME * (run.time & 1), 3 * run.restarts
 
 
 @helper
@@ -138,7 +195,7 @@ def give_birth(run: Any, value: float, log_density: float) -> float:
     families = max(1, run.count // _FAMILY)
     routine = _KINDS * families if run.jumps else 0
     # One spike is just a spike. A wide jump is proposed at a second, and by the smaller of them.
-    wide = 2 if run.jumps and surprising and run.time <= run.surprise_time + _SOON else 0
+    wide = _WIDE_KINDS if run.jumps and surprising and run.time <= run.surprise_time + _SOON else 0
     leap = min(abs(residual), run.surprise)
     if abs(residual) > 0:
         miss = math.log(abs(residual) + 0.3 * run.resolution)
@@ -149,8 +206,10 @@ def give_birth(run: Any, value: float, log_density: float) -> float:
     if run.glitches and surprising:
         # Every order of magnitude is about as likely as any other.
         as_glitch = -math.log(40 * abs(residual))
-        if abs(residual) > _WILD * run.width:
-            as_glitch = max(as_glitch, log_density + math.log(_LEAST_ODDS / run.glitch_rate))
+        # Among merely wild values, glitches are a few in a hundred of what α = 1.2 would give.
+        size = abs(residual) / run.width
+        if size > _WILD:
+            as_glitch += math.log(max(1.0, 0.5 / run.glitch_rate * size**-1.2))
         odds = run.glitch_rate * math.exp(min(as_glitch - log_density, 50.0))
         glitches = max(3, int(run.count * min(0.5, 8 * odds)) - routine - wide)
     births = routine + wide + glitches
@@ -168,8 +227,8 @@ def give_birth(run: Any, value: float, log_density: float) -> float:
             kind, weight = _kind_of_birth(run, k % _KINDS)
             weight /= families
         elif k < routine + wide:
-            kind = _WIDE | (at.SCALE_JUMP if k == routine else at.LOCATION_JUMP)
-            weight = run.wide_jumps
+            kind = _WIDE | (at.SCALE_JUMP, at.LOCATION_JUMP, _LINEAR)[k - routine]
+            weight = run.wide_phi_jumps if kind & at.PHI_JUMP else run.wide_jumps
         else:
             kind, weight = _GLITCH, run.glitch_rate / glitches
         share = (births - k - phase) / glitches if kind == _GLITCH else uniform(run)

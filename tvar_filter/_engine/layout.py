@@ -34,23 +34,19 @@ LOG_SCALE, SCALE_TREND, SCALE_BURST = 6, 7, 8
 SCALE_VAR, TREND_VAR, BURST_VAR, SCALE_TREND_COV, SCALE_BURST_COV, TREND_BURST_COV = range(9, 15)
 RATES = 15  # a row for each rate of drift, in this order:
 PHI_WALK, PHI_BEND, EXOG_WALK, LOCATION_WALK, SHAPE_WALK = range(RATES, RATES + 5)
-SCALE_WALK, SCALE_BEND, SCALE_FLICKER = range(SHAPE_WALK + 2, SHAPE_WALK + 5)
-RATE_COUNT = 9
-JUMP_TIME = 24  # three rows: the latest jumps, newest first
-JUMP_KIND = 27
-LOG_DISPERSION = 28  # the bootstrap filter's scale
+SCALE_WALK, SCALE_BEND, SCALE_FLICKER, PHI_FADE = range(SHAPE_WALK + 2, SHAPE_WALK + 6)
+RATE_COUNT = 10
+JUMP_TIME = 25  # three rows: the latest jumps, newest first
+JUMP_KIND = 28
+LOG_DISPERSION = 29  # the bootstrap filter's scale
 # These rows are scratch.
-CENTRE, LINEAR_VAR = 29, 30  # the mean and variance of the linear part of the prediction
-STRETCH = 31  # log of the factor by which doubt about the lags widens the noise
-RESIDUAL, RATIO = 32, 33  # the residual and the linear part's deviation, both in scales
-SHAPE_VALUE = 34  # two rows
-LOG_LIKELIHOOD, SHIFT, SHRINK = 36, 37, 38
-NOISE = 39  # a draw of the noise term, given the residual
-FIXED_ROWS = 40  # the rows whose number depends on the order follow; `RUN` says where
-
-# The view has a row of means and a row of variances for each parameter. For the smoother these
-# follow, counted from its end: the location about the level, and the sum of the AR coefficients.
-CENTRED, CENTRED_VAR, SUM, SUM_VAR, CENTRED_SUM_COV, BEYOND_VIEW = range(6)
+CENTRE, LINEAR_VAR = 30, 31  # the mean and variance of the linear part of the prediction
+STRETCH = 32  # log of the factor by which doubt about the lags widens the noise
+RESIDUAL, RATIO = 33, 34  # the residual and the linear part's deviation, both in scales
+SHAPE_VALUE = 35  # two rows
+LOG_LIKELIHOOD, SHIFT, SHRINK = 37, 38, 39
+NOISE = 40  # a draw of the noise term, given the residual
+FIXED_ROWS = 41  # the rows whose number depends on the order follow; `RUN` says where
 
 # What jumps.
 PHI_JUMP, LOCATION_JUMP, SCALE_JUMP, SHAPE_JUMP = 1, 2, 4, 8
@@ -82,12 +78,12 @@ _ADDRESSES = """
 """
 _REALS = """
     unit threshold coverage probability tail_index discount
-    level spread resolution doubt median_offset log_miss tie_rate surprise predicted width
+    level spread resolution doubt median_offset rescue log_miss tie_rate surprise predicted width
 """
 # The adaptive filter's prior: `tvar_filter._prior` gives the values and says what they mean.
 _PRIOR = """
     phi_jumps location_jumps scale_jumps shape_jumps joint_jumps restarts wide_jumps glitch_rate
-    phi_jump_size location_jump_size scale_jump_size shape_memory gaussian_share
+    wide_phi_jumps phi_anew phi_jump_size location_jump_size scale_jump_size shape_memory gaussian_share
     redraw young_redraw calm_coupling favour favour_decay
     phi_trend_memory scale_trend_memory burst_memory
 """

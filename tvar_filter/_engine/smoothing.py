@@ -1,7 +1,7 @@
 """The two-filter smoother: the forward and the backward pass's Gaussians, multiplied in pairs.
 
-Parameters are multiplied one by one, but for the location and the sum of the AR coefficients,
-which a persistent series ties closely together.
+One forward group (`ahead`, scalars) meets eight backward groups (`behind`, vectors) at a time. The
+product of two Gaussians is a Kalman update of one with the other as the observation.
 """
 
 import math
@@ -9,105 +9,132 @@ from typing import Any
 
 from stabletable._compiled.jit import helper, inline, jit
 from tvar_filter._engine import layout as at
-from tvar_filter._engine.grouping import record_size
-from tvar_filter._engine.lanes import WIDTH, doubles, fill, largest, log, maximum, vectors
-from tvar_filter._engine.layout import GROUPS, particle, run_at
+from tvar_filter._engine.grouping import GROUP_MEAN, GROUP_NOISE, GROUP_WEIGHT, group_rows
+from tvar_filter._engine.lanes import (
+    BYTES,
+    WIDTH,
+    doubles,
+    fill,
+    largest,
+    log,
+    maximum,
+    sqrt,
+    vectors,
+)
+from tvar_filter._engine.layout import GROUPS, block, packed, run_at
 from tvar_filter._engine.resampling import reweight
 from tvar_filter._engine.summary import summarize_mixture
 
 _HALVES = GROUPS // WIDTH
 _LEAST_VAR = 1e-200
 _CONTRADICTION = 11.0  # in logarithms: rarer than any jump
-_PRUNED = 9.0  # pairs that are lighter than the best by this much, in logarithms, are dropped
+_PRUNED = 8.0  # pairs that are lighter than the best by this much, in logarithms, are dropped
 
 
 @inline
-def _difference(ahead: Any, behind: Any, row: int) -> tuple[Any, Any]:
-    """Of one forward group from eight backward ones: the difference's mean and variance."""
-    variance = behind[(row + 1) * _HALVES] + ahead[(row + 1) * GROUPS]
-    return behind[row * _HALVES] - ahead[row * GROUPS], maximum(variance, _LEAST_VAR)
+def _workspace(run: Any) -> tuple[Any, Any, Any]:
+    """Room for the whitened difference of the means, one more vector, and a Cholesky factor."""
+    size = BYTES * (run.slopes + 1)
+    return vectors(run.scratch), vectors(run.scratch + size), vectors(run.scratch + 2 * size)
 
 
 @helper
-def _weigh_pairs(run: Any, forward: int, backward: int) -> tuple[float, bool]:
-    """Put every pair's log weight in `run.densities`.
+def _compare(run: Any, ahead: Any, behind: Any) -> tuple[Any, Any]:
+    """The squared distance between the Gaussians' means, and its covariance's log determinant."""
+    linear, unknown = run.slopes + 1, doubles(run.prior_var)
+    white, _, factor = _workspace(run)  # the factor's diagonal holds inverses
+    misfit, volume = fill(0.0), fill(0.0)
+    for i in range(linear):
+        own = packed(i, 0)
+        for j in range(i + 1):
+            row, other = GROUP_MEAN + linear + own + j, packed(j, 0)
+            whole = rest = behind[row * _HALVES] + ahead[row * GROUPS]
+            for k in range(j):
+                rest -= factor[own + k] * factor[other + k]
+            if j < i:
+                factor[own + j] = rest * factor[other + j]
+            else:
+                rest = maximum(rest, 1e-13 * whole + (_LEAST_VAR if unknown[i] else 1.0))
+                factor[own + i] = 1.0 / sqrt(rest)
+                volume += log(rest)
+        rest = behind[(GROUP_MEAN + i) * _HALVES] - ahead[(GROUP_MEAN + i) * GROUPS]
+        for k in range(i):
+            rest -= factor[own + k] * white[k]
+        white[i] = rest * factor[own + i]
+        misfit += white[i] * white[i]
+    for k in range(3):
+        if unknown[linear + k]:
+            row = GROUP_NOISE + 2 * k
+            apart = behind[row * _HALVES] - ahead[row * GROUPS]
+            both = behind[(row + 1) * _HALVES] + (ahead[(row + 1) * GROUPS] + _LEAST_VAR)
+            misfit += apart * apart / both
+            volume += log(both)
+    return misfit, volume
 
-    Returns the largest, and whether any pair is plausible at all.
-    """
-    end, best, most_plausible = 2 * run.parameters, fill(-math.inf), fill(-math.inf)
-    for k in range(GROUPS * _HALVES):
+
+@inline
+def _pivot(run: Any, j: int) -> float:
+    """The intercept is the level plus these times the linear parameters."""
+    if j == run.slopes:
+        return 1.0
+    return -run.level if j < run.order else -doubles(run.exog_centre)[j - run.order]
+
+
+@helper
+def _multiply(run: Any, p: Any, ahead: Any, behind: Any, widening: float) -> None:
+    """Write the products into a block's view. `_compare` must have filled the workspace."""
+    linear, view = run.slopes + 1, run.view_row
+    white, column, factor = _workspace(run)
+    for j in range(linear):
+        intercept = j == run.slopes
+        start, before = run.level if intercept else 0.0, 0.0
+        moved, learned = fill(0.0), fill(0.0)
+        for i in range(linear):
+            shared = 0.0  # the covariance of parameter i with what is reported as j
+            for k in range(0 if intercept else j, j + 1):
+                entry = ahead[(GROUP_MEAN + linear + packed(max(i, k), min(i, k))) * GROUPS]
+                shared += entry * (_pivot(run, k) if intercept else 1.0)
+            weight = _pivot(run, i) if intercept else 1.0 * (i == j)
+            start += weight * ahead[(GROUP_MEAN + i) * GROUPS]
+            before += weight * shared
+            rest, own = fill(shared), packed(i, 0)
+            for k in range(i):
+                rest -= factor[own + k] * column[k]
+            column[i] = rest * factor[own + i]
+            moved += column[i] * white[i]
+            learned += column[i] * column[i]
+        p[view + 2 * j] = start + moved
+        p[view + 2 * j + 1] = widening * maximum(before - learned, 1e-13 * before)
+    for k in range(0, 6, 2):
+        mean, variance = ahead[(GROUP_NOISE + k) * GROUPS], ahead[(GROUP_NOISE + k + 1) * GROUPS]
+        theirs = behind[(GROUP_NOISE + k + 1) * _HALVES]
+        gain = variance / (theirs + (variance + _LEAST_VAR))
+        p[view + 2 * linear + k] = mean + gain * (behind[(GROUP_NOISE + k) * _HALVES] - mean)
+        p[view + 2 * linear + k + 1] = widening * gain * theirs
+
+
+@helper
+def _pair_up(run: Any, forward: int, backward: int) -> bool:
+    """Make the pairs that matter the run's particles. Returns whether any is plausible."""
+    best = most_plausible = -math.inf
+    run.blocks = 0
+    for k in range(GROUPS * _HALVES - 1, -1, -1):  # the old groups, which weigh most, first
         ahead = doubles(forward + 8 * (k // _HALVES))
-        behind = vectors(backward + 8 * WIDTH * (k % _HALVES))
-        misfit, volume = fill(0.0), fill(0.0)
-        for j in range(run.parameters):
-            if doubles(run.prior_var)[j] == 0:
-                continue
-            distance, variance = _difference(ahead, behind, end if j == run.slopes else 2 * j)
-            if j == run.slopes:  # count only what the coefficients do not already say
-                apart, spread = _difference(ahead, behind, end + at.SUM)
-                row = end + at.CENTRED_SUM_COV
-                shared = behind[row * _HALVES] + ahead[row * GROUPS]
-                distance -= shared / spread * apart
-                variance = maximum(variance - shared / spread * shared, 1e-12 * variance)
-            misfit += distance * distance / variance
-            volume += log(variance)
-        row = end + at.BEYOND_VIEW
-        plausibility = log(ahead[row * GROUPS] * behind[row * _HALVES]) - 0.5 * misfit
-        vectors(run.densities)[k] = plausibility - 0.5 * volume
-        best = maximum(plausibility - 0.5 * volume, best)
-        most_plausible = maximum(plausibility, most_plausible)
-    return largest(best), largest(most_plausible) > -_CONTRADICTION - run.parameters
-
-
-@inline
-def _tied_pair(run: Any, group: Any) -> tuple[float, float, float, float, float]:
-    start = 2 * run.parameters * GROUPS
-    return (
-        group[start + at.CENTRED * GROUPS],
-        group[start + at.SUM * GROUPS],
-        group[start + at.CENTRED_VAR * GROUPS],
-        group[start + at.SUM_VAR * GROUPS],
-        group[start + at.CENTRED_SUM_COV * GROUPS],
-    )
-
-
-@helper
-def _multiply(run: Any, p: Any, ahead: Any, behind: Any) -> None:
-    """Write the product of two groups' Gaussians into a particle's view."""
-    view, summed, variances = run.view_row, 0.0, _LEAST_VAR
-    for j in range(run.parameters):
-        mean, variance = 2 * j * GROUPS, (2 * j + 1) * GROUPS
-        gain = ahead[variance] / max(ahead[variance] + behind[variance], _LEAST_VAR)
-        p[view + 2 * j] = ahead[mean] + gain * (behind[mean] - ahead[mean])
-        p[view + 2 * j + 1] = gain * behind[variance]
-        if j < run.order:
-            summed += p[view + 2 * j]
-            variances += p[view + 2 * j + 1]
-
-    # The location m and the sum s: a Kalman update, with the backward pair as the observation.
-    m, s, mm, ss, ms = _tied_pair(run, ahead)
-    their_m, their_s, their_mm, their_ss, their_ms = _tied_pair(run, behind)
-    sum_var = max(ss + their_ss, _LEAST_VAR)
-    slope = (ms + their_ms) / sum_var
-    rest_var = max((mm + their_mm) * (1 + 1e-12) - slope * (ms + their_ms), _LEAST_VAR)
-    apart, rest = their_s - s, their_m - m - slope * (their_s - s)
-    m_rest, s_rest = mm - slope * ms, ms - slope * ss  # covariances with `rest`
-    m += ms / sum_var * apart + m_rest / rest_var * rest
-    s += ss / sum_var * apart + s_rest / rest_var * rest
-    mm -= ms / sum_var * ms + m_rest / rest_var * m_rest
-    ms -= ms / sum_var * ss + m_rest / rest_var * s_rest
-    ss -= ss / sum_var * ss + s_rest / rest_var * s_rest
-
-    intercept = m + run.level * (1 - s)
-    variance = max(mm + run.level * (run.level * ss - 2 * ms), 0.0)
-    for j in range(run.slopes):
-        if j < run.order:
-            p[view + 2 * j] += (s - summed) * p[view + 2 * j + 1] / variances
-        else:
-            centre = doubles(run.exog_centre)[j - run.order]
-            intercept -= centre * p[view + 2 * j]
-            variance += centre * centre * p[view + 2 * j + 1]
-    p[view + 2 * run.slopes], p[view + 2 * run.slopes + 1] = intercept, variance
+        behind = vectors(backward + BYTES * (k % _HALVES))
+        weights = ahead[GROUP_WEIGHT * GROUPS] * behind[GROUP_WEIGHT * _HALVES]
+        if largest(weights) == 0:
+            continue
+        misfit, volume = _compare(run, ahead, behind)
+        plausibility = maximum(log(weights) - 0.5 * misfit, -math.inf)
+        most_plausible = max(most_plausible, largest(plausibility))
+        logs = maximum(plausibility - 0.5 * volume, at.NOTHING)
+        best = max(best, largest(logs))
+        if largest(logs) > best - _PRUNED:
+            p = block(run, run.blocks)
+            p[at.WEIGHT], p[at.LOG_LIKELIHOOD] = 1.0, logs
+            _multiply(run, p, ahead, behind, 2.0 if forward == backward else 1.0)
+            run.blocks += 1
+    return most_plausible > -_CONTRADICTION - 2 * run.parameters
 
 
 @jit
@@ -116,28 +143,12 @@ def combine(address: int, forward: int, backward: int, start: int, stop: int) ->
     run = run_at(address)
     for row in range(start, stop):
         out = doubles(run.output + 8 * row * run.columns)
-        offset = (row - start) * record_size(run)
+        offset = 8 * (row - start) * group_rows(run.slopes + 1) * GROUPS
         run.level = out[at.LEVEL]
-        best, agreed = _weigh_pairs(run, forward + offset, backward + offset)
+        found = _pair_up(run, forward + offset, backward + offset)
         # If the passes contradict each other, one is lost. The one that predicts better stands.
-        if not agreed and out[at.RIVAL_SCORE] <= 0:
-            continue
-        count, end = 0, 2 * run.parameters
-        for k in range(GROUPS * GROUPS if agreed else GROUPS):
-            behind = doubles(backward + offset + 8 * (k % GROUPS))
-            own_weight = behind[(end + at.BEYOND_VIEW) * GROUPS]
-            log_weight = doubles(run.densities)[k] - best if agreed else math.log(own_weight)
-            if log_weight > -_PRUNED:
-                p = particle(run, count)
-                p[at.WEIGHT], p[at.LOG_LIKELIHOOD] = 1.0, log_weight
-                count += 1
-                if agreed:
-                    _multiply(run, p, doubles(forward + offset + 8 * (k // GROUPS)), behind)
-                else:
-                    for j in range(end):
-                        p[run.view_row + j] = behind[j * GROUPS]
-        run.blocks = (count + WIDTH - 1) // WIDTH
-        for i in range(count, run.blocks * WIDTH):
-            particle(run, i)[at.WEIGHT] = 0.0
-        reweight(run, True)
-        summarize_mixture(run, out)
+        if not found and out[at.RIVAL_SCORE] > 0:
+            found = _pair_up(run, backward + offset, backward + offset)
+        if found:
+            reweight(run, True)
+            summarize_mixture(run, out)

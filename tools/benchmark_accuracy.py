@@ -1,0 +1,264 @@
+"""Measure the default filter's accuracy against its targets, and print it as Markdown.
+
+    python tools/benchmark_accuracy.py [--series 24] [--data FOLDER]
+
+FOLDER holds FRED's daily price files (`fred_*.csv`). With it, and the `arch` package, the log
+score on returns is compared with an AR-GARCH-t's. The exit status is 1 if a target is missed.
+"""
+
+import argparse
+import concurrent.futures
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scenarios import PAPER, SCENARIOS
+from scipy import stats
+from tqdm import tqdm
+
+from tvar_filter import TVAR, Drifting, Result, read_series, simulate
+from tvar_filter.baselines import rls
+
+SETTLED = 100  # rows before this one are not scored
+PARAMETERS = ["phi", "alpha", "beta", "scale", "location"]
+TRACKED = ["phi", "alpha", "scale"]
+FORGETTING = (0.8, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.993, 0.995, 0.997, 0.999)
+RATES = (0.01, 0.001)
+Check = tuple[str, str, str, bool]  # what, measured, target, met
+
+
+def by_parameter(values: pd.Series) -> dict[str, float]:
+    """The AR coefficients count as one parameter."""
+    return {"phi": values.filter(like="phi").mean(), **values[PARAMETERS[1:]]}
+
+
+def judge(result: Result, truth: pd.DataFrame) -> dict[tuple[str, str], float]:
+    truth = truth[result.mean.columns]
+    errors = result.mean - truth
+    errors["scale"] = np.log(result.mean["scale"] / truth["scale"])
+    inside = (result.lower <= truth) & (truth <= result.upper)
+    figures = {
+        "mse": by_parameter((errors[SETTLED:] ** 2).mean()),
+        "coverage": by_parameter(inside[SETTLED:].mean()),
+        "alarms": {str(r): (result.tail_probability[SETTLED:] < r).mean() for r in RATES},
+        "score": {"mean": result.log_score[SETTLED:].mean()},
+    }
+    return {(kind, name): value for kind, row in figures.items() for name, value in row.items()}
+
+
+def run_series(task: tuple[str, int]) -> dict[str, Any]:
+    name, number = task
+    scenario, seed = SCENARIOS[name], 10_000 * (1 + list(SCENARIOS).index(name)) + number
+    truth, model = scenario.simulate(seed), TVAR(scenario.order)
+    filtered = model.filter(truth.y, seed)
+    results = {"filter": filtered, "smooth": model.smooth(truth.y, seed)}
+    if name in PAPER:
+        paper = scenario.published(particles=1000, alpha_prior=(0.5, 2))
+        results["paper"] = paper.filter(truth.y, seed)
+    phi = truth.filter(like="phi").to_numpy()
+    squares = [
+        np.mean((rls(truth.y, scenario.order, forgetting=f).to_numpy() - phi)[SETTLED:] ** 2)
+        for f in (FORGETTING if scenario.order > 1 else ())
+    ]
+    return {
+        "figures": {(name, how, number): judge(result, truth) for how, result in results.items()},
+        "name": name,
+        "pit": filtered.pit[SETTLED:].to_numpy(),
+        "jumps": filtered.change_points()["position"].to_numpy(),
+        "rls": squares,
+    }
+
+
+def recovery(seed: int) -> int:
+    """Values until φ is within 0.2 of -0.99, after a jump from 0.99."""
+    noise = ({"alpha": 1.5}, {"alpha": 1.1}, {"alpha": 2}, {"noise": "gaussian_mixture"})[seed % 4]
+    y = simulate(1100, lambda t: np.where(t < 1000, 0.99, -0.99), seed=seed, **noise).y
+    back = abs(TVAR(1).filter(y, seed).mean["phi1"][1000:] + 0.99) < 0.2
+    return 1 + int(np.argmax(np.r_[back, True]))
+
+
+def band_hits(task: tuple[str, int]) -> list[np.ndarray]:
+    """Whether the 90% bands at 1 and 10 steps hold the value, from every 20th row."""
+    name, seed = task
+    y, hits = SCENARIOS[name].simulate(seed).y.to_numpy(), []
+    stream = TVAR(SCENARIOS[name].order).stream(seed)
+    for start in range(200, len(y) - 10, 20):
+        stream.update_many(y[stream.count : start])
+        low, high = stream.forecast(10, (0.05, 0.95), paths=500, seed=start).to_numpy()[[0, 9]].T
+        hits.append((low <= y[[start, start + 9]]) & (y[[start, start + 9]] <= high))
+    return hits
+
+
+def kalman_gap(resample_below: float) -> float:
+    """The largest difference from a Kalman filter, in φ's mean and in the log-likelihood."""
+    y = simulate(2000, lambda t: 0.8 * np.sin(t / 300), alpha=2, seed=1).y.to_numpy()
+    known = {"alpha": 2, "beta": 0, "scale": 1, "location": 0, "resample_below": resample_below}
+    result = TVAR(1, phi=Drifting(0.01, prior=(0, 1)), **known).filter(y)
+    mean, variance, means, scores = 0.0, 1 + 0.01**2, [0.0], [np.nan]
+    for before, value in zip(y, y[1:], strict=False):
+        variance += 0.01**2
+        total = 2 + variance * before**2
+        scores.append(stats.norm.logpdf(value, mean * before, np.sqrt(total)))
+        mean += variance * before * (value - mean * before) / total
+        variance *= 2 / total
+        means.append(mean)
+    return max(abs(result.mean["phi1"] - means).max(), abs(result.loglik - sum(scores[50:])))
+
+
+def order_32_error() -> float:
+    phi = np.zeros(32)
+    phi[[0, 7, 15, 31]] = 0.4, 0.2, -0.25, 0.2
+    mean = TVAR(32).filter(simulate(3000, phi, seed=1).y).mean.to_numpy()
+    return float(np.sqrt(np.mean((mean[1000:, :32] - phi) ** 2)))
+
+
+def against_garch(path: Path) -> tuple[str, float, float]:
+    """Both mean log scores over the second half. The GARCH is fitted to the first."""
+    from arch import arch_model
+
+    prices = read_series(path).dropna().to_numpy()
+    y = np.diff(prices) if prices.min() <= 0 else 100 * np.diff(np.log(prices))
+    half = len(y) // 2
+    model = arch_model(y, mean="AR", lags=1, dist="t", rescale=False)
+    fitted = model.fix(model.fit(last_obs=half, disp="off").params)
+    df = fitted.params["nu"]
+    scale = fitted.conditional_volatility * np.sqrt((df - 2) / df)
+    theirs = stats.t.logpdf(fitted.resid, df, scale=scale)[half:].mean()
+    return path.name, TVAR(1).filter(y).log_score[half:].mean(), theirs
+
+
+def everywhere(function: Callable[[Any], Any], tasks: Iterable[Any]) -> list[Any]:
+    tasks = list(tasks)
+    with concurrent.futures.ProcessPoolExecutor() as pool:
+        results = pool.map(function, tasks)
+        return list(tqdm(results, function.__name__, len(tasks), leave=False, disable=None))
+
+
+def markdown(title: str, rows: Iterable[Iterable[Any]], header: Iterable[str]) -> None:
+    header = list(header)
+    lines = [header, ["---"] * len(header), *rows]
+    print(f"\n## {title}\n\n" + "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines))
+
+
+def geometric_mean(ratios: pd.DataFrame) -> pd.Series:
+    return np.exp(np.log(ratios).mean())
+
+
+def tracking_checks(means: pd.DataFrame) -> list[Check]:
+    rmse = means["mse"][TRACKED] ** 0.5
+    paper, filtered, smoothed = (rmse.xs(how, level=1) for how in ("paper", "filter", "smooth"))
+    checks = []
+    to_paper = geometric_mean(filtered.loc[list(PAPER)] / paper)
+    for name, limit in zip(TRACKED, (0.5, 0.8, 0.8), strict=True):
+        what = f"RMSE of {name}, as a ratio to the paper's method"
+        checks.append((what, f"{to_paper[name]:.2f}", f"at most {limit}", to_paper[name] <= limit))
+    scores = means["score", "mean"].unstack().loc[list(PAPER)]
+    lead = (scores["filter"] - scores["paper"]).min()
+    checks.append(("Smallest lead in mean log score", f"{lead:.3f}", "above 0", lead > 0))
+    for name, ratio in geometric_mean(smoothed / filtered).items():
+        what = f"RMSE of {name}, smoothed as a ratio to filtered"
+        checks.append((what, f"{ratio:.2f}", "at most 0.65", ratio <= 0.65))
+    for how in ("filter", "smooth"):
+        coverage = means["coverage"].xs(how, level=1).stack()
+        mean, least, where = coverage.mean(), coverage.min(), ", ".join(coverage.idxmin())
+        checks.append((f"`{how}`: mean coverage", f"{mean:.1%}", "85 to 97%", 0.85 <= mean <= 0.97))
+        checks.append((f"`{how}`: least coverage", f"{least:.1%} ({where})", "75%", least >= 0.75))
+    return checks
+
+
+def event_checks(runs: list[dict[str, Any]], means: pd.DataFrame) -> list[Check]:
+    checks = []
+    pits = {
+        name: np.concatenate([r["pit"] for r in runs if r["name"] == name]) for name in SCENARIOS
+    }
+    distance = max(stats.kstest(pit, "uniform").statistic for pit in pits.values())
+    what = "PIT's distance from uniform (Kolmogorov), worst scenario"
+    checks.append((what, f"{distance:.3f}", "at most 0.02", distance <= 0.02))
+    for rate in RATES:
+        ratios = means["alarms", str(rate)].xs("filter", level=1) / rate
+        measured = f"{ratios.mean():.2f} (scenarios: {ratios.min():.2f} to {ratios.max():.2f})"
+        what = f"False alarms, as a ratio to a set rate of {rate}"
+        checks.append((what, measured, "0.67 to 1.5", 1 / 1.5 <= ratios.mean() <= 1.5))
+    near = [abs(r["jumps"] - 1500) <= 50 for r in runs if r["name"] == "A1"]
+    found = np.mean([hits.any() and len(hits) <= 2 for hits in near])
+    what = "A1's jump found within 50 values, with at most one other"
+    checks.append((what, f"{found:.0%}", "90%", found >= 0.9))
+    for name in (name for name, scenario in SCENARIOS.items() if scenario.order > 1):
+        best = np.sqrt(np.mean([r["rls"] for r in runs if r["name"] == name], axis=0).min())
+        ours = np.sqrt(means["mse", "phi"][name, "filter"])
+        checks.append(
+            (f"RMSE of phi, {name}", f"{ours:.3f}", f"under RLS's {best:.3f}", ours < best)
+        )
+    return checks
+
+
+def other_checks(series: int, data: Path | None) -> list[Check]:
+    waits = np.array(everywhere(recovery, range(4 * series)))
+    measured = f"median {np.median(waits):.0f}; within 10 in {np.mean(waits <= 10):.0%}"
+    what = "Values until phi is back after 0.99 to -0.99"
+    checks = [(what, measured, "10", bool(np.median(waits) <= 10))]
+    tasks = [
+        (name, 13 * k + j) for j, name in enumerate(SCENARIOS) for k in range(1 + series // 12)
+    ]
+    covered = np.concatenate(everywhere(band_hits, tasks)).mean(axis=0)
+    for steps, share in zip((1, 10), covered, strict=True):
+        what = f"Coverage of the 90% forecast band at step {steps}"
+        checks.append((what, f"{share:.1%}", "85 to 95%", 0.85 <= share <= 0.95))
+    gap = max(map(kalman_gap, (0.0, 1.0)))
+    checks.append(("Largest difference from a Kalman filter", f"{gap:.0e}", "0.01", gap < 0.01))
+    error = order_32_error()
+    checks.append(("RMSE of phi at order 32", f"{error:.3f}", "0.05", error < 0.05))
+    for name, ours, theirs in everywhere(
+        against_garch, sorted(data.glob("fred_*.csv")) if data else []
+    ):
+        what = f"Mean log score on the returns of `{name}`"
+        checks.append((what, f"{ours:.3f}", f"AR-GARCH-t's {theirs:.3f}", ours >= theirs))
+    return checks
+
+
+def print_scenarios(means: pd.DataFrame) -> None:
+    def cells(name: str, values: pd.Series, form: str, hows: tuple[str, ...]) -> str:
+        return " / ".join(format(values[name, how], form) for how in hows if (name, how) in values)
+
+    every, ours = ("paper", "filter", "smooth"), ("filter", "smooth")
+    rows = [
+        [name]
+        + [cells(name, means["mse", p] ** 0.5, ".3f", every) for p in TRACKED]
+        + [cells(name, means["score", "mean"], ".3f", every[:2])]
+        for name in SCENARIOS
+    ]
+    header = ["Scenario", "phi", "alpha", "log scale", "Log score"]
+    markdown("RMSE: the paper's method, where it has settings / filter / smooth", rows, header)
+    rows = [
+        [name] + [cells(name, 100 * means["coverage", p], ".0f", ours) for p in PARAMETERS]
+        for name in SCENARIOS
+    ]
+    markdown(
+        "Coverage of 90% intervals, in percent: filter / smooth", rows, ["Scenario", *PARAMETERS]
+    )
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--series", type=int, default=24, help="for each scenario")
+    parser.add_argument("--data", type=Path, help="the folder with FRED's files")
+    arguments = parser.parse_args()
+    run_series(("A1", 0))  # compiles once, for all the workers
+    runs = everywhere(
+        run_series, [(name, k) for name in SCENARIOS for k in range(arguments.series)]
+    )
+    figures = pd.DataFrame({key: row for run in runs for key, row in run["figures"].items()}).T
+    means = figures.groupby(level=[0, 1]).mean()
+    checks = tracking_checks(means) + event_checks(runs, means)
+    checks += other_checks(arguments.series, arguments.data)
+    rows = [(*check[:3], "yes" if check[3] else "**no**") for check in checks]
+    markdown("Targets", rows, ["What", "Measured", "Target", "Met"])
+    print_scenarios(means)
+    return 0 if all(check[3] for check in checks) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

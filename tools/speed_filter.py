@@ -1,0 +1,187 @@
+"""The filter's speed, as ratios within one run.
+
+    python tools/speed_filter.py
+
+The unit is the time of one point of `scipy.stats.norm.logpdf` on a million points. The comparison
+with the `particles` package needs `pip install --no-deps particles joblib`.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scenarios import SCENARIOS
+from scipy import stats
+
+from tvar_filter import TVAR, Drifting, simulate
+from tvar_filter._model import BootstrapTVAR
+from tvar_filter.published import gencaga2007
+
+Row = tuple[str, float, str]
+_FIRST_RUN = (
+    "import numpy, tvar_filter; tvar_filter.TVAR().filter(numpy.sin(numpy.arange(3000) ** 2))"
+)
+
+
+def best(*jobs: Callable[[], Any], repeats: int = 5) -> list[float]:
+    """Each job's least time. They take turns, so that they meet the same machine."""
+    times = np.empty((repeats + 1, len(jobs)))
+    for repeat, k in np.ndindex(times.shape):
+        start = time.process_time()
+        jobs[k]()
+        times[repeat, k] = time.process_time() - start
+    return times[1:].min(axis=0).tolist()
+
+
+def in_units(job: Callable[[], Any]) -> float:
+    points = np.random.default_rng(0).normal(size=1_000_000)
+    ours, unit = best(job, lambda: stats.norm.logpdf(points))
+    return ours / unit * len(points)
+
+
+def with_cauchy_noise() -> TVAR:
+    """The paper's filter, with the closed-form density in place of the table."""
+    steps = {"scale": Drifting(5e-4**0.5), "location": Drifting(5e-3**0.5)}
+    return BootstrapTVAR(
+        1, paper="cauchy", forgetting=0.9, particles=1000, noise="cauchy",
+        resampling="residual", resample_below=1.0, **steps,
+    )  # fmt: skip
+
+
+def with_the_peer(y: np.ndarray, count: int) -> None:
+    """The paper's five random walks in the `particles` package, with Cauchy noise."""
+    import particles
+
+    deviations = np.sqrt([0.0, 5e-4, 5e-3, 5e-4, 5e-3])
+    rng = np.random.default_rng(0)
+
+    class Model(particles.FeynmanKac):
+        def M0(self, size: int) -> np.ndarray:
+            return rng.normal([0, 1.5, 0, 0, 0], [1, 0.2, 0.3, 1, 1], (size, 5))
+
+        def M(self, t: int, before: np.ndarray) -> np.ndarray:
+            deviations[0] = np.sqrt(before[:, 0].var() / 9)
+            moved = before + deviations * rng.standard_normal(before.shape)
+            moved[:, 1:3] = moved[:, 1:3].clip([0.1, -1], [2, 1])
+            return moved
+
+        def logG(self, t: int, before: np.ndarray, x: np.ndarray) -> np.ndarray:
+            centre = x[:, 4] + x[:, 0] * y[t - 1]
+            return stats.cauchy.logpdf(y[t], centre, np.exp(x[:, 3]))
+
+    moments = [particles.collectors.Moments()]
+    particles.SMC(Model(len(y)), count, resampling="residual", ESSrmin=1, collect=moments).run()
+
+
+def published_rows(y: np.ndarray) -> list[Row]:
+    paper, cauchy = gencaga2007(particles=1000), with_cauchy_noise()
+    step = in_units(lambda: paper.filter(y)) / len(y) / 1000
+    ours, closed_form = best(lambda: paper.filter(y), lambda: cauchy.filter(y))
+    rows = [
+        ("A particle-step of the paper's method, in units", step, "at most 3"),
+        ("The same, over our filter with the Cauchy density", ours / closed_form, "at most 2"),
+    ]
+    for count, target in ((1000, 5), (100, 20)):
+        try:
+            ours, theirs = best(
+                lambda count=count: paper.filter(y, particles=count),
+                lambda count=count: with_the_peer(y, count),
+                repeats=3,
+            )
+        except ImportError:
+            print("`particles` is not installed, so it is not compared.", file=sys.stderr)
+            break
+        what = f"The `particles` package over the same, {count} particles"
+        rows.append((what, theirs / ours, f"at least {target}"))
+    return rows
+
+
+def default_rows(y: np.ndarray) -> list[Row]:
+    rows = []
+    for name, target in (("B2", "1,500"), ("drifting AR(8)", "4,000")):
+        model, series = TVAR(SCENARIOS[name].order), SCENARIOS[name].simulate(0).y
+        cost = in_units(lambda model=model, series=series: model.filter(series)) / len(series)
+        rows.append(
+            (
+                f"A value of the default filter, order {model.order}, in units",
+                cost,
+                f"at most {target}",
+            )
+        )
+
+    def one_at_a_time() -> None:
+        stream = TVAR(1).stream()
+        for value in y.tolist():
+            stream.update(value)
+
+    singly, batch, smooth = best(
+        one_at_a_time, lambda: TVAR(1).filter(y), lambda: TVAR(1).smooth(y)
+    )
+    rows.append(("`stream.update` over the batch", singly / batch, "at most 2"))
+    return [*rows, ("`smooth` over `filter`", smooth / batch, "none")]
+
+
+def extra_memory(values: np.ndarray) -> int:
+    """The peak beyond what the result keeps, in bytes."""
+    tracemalloc.start()
+    result = TVAR(1).filter(values)
+    kept, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    del result
+    return peak - kept
+
+
+def growth_rows(y: np.ndarray) -> list[Row]:
+    long, model, paper = simulate(100_000, seed=1).y.to_numpy(), TVAR(1), gencaga2007()
+    pairs = {
+        "values, `filter`": (
+            lambda: model.filter(long[:3000]),
+            lambda: model.filter(long[:30_000]),
+        ),
+        "values, `smooth`": (
+            lambda: model.smooth(long[:3000]),
+            lambda: model.smooth(long[:30_000]),
+        ),
+        "particles": (lambda: model.filter(y), lambda: model.filter(y, particles=960)),
+        "particles, the paper's method": (
+            lambda: paper.filter(y[:500], particles=1000),
+            lambda: paper.filter(y[:500], particles=10_000),
+        ),
+    }
+    rows = []
+    for what, jobs in pairs.items():
+        small, large = best(*jobs, repeats=3)
+        rows.append((f"Time for ten times the {what}", large / small, "at most 11"))
+    growth = extra_memory(long) / extra_memory(long[:10_000])
+    return [*rows, ("Memory beyond the result, for ten times the values", growth, "at most 1.1")]
+
+
+def start_rows() -> list[Row]:
+    seconds = []
+    with tempfile.TemporaryDirectory() as cache:
+        for _ in range(2):
+            start, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
+            command = [sys.executable, "-c", _FIRST_RUN]
+            subprocess.run(command, env=environment, check=True, capture_output=True)
+            seconds.append(time.perf_counter() - start)
+    return [
+        ("The first run from Python, with compilation, in seconds", seconds[0], "at most 20"),
+        ("A later run on 3,000 values, in seconds", seconds[1], "at most 2"),
+    ]
+
+
+def measure() -> list[Row]:
+    """(what, ratio, target) for each figure."""
+    y = SCENARIOS["B2"].simulate(0).y.to_numpy()
+    return published_rows(y) + default_rows(y) + growth_rows(y) + start_rows()
+
+
+if __name__ == "__main__":
+    for what, ratio, target in measure():
+        print(f"{what:<66} {ratio:9,.2f}   {target}")
