@@ -59,6 +59,7 @@ def test_what_the_examples_say_of_the_real_files(folder, shared):
     assert len(page["quakes"].change_points()["1994-01-17 12:30":"1994-01-17 12:40"])
     daily = page["quakes"].predicted.resample("D").median()
     assert daily["1994-01-16"] < daily["1994-01-21"] < daily["1994-01-19"] < daily["1994-01-17"]
+    assert page["spectrum"].columns[-1] == 2000
     assert (page["spectrum"].loc[1.0:1.1].idxmax(axis=1) < 500).all()
     assert 0.005 < page["breaches"] < 0.02
     assert pd.Timestamp("2015-01-15") in page["franc"].anomalies().index

@@ -27,14 +27,15 @@ def plot_spectrum(
     Args:
         result: From `filter` or `smooth`.
         path: Where to save the figure.
-        rate: Values a second, for frequencies in hertz. By default it is taken from an index of
-            evenly spaced dates, durations or `seconds`.
+        rate: Values a second, for frequencies in hertz. By default the rate that `read_series`
+            found, or that of an index of evenly spaced dates, durations or `seconds`.
         title: In place of the model's name.
 
     Returns:
         The matplotlib figure.
     """
-    rate = _rate_of(result.y.index) if rate is None else rate
+    if rate is None:
+        rate = result.y.attrs.get("rate") or _rate_of(result.y.index)
     power = result.spectrum(257, rate=rate, max_rows=_COLUMNS)
     with np.errstate(divide="ignore"):
         decibels = np.clip(10 * np.log10(power.to_numpy().T), -3000, 3000)
