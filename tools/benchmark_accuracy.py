@@ -8,6 +8,7 @@ score on returns is compared with an AR-GARCH-t's. The exit status is 1 if a tar
 
 import argparse
 import concurrent.futures
+import itertools
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -98,7 +99,7 @@ def kalman_gap(resample_below: float) -> float:
     known = {"alpha": 2, "beta": 0, "scale": 1, "location": 0, "resample_below": resample_below}
     result = TVAR(1, phi=Drifting(0.01, prior=(0, 1)), **known).filter(y)
     mean, variance, means, scores = 0.0, 1 + 0.01**2, [0.0], [np.nan]
-    for before, value in zip(y, y[1:], strict=False):
+    for before, value in itertools.pairwise(y):
         variance += 0.01**2
         total = 2 + variance * before**2
         scores.append(stats.norm.logpdf(value, mean * before, np.sqrt(total)))

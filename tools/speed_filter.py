@@ -1,6 +1,6 @@
 """The filter's speed, as ratios within one run.
 
-    python tools/speed_filter.py
+    python tools/speed.py filter
 
 The unit is the time of one point of `scipy.stats.norm.logpdf` on a million points. The comparison
 with the `particles` package needs `pip install --no-deps particles joblib`.
@@ -18,31 +18,20 @@ from typing import Any
 import numpy as np
 from scenarios import SCENARIOS
 from scipy import stats
+from timing import POINTS, Row, gaussian, seconds
 
 from tvar_filter import TVAR, Drifting, simulate
 from tvar_filter._model import BootstrapTVAR
 from tvar_filter.published import gencaga2007
 
-Row = tuple[str, float, str]
 _FIRST_RUN = (
     "import numpy, tvar_filter; tvar_filter.TVAR().filter(numpy.sin(numpy.arange(3000) ** 2))"
 )
 
 
-def best(*jobs: Callable[[], Any], repeats: int = 5) -> list[float]:
-    """Each job's least time. They take turns, so that they meet the same machine."""
-    times = np.empty((repeats + 1, len(jobs)))
-    for repeat, k in np.ndindex(times.shape):
-        start = time.process_time()
-        jobs[k]()
-        times[repeat, k] = time.process_time() - start
-    return times[1:].min(axis=0).tolist()
-
-
 def in_units(job: Callable[[], Any]) -> float:
-    points = np.random.default_rng(0).normal(size=1_000_000)
-    ours, unit = best(job, lambda: stats.norm.logpdf(points))
-    return ours / unit * len(points)
+    ours, unit = seconds(job, gaussian())
+    return ours / unit * POINTS
 
 
 def with_cauchy_noise() -> TVAR:
@@ -82,14 +71,14 @@ def with_the_peer(y: np.ndarray, count: int) -> None:
 def published_rows(y: np.ndarray) -> list[Row]:
     paper, cauchy = gencaga2007(particles=1000), with_cauchy_noise()
     step = in_units(lambda: paper.filter(y)) / len(y) / 1000
-    ours, closed_form = best(lambda: paper.filter(y), lambda: cauchy.filter(y))
+    ours, closed_form = seconds(lambda: paper.filter(y), lambda: cauchy.filter(y))
     rows = [
         ("A particle-step of the paper's method, in units", step, "at most 3"),
         ("The same, over our filter with the Cauchy density", ours / closed_form, "at most 2"),
     ]
     for count, target in ((1000, 5), (100, 20)):
         try:
-            ours, theirs = best(
+            ours, theirs = seconds(
                 lambda count=count: paper.filter(y, particles=count),
                 lambda count=count: with_the_peer(y, count),
                 repeats=3,
@@ -120,7 +109,7 @@ def default_rows(y: np.ndarray) -> list[Row]:
         for value in y.tolist():
             stream.update(value)
 
-    singly, batch, smooth = best(
+    singly, batch, smooth = seconds(
         one_at_a_time, lambda: TVAR(1).filter(y), lambda: TVAR(1).smooth(y)
     )
     rows.append(("`stream.update` over the batch", singly / batch, "at most 2"))
@@ -148,7 +137,7 @@ def growth_rows(y: np.ndarray) -> list[Row]:
             lambda: model.smooth(long[:3000]),
             lambda: model.smooth(long[:30_000]),
         ),
-        "particles": (lambda: model.filter(y), lambda: model.filter(y, particles=960)),
+        "particles": (lambda: model.filter(y), lambda: model.filter(y, particles=800)),
         "particles, the paper's method": (
             lambda: paper.filter(y[:500], particles=1000),
             lambda: paper.filter(y[:500], particles=10_000),
@@ -156,23 +145,23 @@ def growth_rows(y: np.ndarray) -> list[Row]:
     }
     rows = []
     for what, jobs in pairs.items():
-        small, large = best(*jobs, repeats=3)
+        small, large = seconds(*jobs, repeats=3)
         rows.append((f"Time for ten times the {what}", large / small, "at most 11"))
-    growth = extra_memory(long) / extra_memory(long[:10_000])
-    return [*rows, ("Memory beyond the result, for ten times the values", growth, "at most 1.1")]
+    growth = (extra_memory(long) - extra_memory(long[:10_000])) / 90_000
+    return [*rows, ("Memory beyond the result, in bytes for each further value", growth, "0")]
 
 
 def start_rows() -> list[Row]:
-    seconds = []
+    waits = []
     with tempfile.TemporaryDirectory() as cache:
         for _ in range(2):
             start, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
             command = [sys.executable, "-c", _FIRST_RUN]
             subprocess.run(command, env=environment, check=True, capture_output=True)
-            seconds.append(time.perf_counter() - start)
+            waits.append(time.perf_counter() - start)
     return [
-        ("The first run from Python, with compilation, in seconds", seconds[0], "at most 20"),
-        ("A later run on 3,000 values, in seconds", seconds[1], "at most 2"),
+        ("The first run from Python, with compilation, in seconds", waits[0], "at most 20"),
+        ("A later run on 3,000 values, in seconds", waits[1], "at most 2"),
     ]
 
 
@@ -180,8 +169,3 @@ def measure() -> list[Row]:
     """(what, ratio, target) for each figure."""
     y = SCENARIOS["B2"].simulate(0).y.to_numpy()
     return published_rows(y) + default_rows(y) + growth_rows(y) + start_rows()
-
-
-if __name__ == "__main__":
-    for what, ratio, target in measure():
-        print(f"{what:<66} {ratio:9,.2f}   {target}")

@@ -65,7 +65,8 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     version = first.removeprefix(_MAGIC).strip()
     if version.isdigit() and int(version) > VERSION:
         raise CheckpointError(
-            f"the checkpoint {path} has format {int(version)}, from a later release; upgrade tvar-filter"
+            f"the checkpoint {path} has format {int(version)}, from a later release; "
+            "upgrade tvar-filter"
         )
     if version != b"%d" % VERSION or digest != hashlib.sha256(body).hexdigest().encode():
         raise damaged

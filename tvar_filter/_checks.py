@@ -62,5 +62,6 @@ def refuse_if_too_large(size: float, what: str, advice: str) -> None:
         memory = _ASSUMED_MEMORY
     if size > memory / 2:
         raise SettingError(
-            f"{what} would take {size / 2**30:,.1f} GiB, over half of this machine's memory; {advice}"
+            f"{what} would take {size / 2**30:,.1f} GiB, over half of this machine's memory; "
+            + advice
         )

@@ -1,5 +1,6 @@
 """Compiling, or loading from the disk cache, with a notice when the user has to wait."""
 
+import gc
 import sys
 import threading
 from typing import Any
@@ -27,7 +28,13 @@ def compiled(function: Any, *kinds: Any) -> Any:
     if kinds not in function.overloads:
         # numba announces a compilation only after it has found nothing in its cache.
         with _lock, event.install_listener("numba:compile", _Notice()):
-            function.compile(kinds)
+            collecting = gc.isenabled()
+            gc.disable()  # the collector's vain searches are a tenth of a compilation
+            try:
+                function.compile(kinds)
+            finally:
+                if collecting:
+                    gc.enable()
     return function.overloads[kinds]
 
 

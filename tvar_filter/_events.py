@@ -8,17 +8,20 @@ import pandas as pd
 if TYPE_CHECKING:
     from tvar_filter._result import Result
 
+_SURE = 0.8  # a likelier glitch is an anomaly, however heavy the tails
 _REACH = 25  # rows on either side of a jump, over which its probability is added
 
 
 def anomalies(result: "Result", false_alarm_rate: float) -> pd.DataFrame:
-    rows = np.flatnonzero(result.tail_probability.to_numpy() < false_alarm_rate)
+    glitch = result.glitch_probability.to_numpy()
+    rare = result.tail_probability.to_numpy() < false_alarm_rate
+    rows = np.flatnonzero(rare | (glitch > _SURE))
     table = {
         "position": rows,
         "y": result._values[rows],
         "predicted": result.predicted.to_numpy()[rows],
         "tail_probability": result.tail_probability.to_numpy()[rows],
-        "glitch_probability": np.minimum(result._glitch[rows].astype(float), 1),
+        "glitch_probability": glitch[rows],
     }
     return pd.DataFrame(table, index=result.y.index[rows])
 

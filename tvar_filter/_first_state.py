@@ -1,5 +1,6 @@
 """The particles before the first value, drawn from the prior that the start-up has scaled."""
 
+import dataclasses
 import math
 from statistics import NormalDist
 from typing import Any
@@ -101,16 +102,22 @@ def _bootstrap(run: Run, state: dict[str, Any], rng: np.random.Generator, values
         state["linear_mean"][j] = rng.normal(mean, std, count)
     for k, span in enumerate(run.model._shape_priors):
         low, high = run.arrays["low"][k], run.arrays["high"][k]
-        state["shapes"][k] = rng.uniform(*np.clip(span or (low, high), low, high), count)
+        start, stop = np.clip(span or (low, high), low, high)
+        state["shapes"][k] = rng.uniform(start, stop, count)
     dispersion = run.behaviours[-1]
     state["log_dispersion"][0] = rng.normal(*_log_belief(dispersion, math.log(spread), 1, 1), count)
     if run["stable"] and not isinstance(dispersion, float) and dispersion.prior is None:
         state["log_dispersion"] *= state["shapes"][0]  # the default prior is on the scale
 
 
-def first_state(run: Run, startup_values: Array, stream: int = 0) -> dict[str, Any]:
-    """The state to `restore` in a new run. The smoother's backward pass is another `stream`."""
-    rng = np.random.default_rng([run.options.seed, stream])
+def first_state(run: Run, startup_values: Array, backward: bool = False) -> dict[str, Any]:
+    """The state to `restore` in a new run."""
+    rng = np.random.default_rng([run.options.seed, int(backward)])
+    if backward:  # a user's prior is about the start, and the forward pass has it
+        run.behaviours = tuple(
+            b if isinstance(b, float) else dataclasses.replace(b, prior=None)
+            for b in run.behaviours
+        )
     with np.errstate(over="ignore"):
         values = np.clip(startup_values[~np.isnan(startup_values)] / run["unit"], -1e100, 1e100)
     state = run.state()

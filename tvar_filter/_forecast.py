@@ -46,7 +46,8 @@ class _Draws:
 def _root(covariance: Array) -> Array:
     """A square root of a covariance whose variances may differ by many orders, or be zero."""
     deviations = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
-    values, vectors = np.linalg.eigh(np.clip(covariance / deviations / deviations[:, None], -1, 1))
+    bound = np.outer(deviations, deviations)
+    values, vectors = np.linalg.eigh(np.clip(covariance, -bound, bound) / bound)
     return deviations[:, None] * vectors * np.sqrt(np.maximum(values, 0))
 
 

@@ -15,7 +15,7 @@ from tvar_filter._noise import NoiseLaw, StableLaw, noise_law
 from tvar_filter._parameters import Behaviour, Drifting, behaviour, behaviours, is_learned
 from tvar_filter._passes import run_filter, run_smoother
 from tvar_filter._run import SCHEMES, Options
-from tvar_filter._startup import Units, learn_units
+from tvar_filter._startup import Units, learn_units, robust_spread
 
 if TYPE_CHECKING:
     from tvar_filter._result import Result
@@ -121,7 +121,7 @@ class TVAR:
             y: A list, an array or a pandas Series, with NaN where a value is missing. It needs
                 at least 50 present values, not all equal.
             seed: The same seed gives the same result. None draws a fresh one.
-            particles: By default 96, each of them a whole Gaussian. More gain little.
+            particles: By default 80, each of them a whole Gaussian. More gain little.
             coverage: The probability of the interval from `lower` to `upper`.
             exog: Regressors with a row for each value: an array, a Series or a DataFrame.
             progress: Called now and then with the number of values done since its last call.
@@ -172,7 +172,7 @@ class TVAR:
         return Stream(self, self._options(seed, particles, coverage, names))
 
     def __repr__(self) -> str:
-        given = {"noise": self._law.name, "phi": self._phi, **self._shapes}
+        given: dict[str, Any] = {"noise": self._law.name, "phi": self._phi, **self._shapes}
         given |= {"scale": self._scale, "location": self._location, "table": self._table}
         defaults = ("stable", Drifting(), (Drifting(),) * self.order, None)
         listed = "".join(
@@ -269,7 +269,8 @@ class BootstrapTVAR(TVAR):
         shape_priors: Sequence[tuple[float, float] | None] = (None, None),
         **settings: Any,
     ) -> None:
-        super().__init__(order, **settings | {"glitches": False})
+        settings["glitches"] = False
+        super().__init__(order, **settings)
         self._forgetting = _checks.real(forgetting, "forgetting", 0.01, 1)
         self._paper, self._discount = paper, 1 / self._forgetting - 1
         self._particles = _checks.whole(particles, "particles", 2, _checks.MAX_PARTICLES)
@@ -280,6 +281,8 @@ class BootstrapTVAR(TVAR):
 
     def _units(self, values: NDArray[np.float64], exog: NDArray[np.float64]) -> Units:
         # The papers' steps are in the data's own units.
+        if not 1e-50 < robust_spread(values[~np.isnan(values)]) < 1e50:
+            raise DataError("y is too large or too small for the published methods; rescale it")
         return Units(1.0, np.ones(exog.shape[1]), np.zeros(exog.shape[1]))
 
     def _engine(self) -> Any:

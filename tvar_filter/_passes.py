@@ -13,7 +13,7 @@ from tvar_filter._engine.grouping import group_rows
 from tvar_filter._engine.lanes import WIDTH
 from tvar_filter._errors import DataError
 from tvar_filter._first_state import first_state
-from tvar_filter._run import Options, Progress, Run, aligned_zeros
+from tvar_filter._run import Options, Progress, Run, aligned_zeros, check_finite
 from tvar_filter._startup import Startup, Units
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 Array = NDArray[np.float64]
 _NEARBY = 4  # rows on either side, over which the two passes' scores are compared
-_GROUP_MEMORY = 2**24  # bytes; a longer series is smoothed in spans, each filtered a second time
+_GROUP_MEMORY = 2**28  # bytes; a longer series is smoothed in spans, each filtered a second time
 
 
 class Outcome(NamedTuple):
@@ -85,12 +85,13 @@ def _date_events(run: Run, output: Array) -> None:
     state, count = run.state(), len(output)
     weight = state["weight"][0]
     dated = max(count - at.HINDSIGHT, 0)
-    change = np.r_[output[at.HINDSIGHT :, at.PAST_CHANGE], np.zeros(count - dated)]
+    change = output[:, at.PAST_CHANGE]
+    change[:dated], change[dated:] = change[at.HINDSIGHT :], 0.0
     for times in state["jump_times"]:
         np.add.at(change, times[times >= dated].astype(int), weight[times >= dated])
-    output[:, at.PAST_CHANGE] = np.minimum(change, 1)
+    np.minimum(change, 1, out=change)
     order = run["order"]
-    undecided = (state["rejected_lags"][:order] @ weight)[::-1]
+    undecided = (state["rejected_lags"][:order] @ weight).clip(0, 1)[::-1]
     output[:, at.PAST_GLITCH] = np.r_[output[order:, at.PAST_GLITCH], undecided][-count:]
 
 
@@ -181,7 +182,7 @@ def run_smoother(
     state_size = forward["count"] * forward["copied_count"]
     span = max(_GROUP_MEMORY // (8 * width), int((count * state_size / width) ** 0.5))
     spans = [(start, min(start + span, count)) for start in range(0, count, span)]
-    ahead, behind = np.empty((2, min(span, count), width))
+    ahead, behind = (np.empty((min(span, count), width)) for _ in range(2))
     share = _Share(progress, 3)
 
     forward.attach(values=rows.values, exog=rows.exog, output=output)
@@ -199,7 +200,7 @@ def run_smoother(
     last_values = cleaned[~np.isnan(cleaned)][-at.STARTUP :]
     if len(np.unique(last_values)) < 2:
         last_values = rows.values[: len(rows.kept)]
-    backward.restore(first_state(backward, last_values, stream=1))
+    backward.restore(first_state(backward, last_values, backward=True))
     backward.set(reverse=1)
     backward.attach(values=cleaned, exog=rows.exog, guide=output, output=backward.new_output(1))
     pairs = _combiner(forward, output)
@@ -217,5 +218,6 @@ def run_smoother(
         for first, last in forward.stretches(start, stop):
             groups = (part[first - start :].ctypes.data for part in (ahead, behind))
             multiply(pairs.address, *groups, first, last)
+            check_finite(output[first:last])
     output[:, [at.RECENT_CHANGE, at.PAST_CHANGE, at.PAST_GLITCH]] = events
     return _finish(forward, rows, output, final)

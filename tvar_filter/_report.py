@@ -52,7 +52,7 @@ def _about_the_predictions(result: "Result") -> list[str]:
     pit = _scored(result)
     if pit.size < _FEW_SCORED:
         return [
-            f"Only {pit.size} values follow the start-up, so the estimates still lean on the prior. "
+            f"Only {pit.size} values follow the start-up, so the estimates lean on the prior. "
             "Try a longer series, or fix the parameters that you know."
         ]
     found = []
@@ -81,7 +81,7 @@ def _about_the_estimates(result: "Result") -> list[str]:
     few = float(np.mean(ess < _FEW_PARTICLES))
     if few > 0.05:
         found.append(
-            f"Fewer than {_FEW_PARTICLES} effective particles were left at {few:.0%} of the values, "
+            f"Under {_FEW_PARTICLES} effective particles were left at {few:.0%} of the values, "
             "so the intervals are too narrow there. Try more particles, or a transform that "
             "makes the series less abrupt."
         )
@@ -94,7 +94,7 @@ def _about_the_estimates(result: "Result") -> list[str]:
                 "series is spikier than the law can be. Try logarithms, and look for ties or for "
                 "numbers that stand for missing values."
             )
-    glitches = int(np.sum(result._glitch > 0.5))
+    glitches = int(np.sum(result.glitch_probability > 0.5))
     if glitches > max(5, 0.01 * len(ess)):
         found.append(
             f"{glitches:,} values were set aside as corrupted readings. If they are real, try "

@@ -39,10 +39,10 @@ def s1_location(location: Any, alpha: Any, beta: Any, scale: Any) -> Any:
     return location - beta * scale * slope
 
 
-def _estimates(output: Array, columns: dict[str, int]) -> list[Array]:
+def _estimates(output: Array, columns: list[str]) -> list[Array]:
     """The means, deviations, lower and upper ends, from the engine's output."""
-    count, numbers = (output.shape[1] - at.ESTIMATES) // 4, np.array(list(columns.values()))
-    return [output[:, at.ESTIMATES + k * count + numbers] for k in range(4)]
+    starts = range(at.ESTIMATES, output.shape[1], (output.shape[1] - at.ESTIMATES) // 4)
+    return [output[:, start : start + len(columns)] for start in starts]
 
 
 def _table(
@@ -57,12 +57,10 @@ def _table(
     return pd.DataFrame({name: table[name] for name in order}, index=index)
 
 
-def output_as_table(
-    output: Array, values: Array, columns: dict[str, int], index: Any
-) -> pd.DataFrame:
+def output_as_table(output: Array, values: Array, columns: list[str], index: Any) -> pd.DataFrame:
     """The engine's output rows as the table of `Result.to_frame`."""
     series = {name: output[:, column] for name, column in _SERIES.items()}
-    return _table(values, list(columns), _estimates(output, columns), series, index)
+    return _table(values, columns, _estimates(output, columns), series, index)
 
 
 class Result:
@@ -89,6 +87,8 @@ class Result:
         recent_change (Series): The probability of a jump within the last 50 values.
         change_probability (Series): The probability of a jump at each row, as judged 100 values
             later. Unlike the rest of a filter's result it is not causal.
+        glitch_probability (Series): The probability that the reading was corrupted, as judged
+            `order` values later from the series' not following on from it. Not causal either.
         loglik (float): The sum of the log scores.
         startup (int): The number of rows of the start-up.
         model (TVAR): What was run.
@@ -112,8 +112,9 @@ class Result:
         self.seed, self.particles, self.coverage = options[:3]
         self._options, self._values, self._exog = options, values, exog
         self._units, self._state = outcome.units, outcome.state
-        self._columns = model._columns(options.exog_names)
-        output = outcome.output
+        self._columns = list(model._columns(options.exog_names))
+        output = outcome.output  # the frames and series are views of it
+        self.loglik = float(np.nansum(output[:, at.LOG_SCORE]))
         if isinstance(given, pd.Series):
             self.y = pd.Series(values, given.index, name="y" if given.name is None else given.name)
             self.y.attrs = given.attrs
@@ -122,7 +123,7 @@ class Result:
         index = self.y.index
 
         self.mean, self.std, self.lower, self.upper = (
-            pd.DataFrame(estimate, index, list(self._columns), copy=False)
+            pd.DataFrame(estimate, index, self._columns, copy=False)
             for estimate in _estimates(output, self._columns)
         )
         (
@@ -133,15 +134,18 @@ class Result:
             self.ess,
             self.recent_change,
         ) = (
-            pd.Series(output[:, column].copy(), index, name=name, copy=False)
+            pd.Series(output[:, column], index, name=name, copy=False)
             for name, column in _SERIES.items()
         )
         self.change_probability = pd.Series(
-            output[:, at.PAST_CHANGE].copy(), index, name="change_probability"
+            output[:, at.PAST_CHANGE], index, name="change_probability", copy=False
         )
-        self.residual = pd.Series(values - output[:, at.PREDICTED], index, name="residual")
-        self.loglik = float(np.nansum(output[:, at.LOG_SCORE]))
-        self._glitch = output[:, at.PAST_GLITCH].astype(np.float32)
+        self.residual = pd.Series(
+            values - output[:, at.PREDICTED], index, name="residual", copy=False
+        )
+        self.glitch_probability = pd.Series(
+            output[:, at.PAST_GLITCH], index, name="glitch_probability", copy=False
+        )
         sampled = model._sampled and not smoothed
         self._s1 = output[:, [at.DISPERSION, at.S1_LOCATION]] if sampled else None
         self._quantiles: dict[float, Array] = {}
@@ -200,15 +204,14 @@ class Result:
         )
 
     def anomalies(self, false_alarm_rate: float = 0.001) -> pd.DataFrame:
-        """The values that their prediction did not expect.
+        """The values that their prediction did not expect, and those that proved to be glitches.
 
         Args:
             false_alarm_rate: The share of ordinary values that will be listed.
 
         Returns:
             Those rows, with `position` (counted from 0), `y`, `predicted`, `tail_probability`
-            and `glitch_probability`: that the reading was corrupted, as the series' not
-            following on from it shows.
+            and `glitch_probability`.
         """
         return _events.anomalies(self, _checks.probability(false_alarm_rate, "false_alarm_rate"))
 
@@ -295,7 +298,7 @@ class Result:
         """
         series = {name: getattr(self, name).to_numpy() for name in _SERIES}
         frames = [getattr(self, name).to_numpy() for name in _ESTIMATES]
-        return _table(self._values, list(self._columns), frames, series, self.y.index)
+        return _table(self._values, self._columns, frames, series, self.y.index)
 
     def plot(self, *arguments: Any, **options: Any) -> Any:
         """Draw the series and each parameter with its interval. Returns the matplotlib figure."""

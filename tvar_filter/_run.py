@@ -15,6 +15,7 @@ from tvar_filter._compiling import compiled
 from tvar_filter._engine import layout as at
 from tvar_filter._engine.lanes import BYTES, WIDTH
 from tvar_filter._engine.prediction import MIXTURE_ROWS
+from tvar_filter._errors import DataError
 from tvar_filter._parameters import Drifting, is_learned
 from tvar_filter._startup import Units
 
@@ -41,6 +42,7 @@ _SCALE_ROWS = (
     "scale_trend", "scale_burst", "scale_var", "trend_var", "burst_var",
     "scale_trend_cov", "scale_burst_cov", "trend_burst_cov",
 )  # fmt: skip
+BREAKDOWN = "the estimates overflowed on this series; try a lower order, or take logarithms"
 _WORK_PER_CALL = 2e7  # particle rows; about a twentieth of a second, so that Ctrl-C is heard
 
 
@@ -73,6 +75,12 @@ def _quasi_normal_draws(count: int) -> Array:
         draws[row, ::2] = signs * sizes[np.r_[0, 1, 2 + np.argsort(ranks)]]
     draws[:, 1::2] = -draws[:, ::2]
     return draws.reshape(4, -1, WIDTH).transpose(1, 0, 2).ravel()
+
+
+def check_finite(rows: Array) -> None:
+    """The last defence against a silent NaN."""
+    if np.isnan(rows[:, at.ESTIMATES :]).any():
+        raise DataError(BREAKDOWN)
 
 
 class Run:
@@ -149,10 +157,9 @@ class Run:
 
     def _allocate(self) -> None:
         order, lanes = self["order"], self["blocks"] * WIDTH
-        share, fewest = (lanes // 16, 16) if self["sampled"] else (lanes // 3, 32)
+        share, fewest = (lanes // 32, 16) if self["sampled"] else (lanes // 3, 32)
         components = min(max(share // WIDTH * WIDTH, fewest), 128)
-        bins = min(max(lanes // 2, 64), 1024)
-        self.set(components=components, bins=bins)
+        self.set(components=components)
         asked = max((1 if self["sampled"] else 7) * lanes, at.MOST_NODES * WIDTH, components)
         sizes = {
             "particles": lanes * self["rows"],
@@ -164,8 +171,8 @@ class Run:
             "window": at.STARTUP,
             "bounds": 2 * self["parameters"],
             "mixture": components * MIXTURE_ROWS,
-            "scratch": max(2 * lanes + 4 * WIDTH, bins, self["parameters"]),
-            "indices": 2 * lanes + 4 * WIDTH,
+            "scratch": max(3 * (lanes + WIDTH), at.STARTUP, self["parameters"]),
+            "indices": lanes + WIDTH,
         } | dict.fromkeys(("points", "first", "second", "densities"), asked)
         self.attach(**{name: aligned_zeros(size) for name, size in sizes.items()})
         copied = np.array(sorted(row for rows in self.rows.values() for row in rows))
@@ -196,7 +203,10 @@ class Run:
             allowance[-4:] = [
                 _prior.ALLOWANCE[name] for name in ("location", "shapes", "shapes", "scale")
             ]
-        self.attach(allowance=allowance)
+        # Output columns are in the user's order, with the shapes that the law lacks at the end.
+        shown = list(self.model._columns(self.options.exog_names).values())
+        slots = np.argsort(shown + [j for j in range(slopes + 4) if j not in shown])
+        self.attach(allowance=allowance, slots=slots)
         self.attach(prior_mean=prior_mean, prior_var=prior_var)
         self.attach(exog_unit=units.exog_unit, exog_centre=units.exog_centre)
         self.set(unit=units.unit, coverage=self.options.coverage)
@@ -237,6 +247,7 @@ class Run:
         self.set(ties=self.arrays["prior_var"][-1] > 0)
         possible = {
             "phi_jumps": learned[:slopes].any(),
+            "phi_restarts": phi.any(),
             "location_jumps": location,
             "scale_jumps": scale,
             "shape_jumps": first or second,
@@ -291,7 +302,9 @@ class Run:
 
     def stretches(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
         """The rows in pieces, each short enough for one call into compiled code."""
-        work = self["count"] * (self["rows"] + 100) + 5000 * (self["logsf"] != 0) * 50
+        work = self["count"] * (self["rows"] + 100)
+        if self["logsf"]:  # the law's cdf is integrated numerically
+            work += 250_000
         length = max(1, int(_WORK_PER_CALL / work))
         return ((first, min(first + length, stop)) for first in range(start, stop, length))
 
@@ -300,5 +313,6 @@ class Run:
         self.attach(values=values, exog=exog, output=output)
         for start, stop in self.stretches(0, len(values)):
             self.step(self.address, start, stop)
+            check_finite(output[start:stop])
             if progress is not None:
                 progress(stop - start)

@@ -15,7 +15,7 @@ from tvar_filter._inputs import as_exog, as_number, as_values
 from tvar_filter._model import TVAR, model_from_settings
 from tvar_filter._noise import NoiseLaw
 from tvar_filter._passes import start_run
-from tvar_filter._run import Options, Run
+from tvar_filter._run import BREAKDOWN, Options, Run
 from tvar_filter._startup import Startup, Units
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def _estimate(k: int, meaning: str) -> Any:
     def read(step: "Step") -> dict[str, float]:
         row = step._row.tolist()
         start = at.ESTIMATES + k * (len(row) - at.ESTIMATES) // 4
-        return {name: row[start + j] for name, j in step._columns.items()}
+        return dict(zip(step._columns, row[start:], strict=False))
 
     return property(read, doc=meaning)
 
@@ -47,7 +47,7 @@ class Step:
 
     __slots__ = ("_columns", "_row", "ready", "y")
 
-    def __init__(self, ready: bool, y: float, row: Array, columns: dict[str, int]) -> None:
+    def __init__(self, ready: bool, y: float, row: Array, columns: list[str]) -> None:
         self.ready, self.y, self._row, self._columns = ready, y, row, columns
 
     mean = _estimate(0, "Each parameter's posterior mean, by its name.")
@@ -98,7 +98,7 @@ class Stream:
     def __init__(self, model: TVAR, options: Options) -> None:
         self.model, self._options = model, options
         self.seed, self.particles, self.coverage = options[:3]
-        self._columns = model._columns(options.exog_names)
+        self._columns = list(model._columns(options.exog_names))
         self._startup = Startup(model.order)
         self._run: Run | None = None
         # Once it runs, the count is the engine's own plus this, so Ctrl-C cannot split them.
@@ -124,7 +124,7 @@ class Stream:
         A value that is refused leaves the stream as it was.
         """
         if not (isinstance(value, float) and -math.inf < value < math.inf):
-            if np.ndim(value) > 0:
+            if value is not None and np.ndim(value) > 0:
                 raise DataError("update takes one value; update_many takes a sequence")
             value = as_number(value, "the value")
         if exog is not None or self._options.exog_names:
@@ -139,6 +139,8 @@ class Stream:
             self._attached = True
         self._value[0] = value
         run.step(run.address, 0, 1)
+        if math.isnan(self._row[at.ESTIMATES]):
+            raise DataError(BREAKDOWN)
         return Step(True, value, self._row.copy(), self._columns)
 
     def update_many(self, values: ArrayLike, exog: ArrayLike | None = None) -> "pd.DataFrame":
@@ -186,7 +188,7 @@ class Stream:
         return _forecast.quantiles(sample, quantiles)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a checkpoint, atomically. `load_stream` goes on from it as if it had never stopped."""
+        """Write a checkpoint, atomically. `load_stream` goes on from it exactly."""
         _checkpoint.write(path, {"model": self.model._settings(), **self._content()})
 
     def __repr__(self) -> str:

@@ -121,7 +121,7 @@ def djuric2002(
     resampling: str = "systematic",
     resample_below: float = 1.0,
     table: Any = None,
-    **shapes: float,
+    **shapes: Any,
 ) -> TVAR:
     """The filter of Djurić, Kotecha, Esteve and Perret (2002): known noise, and only φ tracked.
 

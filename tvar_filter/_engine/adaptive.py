@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from stabletable._compiled.jit import helper, jit
 from tvar_filter._engine import layout as at
+from tvar_filter._engine.compiling import helper, jit
 from tvar_filter._engine.correction import convolve, update_linear, update_noise
-from tvar_filter._engine.drift import drift, project, recentre, redraw_rates
+from tvar_filter._engine.drift import drift, project_all, recentre, redraw_rates
 from tvar_filter._engine.grouping import record_groups
 from tvar_filter._engine.history import (
     is_stuck,
@@ -71,7 +71,7 @@ def _report_events(run: Any, out: Any) -> float:
         p[flags] = now
         p[flags + run.order] = 0.0
     out[at.RECENT_CHANGE], out[at.PAST_CHANGE] = min(total(recent), 1.0), min(total(past), 1.0)
-    out[at.PAST_GLITCH], out[at.ESS] = total(old_glitch), effective_size(run)
+    out[at.PAST_GLITCH], out[at.ESS] = min(total(old_glitch), 1.0), effective_size(run)
     return total(glitch)
 
 
@@ -95,8 +95,7 @@ def advance(address: int, start: int, stop: int) -> None:
 
         redraw_rates(run)
         drift(run)
-        for b in range(run.blocks):
-            project(run, b)
+        project_all(run)
         predict(run, exact, out)
         log_density = out[at.LOG_SCORE] + math.log(run.unit)
         usable = not math.isnan(value) and (row if run.reverse else run.time) >= run.order

@@ -6,8 +6,8 @@ Particles hold what the papers' do: the logarithm of the dispersion, and the S1 
 import math
 from typing import Any
 
-from stabletable._compiled.jit import helper, inline, jit
 from tvar_filter._engine import layout as at
+from tvar_filter._engine.compiling import helper, inline, jit
 from tvar_filter._engine.grouping import record_groups
 from tvar_filter._engine.history import read_row, recall, record_past, remember
 from tvar_filter._engine.lanes import (
@@ -119,27 +119,20 @@ def _weigh(run: Any, value: float) -> None:
 
 @inline
 def _interval(run: Any, row: int, mean: float, deviation: float) -> tuple[float, float]:
-    """Weighted quantiles from a histogram, which spans Chebyshev's bounds on them."""
+    """Weighted quantiles, by halving Chebyshev's bounds on them to a hundredth of a deviation."""
     goal = 0.5 * (1 - run.coverage)
-    reach = deviation * min(1 / math.sqrt(goal), 8.0)
-    width, histogram = 2 * reach / run.bins, doubles(run.scratch)
-    for k in range(run.bins):
-        histogram[k] = 0.0
-    for b in range(run.blocks):
-        p = block(run, b)
-        vectors(run.points)[b] = clip((p[row] - (mean - reach)) * (1 / width), 0.0, run.bins - 1)
-        vectors(run.first)[b] = p[at.WEIGHT]
-    for i in range(run.count):
-        histogram[int(doubles(run.points)[i])] += doubles(run.first)[i]
-    low, high, below, above = 0, run.bins - 1, goal, goal
-    while low < high and histogram[low] < below:
-        below -= histogram[low]
-        low += 1
-    while high > 0 and histogram[high] < above:
-        above -= histogram[high]
-        high -= 1
-    lower = mean - reach + width * (low + below / histogram[low])
-    return lower, mean - reach + width * (high + 1 - above / histogram[high])
+    step = deviation * 0.5 * (1 / math.sqrt(goal) + 1)
+    lower, upper = mean + deviation - step, mean - deviation + step
+    while step > 0.015 * deviation:
+        below, above = fill(0.0), fill(0.0)
+        for b in range(run.blocks):
+            p = block(run, b)
+            below += where(p[row] < lower, p[at.WEIGHT], 0.0)
+            above += where(p[row] > upper, p[at.WEIGHT], 0.0)
+        step *= 0.5
+        lower += math.copysign(step, goal - total(below))
+        upper -= math.copysign(step, goal - total(above))
+    return lower, upper
 
 
 @helper
@@ -148,7 +141,7 @@ def _summarize(run: Any, out: Any) -> None:
         row, k = run.view_row + 2 * j, j - run.slopes - 1
         mean, std = moments(run, row)
         lower = upper = mean
-        if std > 1e-14 * abs(mean):
+        if 1e-14 * abs(mean) + 1e-300 < std < math.inf:
             lower, upper = _interval(run, row, mean, std)
         else:
             std = 0.0

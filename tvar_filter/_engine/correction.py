@@ -9,8 +9,8 @@ sigma points updates the noise's shapes and scale. All of it matches moments.
 import math
 from typing import Any
 
-from stabletable._compiled.jit import helper, inline
 from tvar_filter._engine import layout as at
+from tvar_filter._engine.compiling import helper, inline
 from tvar_filter._engine.lanes import (
     BYTES,
     WIDTH,
@@ -36,9 +36,9 @@ from tvar_filter._engine.layout import block, particle
 from tvar_filter._engine.random import uniforms
 
 _NODE = math.sqrt(3.0)  # Gauss–Hermite: weights 1/6, 2/3, 1/6 at -√3, 0, √3
-_NARROW = 0.55  # three nodes serve while the Gaussian is narrower than this share of the peak,
+_NARROW = 0.65  # three nodes serve while the Gaussian is narrower than this share of the peak,
 _FAR = 7.0  # or so many deviations away from it
-_SPACING = 1.0
+_SPACING = 1.1
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from stabletable._compiled.jit import helper, inline
 from tvar_filter._engine import layout as at
+from tvar_filter._engine.compiling import helper, inline
 from tvar_filter._engine.lanes import (
     WIDTH,
     any_of,
@@ -219,3 +219,9 @@ def project(run: Any, b: int) -> None:
         centre += p[run.mean_row + j] * p[x + j]
         variance += p[gain + j] * p[x + j]
     p[at.CENTRE], p[at.LINEAR_VAR] = centre + run.level, clip(variance, 0.0, 1e280)
+
+
+@helper
+def project_all(run: Any) -> None:
+    for b in range(run.blocks):
+        project(run, b)

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from stabletable._compiled.jit import helper, inline
 from tvar_filter._engine import layout as at
+from tvar_filter._engine.compiling import helper, inline
 from tvar_filter._engine.lanes import doubles
 from tvar_filter._engine.layout import GROUPS, packed, particle
 

@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
-from stabletable._compiled.jit import helper
 from tvar_filter._engine import layout as at
+from tvar_filter._engine.compiling import helper
 from tvar_filter._engine.lanes import doubles
 
 _REVIEW_EVERY = 16
 _ATOM = 4  # so many equal values in the window are no accident
-_MOST_DOUBT = 1e8
+_MOST_DOUBT = 1e6
 _IMPLAUSIBLE = math.log(1e-7)
 
 
@@ -58,33 +58,35 @@ def review_window(run: Any) -> float:
 
 
 @helper
-def _track_gap(run: Any, missing: bool, residual: float) -> None:
+def _track_gap(run: Any, missing: bool, residual: float, reach: float) -> None:
     """A Kalman filter on the errors of the imputed lags, in units of the noise."""
     order = run.order
     errors, phi, lags = doubles(run.gap_covariance), doubles(run.phi), doubles(run.lags)
     shared = doubles(run.scratch)  # each lag's covariance with the new value
-    variance = 1.0
+    variance = worst = 1.0
     for i in range(order):
         shared[i] = 0.0
         for j in range(order):
             shared[i] += errors[i * order + j] * phi[j]
         variance += phi[i] * shared[i]
-    variance = max(variance, 1.0)
+        worst = max(worst, abs(shared[i]), abs(errors[i * order + i]))
+    # Explosive coefficients would overflow it, and their rounding can leave it indefinite.
+    variance = max(variance, 1.0, 1e-6 * worst)
     learned = 0.0 if missing else 1.0 / variance
-    kept = min(1.0, _MOST_DOUBT / variance) if run.gap_left > 1 or missing else 0.0
+    kept = min(1.0, _MOST_DOUBT / max(variance, worst)) if run.gap_left > 1 or missing else 0.0
     for i in range(order - 1, 0, -1):
         for j in range(order - 1, 0, -1):
             before = errors[(i - 1) * order + j - 1]
             errors[i * order + j] = kept * (before - learned * shared[i - 1] * shared[j - 1])
         errors[i] = errors[i * order] = kept * shared[i - 1] * missing
-        lags[i] += learned * shared[i - 1] * residual
+        lags[i] += min(max(learned * shared[i - 1] * residual, -reach), reach)
     errors[0] = kept * variance * missing
     run.gap_left = order if missing else run.gap_left - 1
     doubt = 0.0
     for i in range(order):
         for j in range(order):
             doubt += phi[i] * errors[i * order + j] * phi[j]
-    run.doubt = max(doubt, 0.0)
+    run.doubt = min(max(doubt, 0.0), _MOST_DOUBT)
 
 
 @helper
@@ -114,7 +116,7 @@ def remember(run: Any, value: float) -> bool:
     lags[0], substitutes[0] = substitute if missing else value, substitute
     if run.order > 0 and not run.reverse and (missing or run.gap_left > 0):
         residual = 0.0 if missing else min(max(value - substitute, -5 * run.width), 5 * run.width)
-        _track_gap(run, missing, residual)
+        _track_gap(run, missing, residual, reach)
     run.time += 1
     if missing or is_stuck(run, value):
         return False

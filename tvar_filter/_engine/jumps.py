@@ -9,14 +9,14 @@ contest, so that it lives long enough to gather evidence.
 import math
 from typing import Any
 
-from stabletable._compiled.jit import helper, inline
 from tvar_filter._engine import layout as at
+from tvar_filter._engine.compiling import helper, inline
 from tvar_filter._engine.drift import project
 from tvar_filter._engine.lanes import doubles, integers
 from tvar_filter._engine.layout import packed, particle
 from tvar_filter._engine.random import uniform
 
-_KINDS = 4  # born at each step, for every `_FAMILY` particles
+_KINDS = 5  # born at each step, for every `_FAMILY` particles
 _FAMILY = 64
 _GLITCH = -1
 _WIDE = 16  # marks a jump as large as the residual that prompted it
@@ -25,6 +25,7 @@ _LINEAR = at.PHI_JUMP | at.LOCATION_JUMP
 # Two restarts free the filter from traps. The first forgets the noise, and takes its scale from
 # the latest residuals. The second forgets everything, and goes back to the data's usual level.
 _FRESH, _HOME = 32, 64
+_ANEW = 128  # marks a jump of the coefficients that forgets where they were
 _SURPRISE = 6.0  # a residual of so many widths prompts wide jumps and glitches
 _WILD = 20.0
 _ANEW_SIZE = 0.9
@@ -80,7 +81,7 @@ def _jump_scale(run: Any, p: Any, kind: int, residual: float) -> float:
     factor = 1.0
     if kind & _WIDE:
         leap = max(math.log(residual) - p[at.LOG_SCALE], 0.0)
-        factor = 1 / (1 + leap * leap / 9)
+        factor = 3 / (1 + leap * leap / 50)
     elif kind & _HOME:
         leap = math.log(run.spread) - 2 * uniform(run) - p[at.LOG_SCALE]
     elif kind & _FRESH:
@@ -113,17 +114,19 @@ def _jump_linear(run: Any, p: Any, kind: int, residual: float) -> None:
     if kind & _HOME:
         _forget_linear(run, p)
     if kind & at.PHI_JUMP:
-        # Some jumps are a step from where the coefficients were, and some start anew from zero.
-        anew = kind & _WIDE or uniform(run) < run.phi_anew
-        size = _ANEW_SIZE if anew else run.phi_jump_size * math.exp(2.4 * uniform(run) - 1.2)
-        # The coefficients turn about the usual level or the latest one, and neither is exact.
-        latest = 0.5 * (doubles(run.lags)[0] + doubles(run.lags)[min(run.order, 1)]) - run.level
-        pivot = latest * learned[run.slopes] if kind & _WIDE or uniform(run) < 0.5 else 0.0
+        # A step turns the coefficients about the usual level. A start anew, from zero, turns them
+        # about the latest values. Neither pivot is exact.
+        anew, pivot = kind & (_ANEW | _WIDE), 0.0
+        size = run.phi_jump_size * math.exp(1.6 * uniform(run) - 0.8)
+        doubt = run.pivot_doubt * run.spread * math.exp(3 * uniform(run) - 1.5)
+        if anew:
+            latest = 0.5 * (doubles(run.lags)[0] + doubles(run.lags)[min(run.order, 1)])
+            size, doubt, pivot = _ANEW_SIZE, run.spread, (latest - run.level) * learned[run.slopes]
         for j in range(run.slopes):
             step = learned[j] * size * size
             if j < run.order:
                 step /= math.sqrt(run.order)
-                widening += step * (run.spread * run.spread + 1.1 * pivot * pivot)
+                widening += step * (doubt * doubt + 1.1 * pivot * pivot)
                 p[cov + packed(run.slopes, j)] -= step * pivot
                 if anew and learned[j]:
                     p[run.mean_row + run.slopes] += pivot * p[run.mean_row + j]
@@ -140,7 +143,7 @@ def _jump_linear(run: Any, p: Any, kind: int, residual: float) -> None:
 
 @inline
 def _jump_shapes(run: Any, p: Any, kind: int) -> None:
-    """A shape goes part of the way back to its prior."""
+    """A shape goes part of the way back to its prior, or α lands on 2."""
     learned, kept = doubles(run.learned), 0.0 if kind & _FRESH else run.shape_memory
     for k in range(2):
         j = run.slopes + 1 + k
@@ -176,6 +179,8 @@ def _kind_of_birth(run: Any, k: int) -> tuple[int, float]:
         return at.SCALE_JUMP, run.scale_jumps
     if k == 2:
         return at.ALL_JUMP, run.joint_jumps
+    if k == 3:
+        return at.PHI_JUMP | _ANEW, run.phi_restarts
     if run.time % 3 == 0:  # these three take turns
         return at.LOCATION_JUMP, 3 * run.location_jumps
     if run.time % 3 == 1:
@@ -198,8 +203,10 @@ def give_birth(run: Any, value: float, log_density: float) -> float:
     wide = _WIDE_KINDS if run.jumps and surprising and run.time <= run.surprise_time + _SOON else 0
     leap = min(abs(residual), run.surprise)
     if abs(residual) > 0:
-        miss = math.log(abs(residual) + 0.3 * run.resolution)
-        run.log_miss += 0.2 * min(max(miss - run.log_miss, -10.0), 10.0)
+        # After a fall in gain, the steps show the new scale before the residuals do.
+        step = abs(value - doubles(run.lags)[0]) or abs(residual)
+        miss = math.log(min(abs(residual), 2 * step) + 0.3 * run.resolution)
+        run.log_miss += 0.35 * min(max(miss - run.log_miss, -10.0), 10.0)
     if surprising:
         run.surprise, run.surprise_time = abs(residual), run.time
     glitches, as_glitch = 0, at.NOTHING
@@ -228,7 +235,7 @@ def give_birth(run: Any, value: float, log_density: float) -> float:
             weight /= families
         elif k < routine + wide:
             kind = _WIDE | (at.SCALE_JUMP, at.LOCATION_JUMP, _LINEAR)[k - routine]
-            weight = run.wide_phi_jumps if kind & at.PHI_JUMP else run.wide_jumps
+            weight = run.wide_jumps
         else:
             kind, weight = _GLITCH, run.glitch_rate / glitches
         share = (births - k - phase) / glitches if kind == _GLITCH else uniform(run)

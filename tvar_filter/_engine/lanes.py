@@ -141,9 +141,11 @@ def _fold(combine: Callable[..., Any]) -> Callable[..., Any]:
 
 fill = _unary(lambda builder, x: x)
 sqrt = _unary(lambda builder, x: _llvm(builder, "sqrt", x))
+floor = _unary(lambda builder, x: _llvm(builder, "floor", x))
 absolute = _unary(lambda builder, x: _llvm(builder, "fabs", x))
 exp = _unary(lambda builder, x: elementary._exp(Widened(builder), x))
 log = _unary(lambda builder, x: elementary._log(Widened(builder), x))
+sine = _unary(lambda builder, x: elementary._sin(Widened(builder), x))  # for |x| ≤ π/2
 copysign = _binary(lambda builder, x, y: _llvm(builder, "copysign", x, y))
 maximum = _binary(_larger)  # gives the second operand if either is NaN
 minimum = _binary(_smaller)
@@ -178,6 +180,21 @@ vectors = pointer(_VECTORS)  # element k is the k-th eight numbers
 one_lane = pointer(_ONE_LANE)  # element k is the first of the k-th eight numbers
 doubles = pointer(_DOUBLES)
 integers = pointer(types.CPointer(types.int64))
+
+
+@intrinsic
+def gather(typing_context: Any, address: Any, offsets: Any) -> Any:
+    """The numbers that lie so many bytes from the address. `offsets` is the address of eight."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result, first = VECTOR(ir.Undefined), builder.inttoptr(values[1], LONG.as_pointer())
+        for k in range(WIDTH):
+            place = builder.add(values[0], builder.load(builder.gep(first, [LONG(k)])))
+            value = builder.load(builder.inttoptr(place, DOUBLE.as_pointer()))
+            result = builder.insert_element(result, value, _INDEX(k))
+        return result
+
+    return LANES(types.int64, types.int64), generate
 
 
 def _element(context: Any, builder: Any, signature: Any, values: Any) -> Any:

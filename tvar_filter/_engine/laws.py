@@ -11,7 +11,7 @@ from numba import types
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from stabletable._compiled.jit import helper, inline
+from tvar_filter._engine.compiling import helper, inline
 from tvar_filter._engine.lanes import WIDTH, clip, doubles, exp, fill, minimum, vectors
 
 ARRAY = types.float64[::1]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numba import from_dtype
 
-from stabletable._compiled.jit import inline
+from tvar_filter._engine.compiling import inline
 from tvar_filter._engine.lanes import BYTES, WIDTH, one_lane, pointer, vectors
 
 STARTUP = 50  # present values before the first prediction; also the window of recent values
@@ -64,7 +64,7 @@ ESTIMATES = 18
 MULTINOMIAL, RESIDUAL_SCHEME, STRATIFIED, SYSTEMATIC = range(4)
 
 _INTEGERS = """
-    order slopes trends size parameters count blocks rows columns components bins
+    order slopes trends size parameters count blocks rows columns components
     scheme sampled stable gaussian centred glitches ties jumps reverse
     rejected_row mean_row covariance_row regressor_row gain_row view_row copied_count
     logpdf logcdf logsf law_data law_size law_itemsize
@@ -72,7 +72,8 @@ _INTEGERS = """
 """
 _ADDRESSES = """
     particles spare copied values exog output guide groups
-    given learned prior_mean prior_var low high factor exog_centre exog_unit rate_prior allowance
+    given learned prior_mean prior_var low high factor exog_centre exog_unit rate_prior
+    allowance slots
     lags substitutes phi gap_covariance window bounds
     mixture draws points first second densities scratch indices
 """
@@ -83,7 +84,8 @@ _REALS = """
 # The adaptive filter's prior: `tvar_filter._prior` gives the values and says what they mean.
 _PRIOR = """
     phi_jumps location_jumps scale_jumps shape_jumps joint_jumps restarts wide_jumps glitch_rate
-    wide_phi_jumps phi_anew phi_jump_size location_jump_size scale_jump_size shape_memory gaussian_share
+    phi_restarts pivot_doubt
+    phi_jump_size location_jump_size scale_jump_size shape_memory gaussian_share
     redraw young_redraw calm_coupling favour favour_decay
     phi_trend_memory scale_trend_memory burst_memory
 """

@@ -7,8 +7,8 @@ agree with each other however far out the value lies.
 import math
 from typing import Any
 
-from stabletable._compiled.jit import helper
 from tvar_filter._engine import layout as at
+from tvar_filter._engine.compiling import helper
 from tvar_filter._engine.lanes import (
     BYTES,
     WIDTH,

@@ -7,8 +7,19 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from stabletable._compiled.jit import inline
-from tvar_filter._engine.lanes import DOUBLE, LANES, LONG, WIDTH, Widened, fill, log, splat, sqrt
+from tvar_filter._engine.compiling import inline
+from tvar_filter._engine.lanes import (
+    DOUBLE,
+    LANES,
+    LONG,
+    WIDTH,
+    Widened,
+    absolute,
+    log,
+    sine,
+    splat,
+    sqrt,
+)
 
 
 def _mix(builder: Any, key: Any, counter: Any) -> Any:
@@ -53,18 +64,13 @@ def uniforms(run: Any) -> Any:
 
 @inline
 def sine_and_cosine(x: Any) -> tuple[Any, Any]:
-    """Taylor's series, exact to rounding for |x| ≤ π/2."""
-    square = x * x
-    sine, cosine = fill(1.0), fill(1.0)
-    for k in range(20, 0, -2):
-        sine = 1.0 - sine * (square * (1.0 / (k * (k + 1))))
-        cosine = 1.0 - cosine * (square * (1.0 / (k * (k - 1))))
-    return x * sine, cosine
+    """For |x| ≤ π/2."""
+    return sine(x), sine(0.5 * math.pi - absolute(x))
 
 
 @inline
 def normals(run: Any) -> tuple[Any, Any]:
     """Sixteen standard normal numbers, by Box and Muller's method on half the angle."""
     radius = sqrt(-2.0 * log(uniforms(run)))
-    sine, cosine = sine_and_cosine(math.pi * (uniforms(run) - 0.5))
-    return radius * (2.0 * sine * cosine), radius * (1.0 - 2.0 * sine * sine)
+    up, across = sine_and_cosine(math.pi * (uniforms(run) - 0.5))
+    return radius * (2.0 * up * across), radius * (1.0 - 2.0 * up * up)

@@ -3,19 +3,23 @@
 import math
 from typing import Any
 
-from stabletable._compiled.jit import helper, inline
 from tvar_filter._engine import layout as at
+from tvar_filter._engine.compiling import helper, inline
 from tvar_filter._engine.lanes import (
+    BYTES,
     WIDTH,
     doubles,
     exp,
     fill,
+    floor,
+    gather,
     integers,
     largest,
     log,
     maximum,
     total,
     vectors,
+    where,
 )
 from tvar_filter._engine.layout import block, particle
 from tvar_filter._engine.random import uniforms
@@ -23,7 +27,7 @@ from tvar_filter._engine.random import uniforms
 
 @helper
 def reweight(run: Any, observed: bool) -> float:
-    """Multiply the weights by the likelihoods, if any, and normalize. Returns the log of the sum."""
+    """Multiply the weights by the likelihoods, if any. Returns the log of what they add up to."""
     peaks = fill(-math.inf)
     for b in range(run.blocks):
         p = block(run, b)
@@ -56,45 +60,49 @@ def _sorted_points(run: Any, points: Any, count: int, mass: float) -> None:
         for k in range(count):
             point[k] = (k + (first if run.scheme == at.SYSTEMATIC else point[k])) * (mass / count)
     else:  # the gaps between sorted uniform numbers are exponential
-        for k in range(count):
-            point[k + 1] += point[k]
-        stretch = mass / point[count]
-        for k in range(count):
-            point[k] *= stretch
+        reached = 0.0
+        for k in range(count + 1):
+            reached += point[k]
+            point[k] = reached
+        for b in range(count // WIDTH + 1):
+            lanes[b] *= mass / reached
     point[count] = math.inf
 
 
 @helper
 def choose_ancestors(run: Any) -> None:
     """Turn the shares at the start of `run.scratch` into ancestors, in `run.indices`."""
-    count = run.count
-    share, ancestor = doubles(run.scratch), integers(run.indices)
-    offspring = integers(run.indices + 8 * (count + WIDTH))
-    left, mass, last = count, 0.0, 0
-    for i in range(count):
-        expected = share[i] * count
-        offspring[i] = int(expected) if run.scheme == at.RESIDUAL_SCHEME else 0
-        left -= offspring[i]
-        mass += expected - offspring[i]
-        share[i] = mass
-        last = i if expected > 0 else last
+    count, room = run.count, BYTES * (run.blocks + 1)
+    share, sure = doubles(run.scratch), doubles(run.scratch + room)
+    shares, ends = vectors(run.scratch), vectors(run.scratch + room)
+    last = count - 1
+    while last > 0 and share[last] == 0:
+        last -= 1
+    # The residual scheme hands out whole offspring first, and draws lots for the rest.
+    for b in range(run.blocks):
+        expected = shares[b] * count
+        ends[b] = floor(expected) * (1.0 if run.scheme == at.RESIDUAL_SCHEME else 0.0)
+        shares[b] = expected - ends[b]
+    mass = given = 0.0
+    for i in range(run.blocks * WIDTH):
+        mass, given = mass + share[i], given + sure[i]
+        share[i], sure[i] = mass, given
+    _sorted_points(run, run.scratch + 2 * room, count - int(given), mass)
+    point, k = doubles(run.scratch + 2 * room), 0
+    for b in range(run.blocks):
+        below = fill(k)
+        while point[k] < share[b * WIDTH + WIDTH - 1]:
+            below += where(shares[b] > point[k], 1.0, 0.0)
+            k += 1
+        ends[b] += below
+    # Each particle marks where its offspring start, and a childless one is overwritten.
+    ancestor = integers(run.indices)
+    for i in range(run.blocks * WIDTH):
         ancestor[i] = 0
-    share[last] = 1e300  # whatever rounding leaves over
-    points = run.scratch + 8 * (count + WIDTH)
-    _sorted_points(run, points, left, mass)
-    point = doubles(points)
-    i = k = 0
-    while k < left:  # a merge, written so that it has no branch to mispredict
-        inside = int(point[k] < share[i])
-        offspring[i] += inside
-        k += inside
-        i += 1 - inside
-    start = 0
-    for i in range(last + 1):
-        ancestor[start] = i
-        start += offspring[i]
+    for i in range(last):
+        ancestor[int(sure[i])] = i + 1
     latest = 0
-    for i in range(count):
+    for i in range(run.blocks * WIDTH):
         latest = max(latest, ancestor[i])
         ancestor[i] = latest
 
@@ -115,16 +123,20 @@ def resample_if_needed(run: Any) -> None:
     for b in range(run.blocks):
         share[b] *= 1.0 / mass
     choose_ancestors(run)
-    ancestor, copied = integers(run.indices), integers(run.copied)
-    # The spare buffer is addressed as further rows of the same particles.
-    distance = (run.spare - run.particles) // (8 * WIDTH)
-    mass = 0.0
-    for i in range(run.count):
-        source, target = particle(run, ancestor[i]), particle(run, i)
-        for k in range(run.copied_count):
-            target[distance + copied[k]] = source[copied[k]]
-        target[distance + at.WEIGHT] = 1.0 / source[at.FAVOUR]
-        mass += 1.0 / source[at.FAVOUR]
-    run.particles, run.spare = run.spare, run.particles
+
+    ancestor, copied, stride = integers(run.indices), integers(run.copied), run.rows * BYTES
+    for i in range(run.blocks * WIDTH):
+        ancestor[i] = (ancestor[i] >> 3) * stride + (ancestor[i] & (WIDTH - 1)) * 8
+    source, sums = run.particles, fill(0.0)
+    run.particles, run.spare = run.spare, source
     for b in range(run.blocks):
-        block(run, b)[at.WEIGHT] *= 1.0 / mass
+        p = block(run, b)
+        for k in range(1, run.copied_count):  # all but the weight
+            p[copied[k]] = gather(source + copied[k] * BYTES, run.indices + b * BYTES)
+        p[at.WEIGHT] = 1.0 / p[at.FAVOUR]
+    for i in range(run.count, run.blocks * WIDTH):
+        particle(run, i)[at.WEIGHT] = 0.0
+    for b in range(run.blocks):
+        sums += block(run, b)[at.WEIGHT]
+    for b in range(run.blocks):
+        block(run, b)[at.WEIGHT] *= 1.0 / total(sums)

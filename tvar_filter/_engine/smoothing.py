@@ -7,8 +7,8 @@ product of two Gaussians is a Kalman update of one with the other as the observa
 import math
 from typing import Any
 
-from stabletable._compiled.jit import helper, inline, jit
 from tvar_filter._engine import layout as at
+from tvar_filter._engine.compiling import helper, inline, jit
 from tvar_filter._engine.grouping import GROUP_MEAN, GROUP_NOISE, GROUP_WEIGHT, group_rows
 from tvar_filter._engine.lanes import (
     BYTES,

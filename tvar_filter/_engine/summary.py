@@ -7,13 +7,14 @@ variances, starting at `run.view_row`. The view's location is the intercept.
 import math
 from typing import Any
 
-from stabletable._compiled.jit import helper, inline
 from tvar_filter._engine import layout as at
+from tvar_filter._engine.compiling import helper
 from tvar_filter._engine.lanes import (
     absolute,
     doubles,
     exp,
     fill,
+    integers,
     largest,
     maximum,
     sqrt,
@@ -23,6 +24,8 @@ from tvar_filter._engine.lanes import (
 from tvar_filter._engine.laws import shape_value
 from tvar_filter._engine.layout import block
 
+_TIE = 1.2
+_CLOSE = 3.0  # on the unbounded scale: α = 1.94, or β = 0.93
 _NEGLIGIBLE = 1e-9  # a lighter particle, which may hold anything, stays out of the moments
 
 
@@ -77,10 +80,10 @@ def _bound(run: Any, row: int, mean: float, deviation: float, side: float, start
     return place
 
 
-@inline
-def _shape_moments(run: Any, k: int, row: int) -> tuple[float, float]:
+@helper
+def _shape_moments(run: Any, k: int) -> tuple[float, float]:
     """A shape's mean and deviation in its own units."""
-    low = doubles(run.low)[k]
+    low, row = doubles(run.low)[k], run.view_row + 2 * (run.slopes + 1 + k)
     sums, squares = fill(0.0), fill(0.0)
     for b in range(run.blocks):
         p = block(run, b)
@@ -102,7 +105,7 @@ def report(run: Any, out: Any, j: int, mean: float, std: float, lower: float, up
         std *= mean
     elif j < run.order:
         doubles(run.phi)[j] = mean
-    factor, column = doubles(run.factor)[j], at.ESTIMATES + j
+    factor, column = doubles(run.factor)[j], at.ESTIMATES + integers(run.slots)[j]
     out[column], out[column + run.parameters] = factor * mean, factor * std
     out[column + 2 * run.parameters] = factor * min(lower, mean)
     out[column + 3 * run.parameters] = factor * max(upper, mean)
@@ -112,10 +115,15 @@ def report(run: Any, out: Any, j: int, mean: float, std: float, lower: float, up
 def summarize_mixture(run: Any, out: Any) -> None:
     """Estimates from a view of Gaussians, whose shapes are on the unbounded scale."""
     bounds = doubles(run.bounds)  # the last step's, which are a good start
+    first, second = _shape_moments(run, 0), _shape_moments(run, 1)
+    # A skewed law's steep side ties its location to its scale, which no particle's Gaussian knows.
+    tied = 0.0
+    if run.stable and doubles(run.prior_var)[run.slopes] * doubles(run.prior_var)[run.slopes + 3]:
+        tied = _TIE * second[0] ** 4 * (2 - first[0])
     for j in range(run.parameters):
         row, k = run.view_row + 2 * j, j - run.slopes - 1
         centre, deviation = moments(run, row)
-        mean, std = _shape_moments(run, k, row) if 0 <= k < 2 else (centre, deviation)
+        mean, std = first if k == 0 else second if k == 1 else (centre, deviation)
         lower = upper = centre
         if doubles(run.prior_var)[j] > 0 and deviation > 0:
             for b in range(run.blocks):
@@ -124,15 +132,18 @@ def summarize_mixture(run: Any, out: Any) -> None:
             for side in range(2):
                 start = bounds[2 * j + side]
                 bounds[2 * j + side] = _bound(run, row, centre, deviation, 2.0 * side - 1, start)
-            allowance = doubles(run.allowance)[j]
+            allowance = doubles(run.allowance)[j] + (
+                tied if k == -1 else 0.6 * tied if k == 2 else 0.0
+            )
             lower -= bounds[2 * j] * deviation * allowance
             upper += bounds[2 * j + 1] * deviation * allowance
             std *= allowance
         else:
             std = 0.0
         if 0 <= k < 2:
-            lower = largest(shape_value(run, k, fill(lower)))
-            upper = largest(shape_value(run, k, fill(upper)))
+            # An interval that comes this close to an end of the range includes it.
+            lower = largest(shape_value(run, k, fill(lower if lower > -_CLOSE else -99.0)))
+            upper = largest(shape_value(run, k, fill(upper if upper < _CLOSE else 99.0)))
         report(run, out, j, mean, std, lower, upper)
 
 
