@@ -41,10 +41,13 @@ def judge(result: Result, truth: pd.DataFrame) -> dict[tuple[str, str], float]:
     errors = result.mean - truth
     errors["scale"] = np.log(result.mean["scale"] / truth["scale"])
     inside = (result.lower <= truth) & (truth <= result.upper)
+    scored = len(truth) - SETTLED
     figures = {
         "mse": by_parameter((errors[SETTLED:] ** 2).mean()),
         "coverage": by_parameter(inside[SETTLED:].mean()),
-        "alarms": {str(r): (result.tail_probability[SETTLED:] < r).mean() for r in RATES},
+        "alarms": {
+            str(r): np.sum(result.anomalies(r)["position"] >= SETTLED) / scored for r in RATES
+        },
         "score": {"mean": result.log_score[SETTLED:].mean()},
     }
     return {(kind, name): value for kind, row in figures.items() for name, value in row.items()}
@@ -175,12 +178,15 @@ def event_checks(runs: list[dict[str, Any]], means: pd.DataFrame) -> list[Check]
     pits = {
         name: np.concatenate([r["pit"] for r in runs if r["name"] == name]) for name in SCENARIOS
     }
-    distance = max(stats.kstest(pit, "uniform").statistic for pit in pits.values())
+    distance, worst = max(
+        (stats.kstest(pit, "uniform").statistic, name) for name, pit in pits.items()
+    )
     what = "PIT's distance from uniform (Kolmogorov), worst scenario"
-    checks.append((what, f"{distance:.3f}", "at most 0.02", distance <= 0.02))
+    checks.append((what, f"{distance:.3f} ({worst})", "at most 0.02", distance <= 0.02))
     for rate in RATES:
         ratios = means["alarms", str(rate)].xs("filter", level=1) / rate
-        measured = f"{ratios.mean():.2f} (scenarios: {ratios.min():.2f} to {ratios.max():.2f})"
+        measured = f"{ratios.mean():.2f}; from {ratios.min():.2f} ({ratios.idxmin()})"
+        measured += f" to {ratios.max():.2f} ({ratios.idxmax()})"
         what = f"False alarms, as a ratio to a set rate of {rate}"
         checks.append((what, measured, "0.67 to 1.5", 1 / 1.5 <= ratios.mean() <= 1.5))
     near = [abs(r["jumps"] - 1500) <= 50 for r in runs if r["name"] == "A1"]

@@ -5,14 +5,14 @@ Rates are standard deviations for one step, and probabilities are for one step.
 
 # For each rate: the probability that it is zero, and otherwise its log-uniform range.
 RATES = {
-    "phi_walk": (0.65, 5e-4, 0.05),
-    "phi_bend": (0.55, 1e-5, 1e-3),  # the step of φ's trend
+    "phi_walk": (0.7, 1e-3, 0.05),
+    "phi_bend": (0.5, 2e-5, 6e-4),  # the step of φ's trend
     "exog_walk": (0.5, 1e-3, 0.08),  # relative to the coefficient and the scale
     "location_walk": (0.65, 3e-3, 0.2),  # in scales
-    "first_shape_walk": (0.55, 8e-3, 0.1),  # on the unbounded scale
+    "first_shape_walk": (0.45, 0.01, 0.08),  # on the unbounded scale
     "second_shape_walk": (0.6, 8e-3, 0.15),
     "scale_walk": (0.55, 5e-3, 0.09),  # of the logarithm, as are the next two
-    "scale_bend": (0.6, 1e-5, 1e-3),
+    "scale_bend": (0.5, 2e-5, 5e-4),
     "scale_flicker": (0.7, 0.04, 0.2),  # the step of a burst, which dies away
     "phi_fade": (0.6, 1e-3, 0.05),  # the share by which φ's covariance grows, from order 2
 }
@@ -38,13 +38,14 @@ SETTINGS = {
     # A rate is drawn anew with this probability, plus the second over the time since a jump.
     "redraw": 6e-4,
     "young_redraw": 0.15,
-    "calm_coupling": 0.6,  # how much one rate's being zero speaks for another's
+    "calm_coupling": 0.6,  # how much one rate's being zero speaks for another's,
+    "most_coupling": 0.2,  # and the most by which that lowers its chance to drift
     # A newborn counts as this many times its weight when particles compete, less with age.
     "favour": 10.0,
     "favour_decay": 0.9,
     # What is left after a step.
-    "phi_trend_memory": 0.997,
-    "scale_trend_memory": 0.997,
+    "phi_trend_memory": 0.998,
+    "scale_trend_memory": 0.998,
     "burst_memory": 0.97,
 }
 

@@ -120,10 +120,10 @@ class Result:
             self.y.attrs = given.attrs
         else:
             self.y = pd.Series(values, name="y")
-        index = self.y.index
+        index, names = self.y.index, pd.Index(self._columns)
 
         self.mean, self.std, self.lower, self.upper = (
-            pd.DataFrame(estimate, index, self._columns, copy=False)
+            pd.DataFrame(estimate, index, names, copy=False)
             for estimate in _estimates(output, self._columns)
         )
         (

@@ -1,5 +1,6 @@
 """One run of the engine: the memory that compiled code works on, and the calls into it."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from statistics import NormalDist
@@ -62,6 +63,7 @@ def aligned_zeros(size: int) -> Array:
     return buffer[start : start + size]
 
 
+@functools.cache
 def _quasi_normal_draws(count: int) -> Array:
     """Points in four dimensions, in opposite pairs, each coordinate evenly spread over N(0, 1)."""
     half = count // 2
@@ -279,8 +281,9 @@ class Run:
         """A copy of all that a step leaves to the next. A particle's field is [row, particle]."""
         state = {name: self[name] for name in _SCALARS}
         state |= {name: self.arrays[name].copy() for name in _SHARED}
+        particles = self.particles()
         for name, rows in self.rows.items():
-            field = self.particles()[:, rows.start : rows.stop].transpose(1, 0, 2)
+            field = particles[:, rows.start : rows.stop].transpose(1, 0, 2)
             state[name] = field.reshape(len(rows), -1)[:, : self["count"]].copy()
         return state
 
@@ -288,14 +291,13 @@ class Run:
         self.set(**{name: state[name] for name in _SCALARS})
         for name in _SHARED:
             self.arrays[name][:] = np.reshape(state[name], self.arrays[name].shape)
-        padding = self["blocks"] * WIDTH - self["count"]
+        particles, count = self.particles(), self["count"]
+        # The last block is filled up with weightless copies of the last particle.
+        sources = np.arange(self["blocks"] * WIDTH).clip(max=count - 1).reshape(-1, WIDTH)
         for name, rows in self.rows.items():
-            field = np.reshape(state[name], (len(rows), self["count"]))
-            field = np.pad(
-                field, [(0, 0), (0, padding)], "constant" if name == "weight" else "edge"
-            )
-            blocks = field.reshape(len(rows), -1, WIDTH).transpose(1, 0, 2)
-            self.particles()[:, rows.start : rows.stop] = blocks
+            field = np.reshape(state[name], (len(rows), count))
+            particles[:, rows.start : rows.stop] = field[:, sources].transpose(1, 0, 2)
+        particles[-1, at.WEIGHT, (count - 1) % WIDTH + 1 :] = 0
 
     def new_output(self, rows: int) -> Array:
         return np.zeros((rows, self["columns"]))

@@ -107,6 +107,13 @@ def test_drift_is_the_kalman_time_update(run):
     np.testing.assert_allclose(gaussians(run)[1], expected, atol=1e-13)
 
 
+def test_the_phases_are_vector_code_that_allocates_nothing(run):
+    phase(run.address, PROJECT, 0.0)
+    code = phase.inspect_llvm(phase.signatures[0])
+    assert code.count("<8 x double>") > 1000
+    assert "NRT_MemInfo_alloc" not in code
+
+
 def test_a_new_level_leaves_the_prediction_as_it_was(run):
     phase(run.address, PROJECT, 0.0)
     before, (_, covariances) = [row(run, at.CENTRE), row(run, at.LINEAR_VAR)], gaussians(run)
@@ -239,4 +246,5 @@ def test_births_add_their_prior_weight_and_keep_the_rest_unbiased(run):
         born += 3 * run["shape_jumps"]
         assert weights[young].sum() == pytest.approx(born * weights[~young].sum())
     error = np.std(shares, axis=0) / np.sqrt(len(shares))
-    assert (abs(np.mean(shares, axis=0) - state["weight"][0]) <= 4.5 * error + 2e-5).all()
+    slack = 1e-4  # a lighter particle may never survive, which hides its standard error
+    assert (abs(np.mean(shares, axis=0) - state["weight"][0]) <= 4.5 * error + slack).all()

@@ -64,6 +64,7 @@ def test_a_seed_repeats_in_threads_and_in_a_new_process(y):
         [sys.executable, "-c", code], input=pickle.dumps((TVAR(1), y)), capture_output=True
     )
     assert float(child.stdout) == expected.loglik
+    assert b"compiling" not in child.stderr  # it found this process's work in the cache
     assert TVAR(1).filter(y, seed=4).loglik != expected.loglik
     fresh = TVAR(1).filter(y, seed=None)
     assert TVAR(1).filter(y, seed=fresh.seed).loglik == fresh.loglik
@@ -74,6 +75,16 @@ def test_progress_adds_up_to_the_length(y, method):
     counts = []
     getattr(TVAR(1), method)(np.r_[[np.nan] * 7, y], progress=counts.append)
     assert sum(counts) == 607
+
+
+def test_a_long_run_returns_to_python_where_it_can_be_interrupted():
+    def interrupt(count):
+        assert count < 5000
+        raise KeyboardInterrupt
+
+    for run in (TVAR(1).filter, TVAR(1).smooth):
+        with pytest.raises(KeyboardInterrupt):
+            run(np.sin(np.arange(100_000) ** 2), progress=interrupt)
 
 
 def kalman(y, order, deviation, steps, prior):

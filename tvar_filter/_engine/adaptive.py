@@ -82,8 +82,7 @@ def advance(address: int, start: int, stop: int) -> None:
     for step in range(stop - start):
         row = stop - 1 - step if run.reverse else start + step
         out = doubles(run.output + (0 if run.reverse else 8 * row * run.columns))
-        exact = read_row(run, row)
-        value = exact if math.isnan(exact) else min(max(exact, -at.HUGE), at.HUGE)
+        exact, value = read_row(run, row)
         level = run.level
         if run.reverse:
             level = recall(run, row)

@@ -119,11 +119,11 @@ def _weigh(run: Any, value: float) -> None:
 
 @inline
 def _interval(run: Any, row: int, mean: float, deviation: float) -> tuple[float, float]:
-    """Weighted quantiles, by halving Chebyshev's bounds on them to a hundredth of a deviation."""
+    """Weighted quantiles, by halving Chebyshev's bounds to well within their sampling error."""
     goal = 0.5 * (1 - run.coverage)
     step = deviation * 0.5 * (1 / math.sqrt(goal) + 1)
     lower, upper = mean + deviation - step, mean - deviation + step
-    while step > 0.015 * deviation:
+    while step > 0.8 / math.sqrt(run.count + 100) * deviation:
         below, above = fill(0.0), fill(0.0)
         for b in range(run.blocks):
             p = block(run, b)
@@ -178,8 +178,7 @@ def advance(address: int, start: int, stop: int) -> None:
     for step in range(stop - start):
         row = stop - 1 - step if run.reverse else start + step
         out = doubles(run.output + (0 if run.reverse else 8 * row * run.columns))
-        exact = read_row(run, row)
-        value = exact if math.isnan(exact) else min(max(exact, -at.HUGE), at.HUGE)
+        exact, value = read_row(run, row)
         if run.reverse:
             recall(run, row)
         record_past(run, out)

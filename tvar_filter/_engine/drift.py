@@ -33,7 +33,8 @@ def redraw_rate(run: Any, p: Any, k: int) -> None:
     for j in range(at.RATE_COUNT):
         if j != k:
             others += (p[at.RATES + j] == 0) - doubles(run.rate_prior)[3 * j]
-    calm = prior[0] + run.calm_coupling * others * prior[0] * (1 - prior[0])
+    # Other rates' being zero speaks for this one's, but one parameter may always drift alone.
+    calm = prior[0] + (1 - prior[0]) * min(run.calm_coupling * others * prior[0], run.most_coupling)
     low, high = prior[1], prior[2]
     drifts = uniform(run) >= calm
     p[at.RATES + k] = low * math.exp(uniform(run) * math.log(high / low)) if drifts else 0.0

@@ -142,15 +142,16 @@ def recall(run: Any, row: int) -> float:
 
 
 @helper
-def read_row(run: Any, row: int) -> float:
-    """The row's value in the engine's unit. Its exogenous regressors go behind the lags."""
+def read_row(run: Any, row: int) -> tuple[float, float]:
+    """The row's value in the engine's unit, as it is and clipped. Regressors go behind the lags."""
     inputs = run.slopes - run.order
     exog, regressors = doubles(run.exog + 8 * row * inputs), doubles(run.lags + 8 * (run.order + 1))
     for k in range(inputs):
         if not math.isnan(exog[k]):  # a missing one keeps its last value
             centred = exog[k] / doubles(run.exog_unit)[k] - doubles(run.exog_centre)[k]
             regressors[k] = min(max(centred, -at.HUGE), at.HUGE)
-    return doubles(run.values)[row] / run.unit
+    value = doubles(run.values)[row] / run.unit
+    return value, value if math.isnan(value) else min(max(value, -at.HUGE), at.HUGE)
 
 
 @helper

@@ -116,10 +116,11 @@ def summarize_mixture(run: Any, out: Any) -> None:
     """Estimates from a view of Gaussians, whose shapes are on the unbounded scale."""
     bounds = doubles(run.bounds)  # the last step's, which are a good start
     first, second = _shape_moments(run, 0), _shape_moments(run, 1)
-    # A skewed law's steep side ties its location to its scale, which no particle's Gaussian knows.
+    # A skewed law's steep side ties its location to its scale, and no particle's Gaussian knows.
     tied = 0.0
     if run.stable and doubles(run.prior_var)[run.slopes] * doubles(run.prior_var)[run.slopes + 3]:
-        tied = _TIE * second[0] ** 4 * (2 - first[0])
+        steepness = 2 - first[0] if first[0] > 1 else min(first[0] ** -4, 3.0)
+        tied = _TIE * second[0] ** 4 * steepness
     for j in range(run.parameters):
         row, k = run.view_row + 2 * j, j - run.slopes - 1
         centre, deviation = moments(run, row)
@@ -132,9 +133,8 @@ def summarize_mixture(run: Any, out: Any) -> None:
             for side in range(2):
                 start = bounds[2 * j + side]
                 bounds[2 * j + side] = _bound(run, row, centre, deviation, 2.0 * side - 1, start)
-            allowance = doubles(run.allowance)[j] + (
-                tied if k == -1 else 0.6 * tied if k == 2 else 0.0
-            )
+            is_location, is_scale = j == run.slopes, j == run.parameters - 1
+            allowance = doubles(run.allowance)[j] + tied * (is_location + 0.6 * is_scale)
             lower -= bounds[2 * j] * deviation * allowance
             upper += bounds[2 * j + 1] * deviation * allowance
             std *= allowance
