@@ -8,7 +8,7 @@ import pandas as pd
 if TYPE_CHECKING:
     from tvar_filter._result import Result
 
-_SURE = 0.8  # a likelier glitch is an anomaly, however heavy the tails
+_SURE = 0.5  # a likelier glitch is an anomaly, however heavy the tails
 _REACH = 25  # rows on either side of a jump, over which its probability is added
 
 

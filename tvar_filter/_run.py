@@ -159,7 +159,7 @@ class Run:
 
     def _allocate(self) -> None:
         order, lanes = self["order"], self["blocks"] * WIDTH
-        share, fewest = (lanes // 32, 16) if self["sampled"] else (lanes // 3, 32)
+        share, fewest = (lanes // 32, WIDTH) if self["sampled"] else (lanes // 3, 32)
         components = min(max(share // WIDTH * WIDTH, fewest), 128)
         self.set(components=components)
         asked = max((1 if self["sampled"] else 7) * lanes, at.MOST_NODES * WIDTH, components)

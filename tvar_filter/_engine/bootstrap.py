@@ -39,7 +39,7 @@ def _step(run: Any, row: int, deviation: float, low: float, high: float) -> None
     for b in range(run.blocks):
         p = block(run, b)
         moved = p[row] + deviation * draws[b]
-        for _ in range(100):
+        for _ in range(100 if high < math.inf else 0):
             outside = ((moved < low) | (moved > high)) & (p[at.WEIGHT] > 0.0)
             if not any_of(outside):
                 break

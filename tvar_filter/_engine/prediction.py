@@ -25,7 +25,7 @@ from tvar_filter._engine.lanes import (
     where,
 )
 from tvar_filter._engine.laws import ask, is_gaussian, look_up, shape_value
-from tvar_filter._engine.layout import particle
+from tvar_filter._engine.layout import block, particle
 
 # The rows of a block of components. The variances are used up while the mixture is drawn.
 _WEIGHT, _CENTRE, _SCALE, _FIRST, _SECOND, _LINEAR_VAR, _SCALE_VAR, _SHAPE_VAR = range(8)
@@ -82,6 +82,27 @@ def _draw_mixture(run: Any) -> None:
             if run.stable:
                 c[_FIRST] = max(min(c[_FIRST], 1.5), doubles(run.low)[0])
                 c[_SECOND] = min(max(0.0, doubles(run.low)[1]), doubles(run.high)[1])
+
+
+@helper
+def _centre_mixture(run: Any) -> float:
+    """The components' mean centre, in widths from `run.predicted`.
+
+    A few point particles stand in for many, so they are first moved to where the many are.
+    """
+    drawn, everyone, inverse = fill(0.0), fill(0.0), 1 / run.width
+    for b in range(run.components // WIDTH):
+        m = vectors(run.mixture + b * MIXTURE_ROWS * BYTES)
+        drawn += m[_WEIGHT] * clip((m[_CENTRE] - run.predicted) * inverse, -2.0, 2.0)
+    if not run.sampled:
+        return total(drawn)
+    for b in range(run.blocks):
+        p = block(run, b)
+        everyone += p[at.WEIGHT] * clip((p[at.CENTRE] - run.predicted) * inverse, -2.0, 2.0)
+    shift = total(everyone - drawn) * run.width
+    for b in range(run.components // WIDTH):
+        vectors(run.mixture + b * MIXTURE_ROWS * BYTES)[_CENTRE] += shift
+    return total(everyone)
 
 
 @helper
@@ -142,16 +163,12 @@ def _quantile(run: Any, probability: float, start: float, tolerance: float) -> f
 def predict(run: Any, value: float, out: Any) -> None:
     """Write the prediction, and how the value compares with it, into an output row."""
     _draw_mixture(run)
+    offset = _centre_mixture(run)
     if run.probability > 0:
         place = _quantile(run, run.probability, 0.0, 1e-5)
         out[at.QUANTILE] = (run.predicted + run.width * math.sinh(place)) * run.unit
 
     # The median lies about as far from the mean of the centres as it did a step ago.
-    offsets = fill(0.0)
-    for b in range(run.components // WIDTH):
-        m = vectors(run.mixture + b * MIXTURE_ROWS * BYTES)
-        offsets += m[_WEIGHT] * clip((m[_CENTRE] - run.predicted) / run.width, -2.0, 2.0)
-    offset = total(offsets)
     place = _quantile(run, 0.5, offset + run.median_offset, 0.1)
     run.median_offset += 0.3 * (min(max(place - offset, -1.0), 1.0) - run.median_offset)
     run.predicted += run.width * math.sinh(place)
@@ -163,4 +180,5 @@ def predict(run: Any, value: float, out: Any) -> None:
     side = 1 if value > run.predicted else -1
     beyond = min(math.exp(_log_sum(run, value, side)), 0.5)
     out[at.PIT], out[at.TAIL] = 1 - beyond if side > 0 else beyond, 2 * beyond
-    out[at.LOG_SCORE] = _log_sum(run, value, 0) - math.log(run.unit)
+    if not run.sampled or run.time < run.order:  # otherwise the weighting gives it
+        out[at.LOG_SCORE] = _log_sum(run, value, 0) - math.log(run.unit)

@@ -135,6 +135,8 @@ def summarize_mixture(run: Any, out: Any) -> None:
                 bounds[2 * j + side] = _bound(run, row, centre, deviation, 2.0 * side - 1, start)
             is_location, is_scale = j == run.slopes, j == run.parameters - 1
             allowance = doubles(run.allowance)[j] + tied * (is_location + 0.6 * is_scale)
+            if k == 1 and run.stable:  # as α nears 2, β loses its meaning
+                allowance += max(0.0, 10 * (first[0] - 1.9))
             lower -= bounds[2 * j] * deviation * allowance
             upper += bounds[2 * j + 1] * deviation * allowance
             std *= allowance
