@@ -1,5 +1,6 @@
 """Compiling, or loading from the disk cache, with a notice when the user has to wait."""
 
+import functools
 import gc
 import sys
 import threading
@@ -38,6 +39,7 @@ def compiled(function: Any, *kinds: Any) -> Any:
     return function.overloads[kinds]
 
 
+@functools.cache
 def native_address(function: Any, *kinds: Any) -> int:
     """Where compiled code can call the function, with numba's own calling convention."""
     result = compiled(function, *kinds)

@@ -146,7 +146,7 @@ def _quantile(run: Any, probability: float, start: float, tolerance: float) -> f
         else:
             low = place
         guess = place - excess / slope
-        if abs(excess) < tolerance and abs(guess - place) < 0.15:
+        if abs(excess) < tolerance and abs(guess - place) < max(tolerance, 0.15):
             return guess
         if high - low < 1e-14:
             break
@@ -169,7 +169,8 @@ def predict(run: Any, value: float, out: Any) -> None:
         out[at.QUANTILE] = (run.predicted + run.width * math.sinh(place)) * run.unit
 
     # The median lies about as far from the mean of the centres as it did a step ago.
-    place = _quantile(run, 0.5, offset + run.median_offset, 0.1)
+    # One step of Newton's leaves far less error than drawing the mixture did.
+    place = _quantile(run, 0.5, offset + run.median_offset, 0.25 if run.sampled else 0.1)
     run.median_offset += 0.3 * (min(max(place - offset, -1.0), 1.0) - run.median_offset)
     run.predicted += run.width * math.sinh(place)
     out[at.PREDICTED] = run.predicted * run.unit
