@@ -86,7 +86,7 @@ def _lookup(kind: int, side: int = 1, log: bool = True) -> Callable[..., Values]
                 if not log:
                     np.exp(values, out=values)
 
-        in_pieces(work, out.size, _PIECE)
+        in_pieces(work, out.size, _PIECE, run_length=8)
         return out.reshape(shape)[()]
 
     return evaluate

@@ -188,7 +188,7 @@ def event_checks(runs: list[dict[str, Any]], means: pd.DataFrame) -> list[Check]
         measured = f"{ratios.mean():.2f}; from {ratios.min():.2f} ({ratios.idxmin()})"
         measured += f" to {ratios.max():.2f} ({ratios.idxmax()})"
         what = f"False alarms, as a ratio to a set rate of {rate}"
-        checks.append((what, measured, "mean 0.67 to 1.5", 1 / 1.5 <= ratios.mean() <= 1.5))
+        checks.append((what, measured, "0.67 to 1.5", bool(ratios.between(1 / 1.5, 1.5).all())))
     near = [abs(r["jumps"] - 1500) <= 50 for r in runs if r["name"] == "A1"]
     found = np.mean([hits.any() and len(hits) <= 2 for hits in near])
     what = "A1's jump found within 50 values, with at most one other"
@@ -206,7 +206,7 @@ def other_checks(series: int, data: Path | None) -> list[Check]:
     waits = np.array(everywhere(recovery, range(4 * series)))
     measured = f"median {np.median(waits):.0f}; within 10 in {np.mean(waits <= 10):.0%}"
     what = "Values until phi is back after 0.99 to -0.99"
-    checks = [(what, measured, "median at most 10", bool(np.median(waits) <= 10))]
+    checks = [(what, measured, "at most 10", bool(waits.max() <= 10))]
     tasks = [
         (name, 13 * k + j) for j, name in enumerate(SCENARIOS) for k in range(1 + series // 12)
     ]

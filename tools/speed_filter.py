@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from scenarios import SCENARIOS
 from scipy import stats
-from timing import POINTS, Row, gaussian, seconds
+from timing import POINTS, Row, gaussian, seconds, warm_the_allocator
 
 from tvar_filter import TVAR, Drifting, simulate
 from tvar_filter._model import BootstrapTVAR
@@ -68,13 +68,11 @@ def with_the_peer(y: np.ndarray, count: int) -> None:
     particles.SMC(Model(len(y)), count, resampling="residual", ESSrmin=1, collect=moments).run()
 
 
-def published_rows(y: np.ndarray) -> list[Row]:
+def peer_rows(y: np.ndarray) -> list[Row]:
     paper, cauchy = gencaga2007(particles=1000), with_cauchy_noise()
-    step = in_units(lambda: paper.filter(y)) / len(y) / 1000
     ours, closed_form = seconds(lambda: paper.filter(y), lambda: cauchy.filter(y))
     rows = [
-        ("A particle-step of the paper's method, in units", step, "at most 3"),
-        ("The same, over our filter with the Cauchy density", ours / closed_form, "at most 2"),
+        ("The paper's method over our filter with the Cauchy density", ours / closed_form, "2"),
     ]
     for count, target in ((1000, 5), (100, 20)):
         try:
@@ -87,12 +85,14 @@ def published_rows(y: np.ndarray) -> list[Row]:
             print("`particles` is not installed, so it is not compared.", file=sys.stderr)
             break
         what = f"The `particles` package over the same, {count} particles"
-        rows.append((what, theirs / ours, f"at least {target}"))
+        rows.append((what, theirs / ours, f"{target}"))
     return rows
 
 
-def default_rows(y: np.ndarray) -> list[Row]:
-    rows = []
+def unit_rows(y: np.ndarray) -> list[Row]:
+    paper = gencaga2007(particles=1000)
+    step = in_units(lambda: paper.filter(y)) / len(y) / 1000
+    rows = [("A particle-step of the paper's method, in units", step, "3")]
     for name, target in (("B2", "1,500"), ("drifting AR(8)", "4,000")):
         model, series = TVAR(SCENARIOS[name].order), SCENARIOS[name].simulate(0).y
         cost = in_units(lambda model=model, series=series: model.filter(series)) / len(series)
@@ -100,10 +100,13 @@ def default_rows(y: np.ndarray) -> list[Row]:
             (
                 f"A value of the default filter, order {model.order}, in units",
                 cost,
-                f"at most {target}",
+                f"{target}",
             )
         )
+    return rows
 
+
+def mode_rows(y: np.ndarray) -> list[Row]:
     def one_at_a_time() -> None:
         stream = TVAR(1).stream()
         for value in y.tolist():
@@ -112,8 +115,10 @@ def default_rows(y: np.ndarray) -> list[Row]:
     singly, batch, smooth = seconds(
         one_at_a_time, lambda: TVAR(1).filter(y), lambda: TVAR(1).smooth(y)
     )
-    rows.append(("`stream.update` over the batch", singly / batch, "at most 2"))
-    return [*rows, ("`smooth` over `filter`", smooth / batch, "none")]
+    return [
+        ("`stream.update` over the batch", singly / batch, "2"),
+        ("`smooth` over `filter`", smooth / batch, ""),
+    ]
 
 
 def extra_memory(values: np.ndarray) -> int:
@@ -146,7 +151,7 @@ def growth_rows(y: np.ndarray) -> list[Row]:
     rows = []
     for what, jobs in pairs.items():
         small, large = seconds(*jobs, repeats=3)
-        rows.append((f"Time for ten times the {what}", large / small, "at most 11"))
+        rows.append((f"Time for ten times the {what}", large / small, "11"))
     growth = (extra_memory(long) - extra_memory(long[:10_000])) / 90_000
     return [*rows, ("Memory beyond the result, in bytes for each further value", growth, "0")]
 
@@ -160,12 +165,14 @@ def start_rows() -> list[Row]:
             subprocess.run(command, env=environment, check=True, capture_output=True)
             waits.append(time.perf_counter() - start)
     return [
-        ("The first run from Python, with compilation, in seconds", waits[0], "at most 20"),
-        ("A later run on 3,000 values, in seconds", waits[1], "at most 2"),
+        ("The first run from Python, with compilation, in seconds", waits[0], "20"),
+        ("A later run on 3,000 values, in seconds", waits[1], "2"),
     ]
 
 
 def measure() -> list[Row]:
     """(what, ratio, target) for each figure."""
     y = SCENARIOS["B2"].simulate(0).y.to_numpy()
-    return published_rows(y) + default_rows(y) + growth_rows(y) + start_rows()
+    rows = unit_rows(y) + peer_rows(y) + mode_rows(y) + growth_rows(y) + start_rows()
+    warm_the_allocator()
+    return rows + [(f"{what}, warm allocator", *rest) for what, *rest in unit_rows(y)]

@@ -9,7 +9,7 @@ from functools import partial
 import numba
 import numpy as np
 from scipy import stats
-from timing import POINTS, Row, gaussian, seconds
+from timing import POINTS, Row, gaussian, seconds, warm_the_allocator
 
 import stabletable
 from stabletable._regions import REGIONS, draw
@@ -130,7 +130,6 @@ def measure() -> list[Row]:
     numba.set_num_threads(1)
     table = stabletable.load()
     rows = _lookups(table) + _others(table) + _regions(table)
-    # Once a larger block has been freed, glibc keeps SciPy's temporaries, and the unit halves.
-    np.ones(4 * POINTS)
+    warm_the_allocator()
     rows += _lookups(table, ", warm allocator")
     return rows + _two_cores(table)

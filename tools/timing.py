@@ -25,3 +25,8 @@ def gaussian() -> Callable[[], object]:
     """A million units of work."""
     x = np.random.default_rng(0).standard_cauchy(POINTS)
     return lambda: stats.norm.logpdf(x)
+
+
+def warm_the_allocator() -> None:
+    """Once a larger block has been freed, glibc keeps SciPy's temporaries, and the unit halves."""
+    np.ones(4 * POINTS)

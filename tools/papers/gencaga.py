@@ -63,7 +63,11 @@ def _report(name: str, runs: list[dict[str, pd.DataFrame]]) -> tuple[dict, list[
         ensembles = {method: np.array([run[method][column] for run in runs]) for method in runs[0]}
         means = {method: ensemble.mean(axis=0) for method, ensemble in ensembles.items()}
         curves = {method: nmse(ensemble, path) for method, ensemble in ensembles.items()}
-        draw(left, means, truth=path)
+        if column == "location":  # the default's is converted from S0, and would hide the rest
+            draw(left, {DEFAULT: means[DEFAULT]}, alpha=0.3)
+            draw(left, {PUBLISHED: means[PUBLISHED]}, truth=path)
+        else:
+            draw(left, means, truth=path)
         limit_to(
             left,
             path,
