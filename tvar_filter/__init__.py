@@ -7,6 +7,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from tvar_filter._collector import collector_paused as _collector_paused
+
 if TYPE_CHECKING:
     from tvar_filter._errors import CheckpointError as CheckpointError
     from tvar_filter._errors import DataError as DataError
@@ -65,7 +67,8 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module(f"{__name__}.{name}")
     if name not in _EXPORTS:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    value = getattr(importlib.import_module(f"{__name__}.{_EXPORTS[name]}"), name)
+    with _collector_paused():
+        value = getattr(importlib.import_module(f"{__name__}.{_EXPORTS[name]}"), name)
     globals()[name] = value
     return value
 

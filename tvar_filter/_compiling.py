@@ -1,12 +1,13 @@
 """Compiling, or loading from the disk cache, with a notice when the user has to wait."""
 
 import functools
-import gc
 import sys
 import threading
 from typing import Any
 
 from numba.core import event
+
+from tvar_filter._collector import collector_paused
 
 _lock = threading.Lock()
 
@@ -28,14 +29,8 @@ def compiled(function: Any, *kinds: Any) -> Any:
     """numba's result of compiling a function for these argument types."""
     if kinds not in function.overloads:
         # numba announces a compilation only after it has found nothing in its cache.
-        with _lock, event.install_listener("numba:compile", _Notice()):
-            collecting = gc.isenabled()
-            gc.disable()  # the collector's vain searches are a tenth of a compilation
-            try:
-                function.compile(kinds)
-            finally:
-                if collecting:
-                    gc.enable()
+        with _lock, collector_paused(), event.install_listener("numba:compile", _Notice()):
+            function.compile(kinds)
     return function.overloads[kinds]
 
 

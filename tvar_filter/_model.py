@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tvar_filter import _checks, _parameters, _prior
+from tvar_filter._collector import collector_paused
 from tvar_filter._engine.lanes import WIDTH
 from tvar_filter._errors import DataError, SettingError
 from tvar_filter._inputs import as_exog, as_values, exog_names
@@ -190,7 +191,8 @@ class TVAR:
         exog: Any,
         progress: Callable[[int], Any] | None,
     ) -> "Result":
-        from tvar_filter._result import Result, index_of
+        with collector_paused():
+            from tvar_filter._result import Result, index_of
 
         values = as_values(y)
         regressors = as_exog(exog, values)
