@@ -18,7 +18,7 @@ def elementary(source, target, blocks):
     for b in range(blocks):
         x, out = lanes.vectors(source)[b], lanes.vectors(target + 8 * lanes.BYTES * b)
         out[0], out[1], out[2] = lanes.exp(x), lanes.log(x), lanes.sqrt(lanes.absolute(x))
-        out[3], out[4] = random.sine_and_cosine(x)
+        out[3], out[4] = lanes.sine(x), lanes.floor(x)
         out[5] = lanes.where(x > 0.5, lanes.clip(x, 1.0, 2.0), lanes.copysign(3.0, x))
         out[6], out[7] = lanes.total(x), lanes.largest(x)
 
@@ -32,9 +32,10 @@ def evaluate(x):
 def test_vector_functions_match_numpy():
     rng = np.random.default_rng(0)
     x = rng.uniform(-np.pi / 2, np.pi / 2, 4000)
-    _, _, root, sine, cosine, chosen, total, largest = evaluate(x)
+    _, _, root, sine, floor, chosen, total, largest = evaluate(x)
     np.testing.assert_array_equal(root, np.sqrt(abs(x)))
-    np.testing.assert_allclose([sine, cosine], [np.sin(x), np.cos(x)], rtol=0, atol=1e-15)
+    np.testing.assert_allclose(sine, np.sin(x), rtol=0, atol=1e-15)
+    np.testing.assert_array_equal(floor, np.floor(x))
     np.testing.assert_array_equal(chosen, np.where(x > 0.5, x.clip(1, 2), 3 * np.sign(x)))
     np.testing.assert_allclose(total[::8], x.reshape(-1, 8).sum(1), atol=1e-14)
     np.testing.assert_array_equal(largest[::8], x.reshape(-1, 8).max(1))
@@ -79,6 +80,11 @@ def test_the_generator_is_splitmix_and_its_normals_are_normal():
     np.testing.assert_array_equal(singly, together)
     expected = ((splitmix(12345, 400_000) >> np.uint64(12)) + 0.5) / 2**52
     np.testing.assert_array_equal(singly, expected)
+    bits = splitmix(12345, 600_000)[400_000:].reshape(-1, 1, 8)
+    radius = np.sqrt(-2 * np.log(((bits >> np.uint64(33)) + 0.5) / 2**31))
+    angle = bits.astype(np.int32) * (np.pi / 2**31)
+    twin = np.hstack([radius * np.sin(angle), radius * np.cos(angle)]).ravel()
+    np.testing.assert_allclose(normal, twin, atol=3e-5)
     assert stats.kstest(normal, "norm").pvalue > 0.001
     assert np.mean(abs(normal) > 3.5) == pytest.approx(2 * stats.norm.sf(3.5), rel=0.25)
     for lag in (1, 8):

@@ -18,6 +18,7 @@ from tvar_filter._engine.lanes import (
     exp,
     fill,
     log,
+    sine,
     total,
     vectors,
     where,
@@ -25,7 +26,7 @@ from tvar_filter._engine.lanes import (
 from tvar_filter._engine.laws import OVERHANG, ask, look_up, tail_index
 from tvar_filter._engine.layout import block, particle, run_at
 from tvar_filter._engine.prediction import predict
-from tvar_filter._engine.random import normals, sine_and_cosine
+from tvar_filter._engine.random import normals
 from tvar_filter._engine.resampling import resample_if_needed, reweight
 from tvar_filter._engine.summary import effective_size, moments, report
 
@@ -92,8 +93,9 @@ def _project(run: Any) -> None:
         log_scale = p[at.LOG_DISPERSION]
         if run.stable:
             log_scale = clip(log_scale / alpha, -340.0, 340.0)
-            sine, cosine = sine_and_cosine((0.5 * math.pi) * (alpha - 1.0))
-            tangent = where(absolute(sine) > 0.0, (0.0 - cosine) / sine, log_scale * (2 / math.pi))
+            angle = (0.5 * math.pi) * (1.0 - alpha)
+            tangent = sine(0.5 * math.pi - absolute(angle)) / sine(angle)
+            tangent = where(absolute(angle) > 0.0, tangent, log_scale * (2 / math.pi))
             location += p[at.SHAPE + 1] * exp(log_scale) * tangent
         centre = location
         for j in range(own):
