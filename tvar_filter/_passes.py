@@ -6,6 +6,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from tvar_filter import _prior
 from tvar_filter._checks import refuse_if_too_large
 from tvar_filter._compiling import compiled
 from tvar_filter._engine import layout as at
@@ -166,7 +167,7 @@ def _combiner(run: Run, output: Array) -> Run:
     pairs.set(rows=rows, view_row=at.FIXED_ROWS)
     scratch = aligned_zeros(WIDTH * (group_rows(run["slopes"] + 1) + run["slopes"]))
     pairs.attach(particles=aligned_zeros(count * rows), scratch=scratch, output=output)
-    pairs.arrays["allowance"] **= 0.5  # the two passes' errors partly cancel
+    pairs.allow(_prior.SMOOTHED_ALLOWANCE)
     return pairs
 
 

@@ -9,7 +9,7 @@ RATES = {
     "phi_bend": (0.5, 2e-5, 6e-4),  # the step of φ's trend
     "exog_walk": (0.5, 1e-3, 0.08),  # relative to the coefficient and the scale
     "location_walk": (0.65, 3e-3, 0.2),  # in scales
-    "first_shape_walk": (0.45, 0.01, 0.08),  # on the unbounded scale
+    "first_shape_walk": (0.45, 0.01, 0.12),  # on the unbounded scale
     "second_shape_walk": (0.6, 8e-3, 0.15),
     "scale_walk": (0.55, 5e-3, 0.09),  # of the logarithm, as are the next two
     "scale_bend": (0.5, 2e-5, 5e-4),
@@ -27,10 +27,12 @@ SETTINGS = {
     # Jumps that forget where φ was, or everything.
     "phi_restarts": 5e-5,
     "restarts": 2e-5,
-    "wide_jumps": 1e-4,  # as wide as the residual, at the second surprise in a row
+    "wide_jumps": 1e-4,  # as wide as the residual at a second surprise, or down to a sudden quiet
     "glitch_rate": 1e-3,
     "phi_jump_size": 0.3,
     "pivot_doubt": 0.2,  # about the level around which φ turns, in spreads of the series
+    "level_doubt": 0.1,  # the same, as φ drifts,
+    "trend_span": 200.0,  # and the steps over which a trend's effect on the location adds up
     "location_jump_size": 1.5,  # in scales
     "scale_jump_size": 0.6,
     "shape_memory": 0.6,  # the correlation of a shape before and after a jump
@@ -52,6 +54,8 @@ SETTINGS = {
 # A particle's Gaussian leaves out the correlations among the noise's parameters, and between them
 # and the linear ones. Where the noise is unknown, deviations are reported this much larger.
 ALLOWANCE = {"slopes": 1.03, "location": 1.1, "shapes": 1.15, "scale": 1.05}
+# The two passes' errors partly cancel, least of all in the shapes.
+SMOOTHED_ALLOWANCE = {"slopes": 1.015, "location": 1.05, "shapes": 1.2, "scale": 0.93}
 
 PARTICLES = 80
 RESAMPLE_BELOW = 0.3

@@ -199,19 +199,19 @@ class Run:
             )
             prior_mean[j], prior_var[j] = shape.usual, prior_var[j] * _prior.SHAPE_VAR
         self.attach(factor=factor, given=given, learned=learned, low=low, high=high)
-        allowance = np.ones(slopes + 4)
-        if prior_var[-3:].any():
-            allowance[:] = _prior.ALLOWANCE["slopes"]
-            allowance[-4:] = [
-                _prior.ALLOWANCE[name] for name in ("location", "shapes", "shapes", "scale")
-            ]
         # Output columns are in the user's order, with the shapes that the law lacks at the end.
         shown = list(self.model._columns(self.options.exog_names).values())
         slots = np.argsort(shown + [j for j in range(slopes + 4) if j not in shown])
-        self.attach(allowance=allowance, slots=slots)
-        self.attach(prior_mean=prior_mean, prior_var=prior_var)
+        self.attach(slots=slots, prior_mean=prior_mean, prior_var=prior_var)
+        self.allow(_prior.ALLOWANCE)
         self.attach(exog_unit=units.exog_unit, exog_centre=units.exog_centre)
         self.set(unit=units.unit, coverage=self.options.coverage)
+
+    def allow(self, factors: dict[str, float]) -> None:
+        """Set the factors on reported deviations. They are 1 where the noise is known."""
+        names = ["slopes"] * self["slopes"] + ["location", "shapes", "shapes", "scale"]
+        unknown = self.arrays["prior_var"][-3:].any()
+        self.attach(allowance=np.array([factors[name] if unknown else 1.0 for name in names]))
 
     def _describe_method(self) -> None:
         model, learned, order, slopes = (

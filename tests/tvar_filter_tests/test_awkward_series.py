@@ -92,13 +92,26 @@ def test_it_recovers_from_a_stuck_sensor(y, method, at_zero):
 
 @pytest.mark.parametrize("offset", [0, 30])
 @pytest.mark.parametrize("gain", [1e4, 1e-4])
-def test_it_recovers_from_a_change_of_gain(y, gain, offset):
-    y += offset
-    y[800:] *= gain
-    assert is_back(TVAR(1).filter(y), 950, gain)
-    smoothed = TVAR(1).smooth(y)
-    assert is_back(smoothed, 750)
-    assert is_back(smoothed, 850, gain)
+def test_it_recovers_from_a_change_of_gain(gain, offset):
+    back = []
+    for seed in range(12):
+        y = simulate(1200, PHI, beta=0.3, seed=seed).y.to_numpy() + offset
+        y[800:] *= gain
+        filtered, smoothed = TVAR(1).filter(y), TVAR(1).smooth(y)
+        rows = (filtered, 950, gain), (smoothed, 750, 1), (smoothed, 850, gain)
+        back.append([is_back(*row) for row in rows])
+    # With an offset the level leaps too, which for a while looks like a jump of φ.
+    assert (np.sum(back, axis=0) >= [11, 11, 8 if offset else 11]).all()
+
+
+@pytest.mark.parametrize("offset", [0, 30])
+def test_the_scale_follows_a_fall_in_gain_within_twenty_values(offset):
+    scales = []
+    for seed in range(20):
+        y = simulate(320, PHI, seed=seed).y.to_numpy() + offset
+        y[300:] *= 1e-4
+        scales.append(TVAR(1).filter(y).mean.scale.iloc[-1] / 1e-4)
+    assert np.mean(abs(np.log(scales)) < np.log(2)) >= 0.85
 
 
 def test_it_recovers_from_a_shift_of_level(y):

@@ -7,11 +7,11 @@ from scipy import integrate, linalg, optimize, stats
 
 import stabletable
 from tvar_filter import TVAR, _prior, simulate
-from tvar_filter._engine import correction, drift, history, jumps, lanes, summary
+from tvar_filter._engine import correction, drift, history, jumps, lanes, prediction, summary
 from tvar_filter._engine import layout as at
 from tvar_filter._engine.laws import OVERHANG
 
-DRIFT, RECENTRE, PROJECT, CONVOLVE, LINEAR, NOISE, SUMMARIZE, REMEMBER, BIRTHS = range(9)
+DRIFT, RECENTRE, PROJECT, CONVOLVE, LINEAR, NOISE, SUMMARIZE, REMEMBER, BIRTHS, PREDICT = range(10)
 ORDER, LINEAR_SIZE, SIZE = 3, 4, 7
 
 
@@ -33,6 +33,8 @@ def phase(address, which, value):
         correction.update_noise(run)
     elif which == SUMMARIZE:
         summary.summarize_mixture(run, lanes.doubles(run.output))
+    elif which == PREDICT:
+        prediction.predict(run, value, lanes.doubles(run.output))
     elif which == REMEMBER:
         history.remember(run, value)
     else:
@@ -103,6 +105,9 @@ def test_drift_is_the_kalman_time_update(run):
     expected[fades, :ORDER, :ORDER] *= 1 + rates["phi_fade"]
     expected += np.diag(steps) ** 2
     expected[:, ORDER, ORDER] += (rates["location_walk"] * np.exp(row(run, at.LOG_SCALE))) ** 2
+    trend = (means @ move.T)[:, LINEAR_SIZE:].sum(axis=1)
+    turn = ORDER * rates["phi_walk"] ** 2 + run["trend_span"] * trend**2
+    expected[:, ORDER, ORDER] += turn * (run["level_doubt"] * run["spread"]) ** 2
     np.testing.assert_allclose(gaussians(run)[0], means @ move.T, atol=1e-13)
     np.testing.assert_allclose(gaussians(run)[1], expected, atol=1e-13)
 
@@ -248,3 +253,31 @@ def test_births_add_their_prior_weight_and_keep_the_rest_unbiased(run):
     error = np.std(shares, axis=0) / np.sqrt(len(shares))
     slack = 1e-4  # a lighter particle may never survive, which hides its standard error
     assert (abs(np.mean(shares, axis=0) - state["weight"][0]) <= 4.5 * error + slack).all()
+
+
+def test_rounding_does_not_choose_among_particles_of_equal_weight(run):
+    state, born = run.state(), []
+    state["favour"][:] = 1
+    for seed in range(5):
+        state["weight"][:] = np.random.default_rng(seed).normal(1, 1e-15, 32) / 32
+        run.restore(state)
+        phase(run.address, BIRTHS, np.nan)
+        born.append(np.flatnonzero(row(run, at.JUMP_TIME) == run["time"]).tolist())
+    assert born == [born[0]] * 5
+
+
+@pytest.mark.parametrize("start", np.linspace(-1, 1, 21))
+def test_the_median_of_a_split_prediction_is_right(run, start):
+    """As after a reading that half of the particles take for a glitch."""
+    far = np.arange(32) < 15
+    put(run, at.WEIGHT, np.where(far, 15.1 / 15, 16.9 / 17) / 32)
+    put(run, at.CENTRE, np.where(far, 6000, 0))
+    put(run, at.LINEAR_VAR, np.where(far, 4e6, 0))
+    output = run.new_output(1)
+    run.attach(output=output)
+    run.set(median_offset=start, probability=0.0)
+    phase(run.address, PREDICT, np.nan)
+    mixture = run.arrays["mixture"].reshape(-1, prediction.MIXTURE_ROWS, 8).transpose(1, 0, 2)
+    weight, centre, scale, alpha, beta = mixture[:5].reshape(5, -1)
+    below = weight @ stabletable.load().cdf(run["predicted"], alpha, beta, centre, scale)
+    assert below == pytest.approx(0.5, abs=0.005)

@@ -96,6 +96,16 @@ def _fade(run: Any, p: Any) -> None:
 
 
 @inline
+def _pivot_step(run: Any, p: Any) -> Any:
+    """The variance that φ's drift gives the location, since φ need not turn about the level."""
+    trend, doubt = fill(0.0), run.level_doubt * run.spread
+    for k in range(run.trends):
+        trend += p[run.mean_row + run.slopes + 1 + k]
+    turn = run.order * p[at.PHI_WALK] * p[at.PHI_WALK] + run.trend_span * trend * trend
+    return turn * doubt * doubt
+
+
+@inline
 def _drift_scale(run: Any, p: Any) -> None:
     """The log scale is a random walk, plus a fading trend, plus a burst that dies away."""
     keep = where(p[at.SCALE_BEND] > 0.0, run.scale_trend_memory, 0.0)
@@ -153,6 +163,7 @@ def drift(run: Any) -> None:
                 step = p[at.EXOG_WALK] * p[at.EXOG_WALK] * size
             else:
                 step = p[at.LOCATION_WALK] * p[at.LOCATION_WALK] * noise_var
+                step += _pivot_step(run, p)
             p[row] += learned[j] * step + given[j]
 
 

@@ -26,10 +26,13 @@ _LINEAR = at.PHI_JUMP | at.LOCATION_JUMP
 # the latest residuals. The second forgets everything, and goes back to the data's usual level.
 _FRESH, _HOME = 32, 64
 _ANEW = 128  # marks a jump of the coefficients that forgets where they were
+_FALL = 256  # a fall in gain: the scale and the level are those of the latest values
+_QUIET = 0.05  # it is proposed once four values in a row span less than this share of the width
 _SURPRISE = 6.0  # a residual of so many widths prompts wide jumps and glitches
 _WILD = 20.0
 _ANEW_SIZE = 0.9
 _SOON = 3
+_CLEARLY = 1 - 1e-9  # resampling leaves ties, which rounding, and so the units, must not break
 _GAUSSIAN = 6.0  # an unbounded α that is well inside α = 2
 
 
@@ -50,9 +53,9 @@ def _make_room(run: Any, births: int) -> None:
         for place in range(k * run.count // births, (k + 1) * run.count // births):
             i = place + start if place + start < run.count else place + start - run.count
             worth = particle(run, i)[at.WEIGHT] * _favour(run, i)
-            if worth < least:
+            if worth < _CLEARLY * least:
                 second, next_least, lightest, least = lightest, least, i, worth
-            elif worth < next_least:
+            elif worth < _CLEARLY * next_least:
                 second, next_least = i, worth
         both = least + next_least
         if uniform(run) * both < least:
@@ -155,13 +158,52 @@ def _jump_shapes(run: Any, p: Any, kind: int) -> None:
         p[at.SHAPE], p[at.SHAPE_VAR] = _GAUSSIAN, 0.1
 
 
+@inline
+def _latest_values(run: Any) -> tuple[float, float]:
+    """The middle and the span of the last four present values."""
+    low, high = math.inf, -math.inf
+    for back in range(1, 5):
+        value = doubles(run.window)[(run.present + at.STARTUP - back) % at.STARTUP]
+        low, high = min(low, value), max(high, value)
+    return 0.5 * (low + high), high - low
+
+
+@inline
+def _fall(run: Any, p: Any) -> None:
+    """Shrink the noise to the latest values, and put the series' resting level among them."""
+    middle, span = _latest_values(run)
+    p[at.LOG_SCALE] = math.log(0.3 * span)
+    p[at.SCALE_VAR] += run.scale_jump_size**2
+    own, cov, distance = run.slopes, run.covariance_row, middle - run.level
+    if run.time - p[at.JUMP_TIME] < 3 * _SOON:  # φ may have jumped to explain the same fall
+        for j in range(run.order):
+            p[cov + packed(j, j)] += doubles(run.learned)[j] * run.phi_jump_size**2 / run.order
+    if not doubles(run.learned)[own]:
+        return
+    # The location is distance · (1 − Σφ), give or take the span.
+    location, variance = distance, 0.0
+    for j in range(run.size):
+        shared = 0.0
+        for k in range(run.order):
+            shared -= distance * p[cov + packed(max(j, k), min(j, k))]
+        p[cov + packed(max(j, own), min(j, own))] = shared
+        if j < run.order:
+            location -= distance * p[run.mean_row + j]
+            variance -= distance * shared
+    p[run.mean_row + own] = location
+    p[cov + packed(own, own)] = (1 + 1e-13) * variance + span * span
+
+
 @helper
 def _jump(run: Any, p: Any, kind: int, residual: float) -> float:
     """Let a particle jump. Returns a factor on the jump's probability."""
     factor = 1.0
-    if kind & at.SCALE_JUMP and doubles(run.learned)[run.slopes + 3]:
-        factor = _jump_scale(run, p, kind, residual)
-    _jump_linear(run, p, kind, residual)
+    if kind & _FALL:
+        _fall(run, p)
+    else:
+        if kind & at.SCALE_JUMP and doubles(run.learned)[run.slopes + 3]:
+            factor = _jump_scale(run, p, kind, residual)
+        _jump_linear(run, p, kind, residual)
     if kind & at.SHAPE_JUMP:
         _jump_shapes(run, p, kind)
     for k in range(2, 0, -1):
@@ -202,8 +244,10 @@ def give_birth(run: Any, value: float, log_density: float) -> float:
     # One spike is just a spike. A wide jump is proposed at a second, and by the smaller of them.
     wide = _WIDE_KINDS if run.jumps and surprising and run.time <= run.surprise_time + _SOON else 0
     leap = min(abs(residual), run.surprise)
+    quiet = abs(residual) > 0 and 0 < _latest_values(run)[1] < _QUIET * run.width
+    proposed = routine + wide + (quiet and run.scale_jumps > 0)
     if abs(residual) > 0:
-        # After a fall in gain, the steps show the new scale before the residuals do.
+        # Where the location is lost, the steps show the scale and the residuals do not.
         step = abs(value - doubles(run.lags)[0]) or abs(residual)
         miss = math.log(min(abs(residual), 2 * step) + 0.3 * run.resolution)
         run.log_miss += 0.35 * min(max(miss - run.log_miss, -10.0), 10.0)
@@ -218,8 +262,8 @@ def give_birth(run: Any, value: float, log_density: float) -> float:
         if size > _WILD:
             as_glitch += math.log(max(1.0, 0.5 / run.glitch_rate * size**-1.2))
         odds = run.glitch_rate * math.exp(min(as_glitch - log_density, 50.0))
-        glitches = max(3, int(run.count * min(0.5, 8 * odds)) - routine - wide)
-    births = routine + wide + glitches
+        glitches = max(3, int(run.count * min(0.5, 8 * odds)) - proposed)
+    births = proposed + glitches
     if births == 0:
         return as_glitch
 
@@ -236,6 +280,8 @@ def give_birth(run: Any, value: float, log_density: float) -> float:
         elif k < routine + wide:
             kind = _WIDE | (at.SCALE_JUMP, at.LOCATION_JUMP, _LINEAR)[k - routine]
             weight = run.wide_jumps
+        elif k < proposed:
+            kind, weight = _FALL | at.SCALE_JUMP | at.LOCATION_JUMP, run.wide_jumps
         else:
             kind, weight = _GLITCH, run.glitch_rate / glitches
         share = (births - k - phase) / glitches if kind == _GLITCH else uniform(run)

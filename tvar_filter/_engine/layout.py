@@ -84,7 +84,7 @@ _REALS = """
 # The adaptive filter's prior: `tvar_filter._prior` gives the values and says what they mean.
 _PRIOR = """
     phi_jumps location_jumps scale_jumps shape_jumps joint_jumps restarts wide_jumps glitch_rate
-    phi_restarts pivot_doubt
+    phi_restarts pivot_doubt level_doubt trend_span
     phi_jump_size location_jump_size scale_jump_size shape_memory gaussian_share
     redraw young_redraw calm_coupling most_coupling favour favour_decay
     phi_trend_memory scale_trend_memory burst_memory

@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from tvar_filter._engine import layout as at
-from tvar_filter._engine.compiling import helper
+from tvar_filter._engine.compiling import helper, inline
 from tvar_filter._engine.lanes import (
     BYTES,
     WIDTH,
@@ -129,25 +129,38 @@ def _log_sum(run: Any, x: float, side: int) -> float:
     return peak + math.log(total(sums))
 
 
+@inline
+def _narrowest_scale(run: Any) -> float:
+    inverse = fill(0.0)
+    for b in range(run.components // WIDTH):
+        inverse = maximum(1.0 / vectors(run.mixture + b * MIXTURE_ROWS * BYTES)[_SCALE], inverse)
+    return 1 / largest(inverse)
+
+
 @helper
 def _quantile(run: Any, probability: float, start: float, tolerance: float) -> float:
     """Newton's method on the log odds, in the asinh of the distance from `run.predicted`."""
     side = -1 if probability <= 0.5 else 1
     goal = math.log(probability) - math.log1p(-probability)
-    place, low, high = start, -700.0, 700.0
+    place, low, high, narrowest = start, -700.0, 700.0, _narrowest_scale(run)
     for _ in range(200):
         x = run.predicted + run.width * math.sinh(place)
         log_tail = min(_log_sum(run, x, side), -1e-17)
         log_rest = math.log(-math.expm1(log_tail))
         excess = side * (log_rest - log_tail) - goal
-        slope = math.exp(_log_sum(run, x, 0) - log_tail - log_rest) * run.width * math.cosh(place)
+        stretch = run.width * math.cosh(place)
+        slope = math.exp(_log_sum(run, x, 0) - log_tail - log_rest) * stretch
         if excess > 0:
             high = place
         else:
             low = place
         guess = place - excess / slope
-        if abs(excess) < tolerance and abs(guess - place) < max(tolerance, 0.15):
+        # A last step goes unchecked, so it must be too short to leap over a narrow component.
+        short = abs(guess - place) < min(max(tolerance, 0.15), 0.5 * narrowest / stretch)
+        if abs(excess) < tolerance and short:
             return guess
+        if abs(excess) < 1e-9:
+            break
         if high - low < 1e-14:
             break
         leap = 1 + abs(place)

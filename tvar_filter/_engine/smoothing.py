@@ -113,6 +113,16 @@ def _multiply(run: Any, p: Any, ahead: Any, behind: Any, widening: float) -> Non
         p[view + 2 * linear + k + 1] = widening * gain * theirs
 
 
+@inline
+def _divide_by_prior(run: Any, p: Any) -> None:
+    """Both passes hold the prior. The shapes' is narrow enough to matter, so one copy must go."""
+    for j in range(run.slopes + 1, run.slopes + 3):
+        row, usual = run.view_row + 2 * j, doubles(run.prior_mean)[j]
+        if doubles(run.prior_var)[j]:
+            growth = 1.0 / maximum(1.0 - p[row + 1] / doubles(run.prior_var)[j], 0.5)
+            p[row], p[row + 1] = usual + growth * (p[row] - usual), growth * p[row + 1]
+
+
 @helper
 def _pair_up(run: Any, forward: int, backward: int) -> bool:
     """Make the pairs that matter the run's particles. Returns whether any is plausible."""
@@ -133,6 +143,8 @@ def _pair_up(run: Any, forward: int, backward: int) -> bool:
             p = block(run, run.blocks)
             p[at.WEIGHT], p[at.LOG_LIKELIHOOD] = 1.0, logs
             _multiply(run, p, ahead, behind, 2.0 if forward == backward else 1.0)
+            if forward != backward and not run.sampled:
+                _divide_by_prior(run, p)
             run.blocks += 1
     return most_plausible > -_CONTRADICTION - 2 * run.parameters
 

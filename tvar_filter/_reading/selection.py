@@ -32,7 +32,9 @@ def value_columns(table: Table, times: list[int], options: Options) -> list[int]
     if not found and len(free) == 1 and table.kinds[free[0]] is not Kind.TIME:
         return free
     if not found:
-        raise ReadError(f"no column holds numbers; there are {table.menu(range(len(table.names)))}")
+        raise ReadError(
+            f"no column holds numbers; the columns are: {table.menu(range(len(table.names)))}"
+        )
     return [j for j in found if not _counts_rows(table, j, options)] or found
 
 
