@@ -17,6 +17,11 @@ ORDERS = (0, 1, 2, 3, 4, 5, 6, 8, 12, 16)
 _WILD = 1e-9  # a value that every order finds less likely than this says nothing of the order
 
 
+def verdict(order: int, tried: Iterable[int]) -> str:
+    doubt = " It is the highest tried, so a higher one may do better." * int(order == max(tried))
+    return f"Order {order} predicts best.{doubt}"
+
+
 @dataclasses.dataclass(frozen=True)
 class OrderSelection:
     """What `select_order` returns.
@@ -33,10 +38,10 @@ class OrderSelection:
     scores: pd.DataFrame
 
     def __repr__(self) -> str:
-        return f"Order {self.order} predicts best.\n\n{self.scores}"
+        return f"{verdict(self.order, self.scores.index)}\n\n{self.scores}"
 
     def _repr_html_(self) -> str:
-        return f"<p>Order {self.order} predicts best.</p>{self.scores.to_html()}"
+        return f"<p>{verdict(self.order, self.scores.index)}</p>{self.scores.to_html()}"
 
 
 def select_order(

@@ -258,6 +258,8 @@ def test_the_order_is_chosen_by_log_score():
     assert chosen.order == chosen.model.order == 3
     assert chosen.scores.difference[3] == 0 > chosen.scores.difference[2] + 0.05
     assert "<table" in chosen._repr_html_()
+    assert "highest" not in repr(chosen)
+    assert "highest" in repr(select_order(y, range(4)))
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,9 @@ def analyse(
     if options.command in ("forecast", "anomalies"):
         facts["table"] = as_plain(table).to_dict("records")
     if chosen:
-        advice = f"Order {result.model.order} predicts best.\n{advice}".strip()
+        from tvar_filter._selection import ORDERS, verdict
+
+        advice = f"{verdict(result.model.order, ORDERS)}\n{advice}".strip()
     report = Report(facts, reworded(advice), {} if table is None else {"out": table})
     for output, kind in formats.items():
         if kind in PICTURES.values():
