@@ -122,7 +122,7 @@ class TVAR:
             y: A list, an array or a pandas Series, with NaN where a value is missing. It needs
                 at least 50 present values, not all equal.
             seed: The same seed gives the same result. None draws a fresh one.
-            particles: By default 80, each of them a whole Gaussian. More gain little.
+            particles: By default 64, each of them a whole Gaussian. More gain little.
             coverage: The probability of the interval from `lower` to `upper`.
             exog: Regressors with a row for each value: an array, a Series or a DataFrame.
             progress: Called now and then with the number of values done since its last call.

@@ -11,9 +11,9 @@ RATES = {
     "location_walk": (0.65, 3e-3, 0.2),  # in scales
     "first_shape_walk": (0.45, 0.01, 0.12),  # on the unbounded scale
     "second_shape_walk": (0.6, 8e-3, 0.15),
-    "scale_walk": (0.55, 5e-3, 0.09),  # of the logarithm, as are the next two
+    "scale_walk": (0.65, 5e-3, 0.09),  # of the logarithm, as are the next two
     "scale_bend": (0.5, 2e-5, 5e-4),
-    "scale_flicker": (0.7, 0.04, 0.2),  # the step of a burst, which dies away
+    "scale_flicker": (0.82, 0.04, 0.2),  # the step of a burst, which dies away
     "phi_fade": (0.6, 1e-3, 0.05),  # the share by which φ's covariance grows, from order 2
 }
 
@@ -25,7 +25,7 @@ SETTINGS = {
     "shape_jumps": 1e-4,
     "joint_jumps": 5e-4,
     # Jumps that forget where φ was, or everything.
-    "phi_restarts": 5e-5,
+    "phi_restarts": 1e-4,
     "restarts": 2e-5,
     "wide_jumps": 1e-4,  # as wide as the residual at a second surprise, or down to a sudden quiet
     "glitch_rate": 1e-3,
@@ -53,11 +53,11 @@ SETTINGS = {
 
 # A particle's Gaussian leaves out the correlations among the noise's parameters, and between them
 # and the linear ones. Where the noise is unknown, deviations are reported this much larger.
-ALLOWANCE = {"slopes": 1.03, "location": 1.1, "shapes": 1.15, "scale": 1.05}
+ALLOWANCE = {"slopes": 1.08, "location": 1.1, "shapes": 1.15, "scale": 1.05}
 # The two passes' errors partly cancel, least of all in the shapes.
 SMOOTHED_ALLOWANCE = {"slopes": 1.015, "location": 1.05, "shapes": 1.2, "scale": 0.93}
 
-PARTICLES = 80
+PARTICLES = 64
 RESAMPLE_BELOW = 0.3
 PHI_STD = 0.7  # of the first coefficient; it falls with the fourth root of the lag
 SHAPE_VAR = 1.3

@@ -8,15 +8,15 @@ import math
 from typing import Any
 
 from tvar_filter._engine import layout as at
-from tvar_filter._engine.compiling import helper
+from tvar_filter._engine.compiling import helper, inline
 from tvar_filter._engine.lanes import (
     absolute,
     doubles,
-    exp,
     fill,
     integers,
     largest,
     maximum,
+    minimum,
     sqrt,
     total,
     where,
@@ -46,6 +46,19 @@ def moments(run: Any, row: int) -> tuple[float, float]:
     return mean, math.sqrt(total(squares))
 
 
+@inline
+def _normal_tail(z: Any) -> tuple[Any, Any]:
+    """The mass beyond z ≥ 0, to 1.5e-7, and the density: Abramowitz and Stegun, 26.2.19."""
+    value, slope = 5.383e-6 * z + 4.88906e-5, fill(5.383e-6)
+    for coefficient in (3.80036e-5, 0.0032776263, 0.0211410061, 0.049867347, 1.0):
+        value, slope = value * z + coefficient, slope * z + value
+    inverse = 1.0 / value
+    power = inverse
+    for _ in range(4):
+        power *= power
+    return 0.5 * power, 8.0 * power * inverse * slope
+
+
 @helper
 def _bound(run: Any, row: int, mean: float, deviation: float, side: float, start: float) -> float:
     """An end of the interval, in deviations from the mean, by Newton's method on the log tail.
@@ -60,10 +73,7 @@ def _bound(run: Any, row: int, mean: float, deviation: float, side: float, start
         for b in range(run.blocks):
             p = block(run, b)
             z = side * (x - p[row]) * p[row + 1]
-            density = exp(-0.5 * z * z) * (1 / math.sqrt(2 * math.pi))
-            # Abramowitz and Stegun, 26.2.16.
-            t = 1.0 / (1.0 + 0.33267 * absolute(z))
-            beyond = density * t * (0.4361836 + t * (-0.1201676 + t * 0.9372980))
+            beyond, density = _normal_tail(minimum(absolute(z), 20.0))
             tails += p[at.WEIGHT] * where(z > 0.0, beyond, 1.0 - beyond)
             densities += p[at.WEIGHT] * density * p[row + 1]
         tail = total(tails)
