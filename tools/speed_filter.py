@@ -10,7 +10,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 from collections.abc import Callable
 from typing import Any
@@ -142,7 +141,7 @@ def growth_rows(y: np.ndarray) -> list[Row]:
             lambda: model.smooth(long[:3000]),
             lambda: model.smooth(long[:30_000]),
         ),
-        "particles": (lambda: model.filter(y), lambda: model.filter(y, particles=800)),
+        "particles": (lambda: model.filter(y), lambda: model.filter(y, particles=640)),
         "particles, the paper's method": (
             lambda: paper.filter(y[:500], particles=1000),
             lambda: paper.filter(y[:500], particles=10_000),
@@ -157,16 +156,16 @@ def growth_rows(y: np.ndarray) -> list[Row]:
 
 
 def start_rows() -> list[Row]:
-    waits = []
     with tempfile.TemporaryDirectory() as cache:
-        for _ in range(2):
-            start, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
-            command = [sys.executable, "-c", _FIRST_RUN]
-            subprocess.run(command, env=environment, check=True, capture_output=True)
-            waits.append(time.perf_counter() - start)
+        command, environment = [sys.executable, "-c", _FIRST_RUN], {"NUMBA_CACHE_DIR": cache}
+
+        def run() -> None:
+            subprocess.run(command, env=os.environ | environment, check=True, capture_output=True)
+
+        (first,), (later,) = seconds(run, repeats=0), seconds(run)
     return [
-        ("The first run from Python, with compilation, in seconds", waits[0], "20"),
-        ("A later run on 3,000 values, in seconds", waits[1], "2"),
+        ("The first run from Python, with compilation, in seconds", first, "20"),
+        ("A later run on 3,000 values, in seconds", later, "2"),
     ]
 
 

@@ -113,17 +113,12 @@ def _two_cores(table: stabletable.Table) -> list[Row]:
             )
 
     one, two = seconds(partial(look_up, 1), partial(look_up, 2))
-    alone, together = seconds(partial(build, "default", 1), partial(build, "default", 2), repeats=1)
-    return [
-        ("Two cores over one, 10 million lookups", one / two, "1.8"),
-        ("Two cores over one, the default build", alone / together, "1.8"),
-        ("The default build on two cores: s", together, "180"),
-        (
-            "The precise build on two cores: s",
-            seconds(partial(build, "precise", 2), repeats=0)[0],
-            "900",
-        ),
-    ]
+    rows = [("Two cores over one, 10 million lookups", one / two, "1.8")]
+    for preset, repeats, limit in (("default", 1, "180"), ("precise", 0, "900")):
+        one, two = seconds(partial(build, preset, 1), partial(build, preset, 2), repeats=repeats)
+        rows.append((f"Two cores over one, the {preset} build", one / two, "1.8"))
+        rows.append((f"The {preset} build on two cores: s", two, limit))
+    return rows
 
 
 def measure() -> list[Row]:
