@@ -107,7 +107,7 @@ def test_it_recovers_from_a_change_of_gain(gain, offset):
 @pytest.mark.parametrize("offset", [0, 30])
 def test_the_scale_follows_a_fall_in_gain_within_twenty_values(offset):
     scales = []
-    for seed in range(20):
+    for seed in range(150):
         y = simulate(320, PHI, seed=seed).y.to_numpy() + offset
         y[300:] *= 1e-4
         scales.append(TVAR(1).filter(y).mean.scale.iloc[-1] / 1e-4)
