@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ._errors import TableError
 from ._folders import table_folders
+from ._process import start_quickly
 
 if TYPE_CHECKING:
     from ._contents import Contents
@@ -123,6 +124,8 @@ def _run(options: argparse.Namespace) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:
+        start_quickly()
     options = _parser().parse_args(arguments)
     try:
         _run(options)

@@ -1,12 +1,11 @@
 """The `tvar-filter` command. Nothing heavy is imported until a command runs."""
 
-import atexit
-import gc
 import importlib
 import os
 import sys
 from collections.abc import Sequence
 
+from stabletable._process import start_quickly
 from tvar_filter._extras import MissingExtra
 
 from .arguments import UsageError, parse
@@ -14,13 +13,6 @@ from .console import explain, say
 from .interrupts import prompt_interrupts
 
 _MODULES = {"demo": "demo", "simulate": "simulate", "stream": "stream"}
-
-
-def start_quickly() -> None:
-    """For a process that is ours alone, and whose short run is mostly imports."""
-    gc.set_threshold(300_000)
-    atexit.register(gc.freeze)  # nothing is gained by collecting at exit
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -10,9 +10,9 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from stabletable._process import start_quickly
 from tvar_filter._extras import require
 
-from . import start_quickly
 from .arguments import UsageError
 from .console import say
 
