@@ -28,5 +28,5 @@ def gaussian() -> Callable[[], object]:
 
 
 def warm_the_allocator() -> None:
-    """Once a larger block has been freed, glibc keeps SciPy's temporaries, and the unit halves."""
+    """Once a larger block has been freed, glibc keeps SciPy's temporaries, and the unit falls."""
     np.ones(4 * POINTS)
