@@ -5,11 +5,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from tvar_filter._engine.layout import HINDSIGHT
+
 if TYPE_CHECKING:
     from tvar_filter._result import Result
 
 _SURE = 0.5  # a likelier glitch is an anomaly, however heavy the tails
 _REACH = 25  # rows on either side of a jump, over which its probability is added
+_SUSPECTED = 0.2
 
 
 def anomalies(result: "Result", false_alarm_rate: float) -> pd.DataFrame:
@@ -26,6 +29,15 @@ def anomalies(result: "Result", false_alarm_rate: float) -> pd.DataFrame:
     return pd.DataFrame(table, index=result.y.index[rows])
 
 
+def _inherited(rows: np.ndarray, recent_change: np.ndarray) -> list[int]:
+    """Which of the jumps were hardly suspected until the next one came.
+
+    After a jump the particles may all descend from one, whose own earlier jumps then look certain.
+    """
+    followed = np.flatnonzero(np.diff(rows) <= HINDSIGHT).tolist()
+    return [k for k in followed if recent_change[rows[k] : rows[k + 1]].max() < _SUSPECTED]
+
+
 def change_points(result: "Result", min_probability: float) -> pd.DataFrame:
     left = result.change_probability.to_numpy().copy()
     nearby = np.convolve(left, np.ones(2 * _REACH + 1))[_REACH:-_REACH]
@@ -40,6 +52,8 @@ def change_points(result: "Result", min_probability: float) -> pd.DataFrame:
             found.append((row, min(earliest, row), max(latest, row), min(mass[-1], 1.0)))
             left[start : row + _REACH + 1] = 0
     columns = np.array(sorted(found)).reshape(-1, 4).T
+    inherited = _inherited(columns[0].astype(int), result.recent_change.to_numpy())
+    columns = np.delete(columns, inherited, axis=1)
     rows, earliest, latest = columns[:3].astype(int)
     index = result.y.index
     table = {"position": rows, "probability": columns[3]}
