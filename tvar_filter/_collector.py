@@ -9,7 +9,8 @@ from collections.abc import Iterator
 def collector_paused() -> Iterator[None]:
     """For imports and compilation, which make many objects that all stay."""
     was_on = gc.isenabled()
-    gc.disable()
+    if was_on:  # otherwise another thread's pause may end first, and nobody would switch it on
+        gc.disable()
     try:
         yield
     finally:

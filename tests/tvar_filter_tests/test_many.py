@@ -1,3 +1,4 @@
+import gc
 import os
 from concurrent.futures import ThreadPoolExecutor
 
@@ -7,6 +8,7 @@ import pytest
 
 from tvar_filter import TVAR, DataError, SettingError, filter_many, simulate
 from tvar_filter._cli import main
+from tvar_filter._collector import collector_paused
 
 FRAME = pd.DataFrame({f"s{k}": simulate(150, 0.2 * k, seed=k)["y"] for k in range(4)})
 MODEL = TVAR(order=2)
@@ -100,3 +102,22 @@ def test_on_a_dask_cluster(tmp_path, monkeypatch, capsys):
     assert len(places) == 4 and os.getpid() not in places.values()
     assert main(command) == 0
     assert capsys.readouterr().out == remote
+
+
+def test_overlapping_runs_leave_the_garbage_collector_on(monkeypatch):
+    """One thread's pause ends just after another has found the collector off."""
+    first, is_enabled = collector_paused(), gc.isenabled
+    first.__enter__()
+
+    def look_and_be_overtaken():
+        was_on = is_enabled()
+        first.__exit__(None, None, None)
+        return was_on
+
+    with monkeypatch.context() as patch:
+        patch.setattr(gc, "isenabled", look_and_be_overtaken)
+        with collector_paused():
+            pass
+    left_on = gc.isenabled()
+    gc.enable()
+    assert left_on
