@@ -18,7 +18,7 @@ from tvar_filter._engine.lanes import (
     where,
 )
 from tvar_filter._engine.laws import shape_value, tail_index
-from tvar_filter._engine.layout import block, packed, particle
+from tvar_filter._engine.layout import block, packed, particle, symmetric
 from tvar_filter._engine.random import uniform, uniforms
 
 # A variance stops growing here, so that a long gap leaves ignorance and not nonsense.
@@ -71,7 +71,7 @@ def _follow_trends(run: Any, p: Any) -> None:
     for i in range(run.trends):
         mixed = cov + packed(first + i, 0)
         for j in range(run.trends):
-            p[mixed + j] += p[cov + packed(first + max(i, j), first + min(i, j))]
+            p[mixed + j] += p[cov + symmetric(first + i, first + j)]
         for j in range(first):
             p[mixed + j] *= memory
     bend = p[at.PHI_BEND] * p[at.PHI_BEND]
@@ -181,10 +181,10 @@ def recentre(run: Any, level: float) -> None:
         for j in range(run.size):
             if j == own:
                 continue
-            row = cov + packed(max(j, own), min(j, own))
+            row = cov + symmetric(j, own)
             change = fill(0.0)
             for k in range(run.order):
-                change += p[cov + packed(max(j, k), min(j, k))]
+                change += p[cov + symmetric(j, k)]
             if j < run.order:
                 moved = shift * change
                 growth += shift * (2.0 * p[row] + moved)

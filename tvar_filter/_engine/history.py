@@ -4,13 +4,19 @@ import math
 from typing import Any
 
 from tvar_filter._engine import layout as at
-from tvar_filter._engine.compiling import helper
+from tvar_filter._engine.compiling import helper, inline
 from tvar_filter._engine.lanes import doubles
 
 _REVIEW_EVERY = 16
 _ATOM = 4  # so many equal values in the window are no accident
 _MOST_DOUBT = 1e6
 _IMPLAUSIBLE = math.log(1e-7)
+
+
+@inline
+def present_value(run: Any, back: int) -> float:
+    """From the window of recent values, with 1 for the latest."""
+    return doubles(run.window)[(run.present + at.STARTUP - back) % at.STARTUP]
 
 
 @helper
@@ -92,7 +98,7 @@ def _track_gap(run: Any, missing: bool, residual: float, reach: float) -> None:
 @helper
 def is_stuck(run: Any, value: float) -> bool:
     """Whether the value repeats the last one more often than the series' ties can explain."""
-    previous = doubles(run.window)[(run.present + at.STARTUP - 1) % at.STARTUP]
+    previous = present_value(run, 1)
     if value != previous or not run.ties or run.reverse:
         return False
     return run.repeats * math.log(max(run.tie_rate, 0.01)) < _IMPLAUSIBLE
@@ -106,8 +112,7 @@ def remember(run: Any, value: float) -> bool:
     """
     lags, substitutes = doubles(run.lags), doubles(run.substitutes)
     missing = math.isnan(value)
-    window = doubles(run.window)
-    previous = window[(run.present + at.STARTUP - 1) % at.STARTUP]
+    previous = present_value(run, 1)
     # An explosive estimate must not carry the imputed values away during a long gap.
     reach = 30 * (run.spread + abs(previous - run.level))
     substitute = run.level + min(max(run.predicted - run.level, -reach), reach)
@@ -121,7 +126,7 @@ def remember(run: Any, value: float) -> bool:
     if missing or is_stuck(run, value):
         return False
     run.tie_rate += 0.005 * ((value == previous) - run.tie_rate)
-    window[run.present % at.STARTUP] = value
+    doubles(run.window)[run.present % at.STARTUP] = value
     run.present += 1
     run.repeats = run.repeats + 1 if value == previous else 1
     return run.present % _REVIEW_EVERY == 0 or run.repeats == _ATOM

@@ -12,8 +12,9 @@ from typing import Any
 from tvar_filter._engine import layout as at
 from tvar_filter._engine.compiling import helper, inline
 from tvar_filter._engine.drift import project
+from tvar_filter._engine.history import present_value
 from tvar_filter._engine.lanes import doubles, integers
-from tvar_filter._engine.layout import packed, particle
+from tvar_filter._engine.layout import packed, particle, symmetric
 from tvar_filter._engine.random import uniform
 
 _KINDS = 5  # born at each step, for every `_FAMILY` particles
@@ -163,7 +164,7 @@ def _latest_values(run: Any) -> tuple[float, float]:
     """The middle and the span of the last four present values."""
     low, high = math.inf, -math.inf
     for back in range(1, 5):
-        value = doubles(run.window)[(run.present + at.STARTUP - back) % at.STARTUP]
+        value = present_value(run, back)
         low, high = min(low, value), max(high, value)
     return 0.5 * (low + high), high - low
 
@@ -185,8 +186,8 @@ def _fall(run: Any, p: Any) -> None:
     for j in range(run.size):
         shared = 0.0
         for k in range(run.order):
-            shared -= distance * p[cov + packed(max(j, k), min(j, k))]
-        p[cov + packed(max(j, own), min(j, own))] = shared
+            shared -= distance * p[cov + symmetric(j, k)]
+        p[cov + symmetric(j, own)] = shared
         if j < run.order:
             location -= distance * p[run.mean_row + j]
             variance -= distance * shared

@@ -112,3 +112,9 @@ def particle(run: Any, i: int) -> Any:
 def packed(i: int, j: int) -> int:
     """The place of element (i, j), i ≥ j, in a symmetric matrix stored as its lower triangle."""
     return ((i * (i + 1)) >> 1) + j
+
+
+@inline
+def symmetric(i: int, j: int) -> int:
+    """`packed`, for indices in either order."""
+    return packed(max(i, j), min(i, j))

@@ -159,9 +159,7 @@ def _quantile(run: Any, probability: float, start: float, tolerance: float) -> f
         short = abs(guess - place) < min(max(tolerance, 0.15), 0.5 * narrowest / stretch)
         if abs(excess) < tolerance and short:
             return guess
-        if abs(excess) < 1e-9:
-            break
-        if high - low < 1e-14:
+        if abs(excess) < 1e-9 or high - low < 1e-14:
             break
         leap = 1 + abs(place)
         guess = place + min(max(guess - place, -leap), leap)

@@ -21,7 +21,7 @@ from tvar_filter._engine.lanes import (
     sqrt,
     vectors,
 )
-from tvar_filter._engine.layout import GROUPS, block, packed, run_at
+from tvar_filter._engine.layout import GROUPS, block, packed, run_at, symmetric
 from tvar_filter._engine.resampling import reweight
 from tvar_filter._engine.summary import summarize_mixture
 
@@ -92,7 +92,7 @@ def _multiply(run: Any, p: Any, ahead: Any, behind: Any, widening: float) -> Non
         for i in range(linear):
             shared = 0.0  # the covariance of parameter i with what is reported as j
             for k in range(0 if intercept else j, j + 1):
-                entry = ahead[(GROUP_MEAN + linear + packed(max(i, k), min(i, k))) * GROUPS]
+                entry = ahead[(GROUP_MEAN + linear + symmetric(i, k)) * GROUPS]
                 shared += entry * (_pivot(run, k) if intercept else 1.0)
             weight = _pivot(run, i) if intercept else 1.0 * (i == j)
             start += weight * ahead[(GROUP_MEAN + i) * GROUPS]
