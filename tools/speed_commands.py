@@ -1,7 +1,6 @@
 """The speed of the command line, the reader, the plots and many series."""
 
 import io
-import os
 import signal
 import subprocess
 import sys
@@ -12,16 +11,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import POINTS, Row, seconds
+from timing import POINTS, Row, run_python, seconds
 
 from tvar_filter import TVAR, filter_many, read_series, simulate
 
-COMMAND = [sys.executable, "-m", "tvar_filter"]
-
-
-def _run(*arguments: object, **environment: str) -> None:
-    command = [*COMMAND, *map(str, arguments)]
-    subprocess.run(command, env=os.environ | environment, check=True, capture_output=True)
+COMMAND = "-m", "tvar_filter"
+_run = partial(run_python, *COMMAND)
 
 
 def _start_up(folder: Path) -> list[Row]:
@@ -58,7 +53,7 @@ def _long_series(folder: Path) -> list[Row]:
     result = TVAR().filter(y)
     (plot,) = seconds(lambda: result.plot(io.BytesIO()), repeats=1)
     np.save(folder / "long.npy", y)
-    command = [*COMMAND, "filter", str(folder / "long.npy"), "--json"]
+    command = [sys.executable, *COMMAND, "filter", str(folder / "long.npy"), "--json"]
     with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
         time.sleep(4)
         process.send_signal(signal.SIGINT)

@@ -6,21 +6,21 @@ The unit is the time of one point of `scipy.stats.norm.logpdf` on a million poin
 with the `particles` package needs `pip install --no-deps particles joblib`.
 """
 
-import os
-import subprocess
 import sys
 import tempfile
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scenarios import SCENARIOS
 from scipy import stats
-from timing import POINTS, Row, gaussian, seconds, warm_the_allocator
+from timing import POINTS, Row, gaussian, run_python, seconds, warm_the_allocator
 
 from tvar_filter import TVAR, Drifting, simulate
 from tvar_filter._model import BootstrapTVAR
+from tvar_filter._prior import PARTICLES
 from tvar_filter.published import gencaga2007
 
 _FIRST_RUN = (
@@ -141,7 +141,7 @@ def growth_rows(y: np.ndarray) -> list[Row]:
             lambda: model.smooth(long[:3000]),
             lambda: model.smooth(long[:30_000]),
         ),
-        "particles": (lambda: model.filter(y), lambda: model.filter(y, particles=640)),
+        "particles": (lambda: model.filter(y), lambda: model.filter(y, particles=10 * PARTICLES)),
         "particles, the paper's method": (
             lambda: paper.filter(y[:500], particles=1000),
             lambda: paper.filter(y[:500], particles=10_000),
@@ -157,11 +157,7 @@ def growth_rows(y: np.ndarray) -> list[Row]:
 
 def start_rows() -> list[Row]:
     with tempfile.TemporaryDirectory() as cache:
-        command, environment = [sys.executable, "-c", _FIRST_RUN], {"NUMBA_CACHE_DIR": cache}
-
-        def run() -> None:
-            subprocess.run(command, env=os.environ | environment, check=True, capture_output=True)
-
+        run = partial(run_python, "-c", _FIRST_RUN, NUMBA_CACHE_DIR=cache)
         (first,), (later,) = seconds(run, repeats=0), seconds(run)
     return [
         ("The first run from Python, with compilation, in seconds", first, "20"),

@@ -1,7 +1,5 @@
 """stabletable's speed, on one thread unless a row says otherwise."""
 
-import os
-import subprocess
 import sys
 import tempfile
 from functools import partial
@@ -9,7 +7,7 @@ from functools import partial
 import numba
 import numpy as np
 from scipy import stats
-from timing import POINTS, Row, gaussian, seconds, warm_the_allocator
+from timing import POINTS, Row, gaussian, run_python, seconds, warm_the_allocator
 
 import stabletable
 from stabletable._regions import REGIONS, draw
@@ -104,13 +102,8 @@ def _two_cores(table: stabletable.Table) -> list[Row]:
 
     def build(preset: str, threads: int) -> None:
         with tempfile.TemporaryDirectory() as folder:
-            command = [sys.executable, "-m", "stabletable", preset, "--out", f"{folder}/t.h5"]
-            subprocess.run(
-                command,
-                env=os.environ | {"NUMBA_NUM_THREADS": str(threads)},
-                check=True,
-                capture_output=True,
-            )
+            command = "-m", "stabletable", preset, "--out", f"{folder}/t.h5"
+            run_python(*command, NUMBA_NUM_THREADS=str(threads))
 
     one, two = seconds(partial(look_up, 1), partial(look_up, 2))
     rows = [("Two cores over one, 10 million lookups", one / two, "1.8")]

@@ -1,5 +1,8 @@
-"""What the speed benchmarks share: a clock, and the unit."""
+"""What the speed benchmarks share: a clock, a fresh process, and the unit."""
 
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 
@@ -19,6 +22,11 @@ def seconds(*works: Callable[[], object], repeats: int = 9) -> list[float]:
             work()
             best[k] = min(best[k], time.perf_counter() - start)
     return best
+
+
+def run_python(*arguments: object, **environment: str) -> None:
+    command = [sys.executable, *map(str, arguments)]
+    subprocess.run(command, env=os.environ | environment, check=True, capture_output=True)
 
 
 def gaussian() -> Callable[[], object]:
