@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ._compiled import layout
-from ._compiled.jit import source_hash
 from ._grid import GRID_NAMES, SHORTCUT_NAME, Axis, Design
+from ._native.jit import source_hash
 
 # numba keys a caller's cache on its arguments' types, and a field's name is part of the type.
 DATA_TYPE = np.dtype([(f"stabletable_{source_hash()}", np.float64)])

@@ -13,11 +13,11 @@ import math
 import numpy as np
 
 from ._compiled.entries import look_up
-from ._compiled.jit import helper, jit
 from ._compiled.layout import DENSITY, TAIL
 from ._compiled.lookup import complete
-from ._compiled.memory import advance, doubles, stack
 from ._compiled.shortcut import shortcut
+from ._native.jit import helper, jit
+from ._native.memory import advance, doubles, stack
 
 __all__ = ["logcdf", "logcdf_batch", "logpdf", "logpdf_batch", "logsf"]
 

@@ -11,8 +11,8 @@ so the sum keeps its relative accuracy however near the edge is. docs/format.md 
 
 import math
 
-from .elementary import asinh, exp, log
-from .jit import inline
+from .._native.elementary import asinh, exp, log
+from .._native.jit import inline
 from .layout import DENSITY
 from .tangent import excess, plus_skew, tangent
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from .._native.jit import helper, jit
+from .._native.memory import Doubles, doubles
 from .charts import SEAM
-from .jit import helper, jit
 from .layout import DENSITY
 from .lookup import complete
-from .memory import Doubles, doubles
 from .shortcut import shortcut_each, shortcut_line
 
 CHARTS_ONLY, S1_IN_PEAK = 1, 2  # flags

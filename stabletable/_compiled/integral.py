@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .elementary import exp, log, log1p
+from .._native.elementary import exp, log, log1p
+from .._native.jit import helper, jit
 from .integrand import integrand
-from .jit import helper, jit
 from .quadrature import log_integrals
 from .tangent import excess, plus_skew, tangent
 

@@ -8,9 +8,9 @@ of θ's interval, so the variable here is y, the logit of θ's place in it, and 
 import math
 from typing import NamedTuple
 
-from .elementary import exp, log, log1p, sin
-from .jit import helper, inline
-from .memory import Doubles
+from .._native.elementary import exp, log, log1p, sin
+from .._native.jit import helper, inline
+from .._native.memory import Doubles
 
 NODES = 16  # evaluated together, in one vectorized loop
 

@@ -1,7 +1,7 @@
 """Where things are in `table.data`: a header of grid descriptions, then the coefficients."""
 
-from .jit import inline
-from .memory import Doubles
+from .._native.jit import inline
+from .._native.memory import Doubles
 
 # Two charts cover the domain. Each has a pair of grids for the density and a pair for the tail.
 BODY, PEAK = 0, 1

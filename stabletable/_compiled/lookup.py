@@ -6,11 +6,11 @@ a loop that vectorizes, however the hard points are scattered among the easy one
 
 import math
 
+from .._native.elementary import atan, exp, log, log1p
+from .._native.jit import helper, inline
+from .._native.memory import Doubles, advance, stack
 from .charts import SEAM
-from .elementary import atan, exp, log, log1p
-from .jit import helper, inline
 from .layout import ALPHA_HIGH, ALPHA_LOW, BETA_LIMIT, BODY, DENSITY, PEAK
-from .memory import Doubles, advance, stack
 from .parts import (
     ALPHA,
     BETA,

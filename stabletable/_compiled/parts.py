@@ -1,10 +1,10 @@
 """The terms of a chart's formula, for a block of points that are already on the right half."""
 
+from .._native.elementary import exp
+from .._native.jit import helper, inline
+from .._native.memory import Doubles, advance
 from .charts import CEILING, body_frame, peak_frame
-from .elementary import exp
-from .jit import helper, inline
 from .layout import BODY, EDGE, LONGEST_LINE, REST, axis, grid_number, offset, position
-from .memory import Doubles, advance
 from .splines import BLOCK, GROUP, quintic, reduce_quintic
 
 # A block is stored row by row. Its first rows are filled by the caller.

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .elementary import exp, log
+from .._native.elementary import exp, log
+from .._native.jit import helper
+from .._native.memory import Doubles, doubles, stack
 from .integrand import NODES, Integrand, distances, evaluate, log_least
-from .jit import helper
-from .memory import Doubles, doubles, stack
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(NODES)
 # Weights that give a panel's two highest Legendre coefficients, which measure its error.

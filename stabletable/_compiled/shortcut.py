@@ -6,10 +6,10 @@ its grid or an invalid one, and sends the point on to the charts.
 
 import math
 
-from .elementary import asinh, log_normal
-from .jit import helper, inline
+from .._native.elementary import asinh, log_normal
+from .._native.jit import helper, inline
+from .._native.memory import Doubles, advance, prefetch, stack
 from .layout import ALPHA_HIGH, BETA_LIMIT, LONGEST_LINE, SHORTCUT, axis, offset, position
-from .memory import Doubles, advance, prefetch, stack
 from .splines import BLOCK, GROUP, cubic, one_tiled_cubic, reduce_tiled_cubic, tiled_cubic
 
 _ALPHA, _BETA, _Z, _VALUE, _ROOM = range(0, 5 * BLOCK, BLOCK)

@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .vectors import DOUBLE, INT, LONG, SINGLE, Vectors
+from .._native.vectors import DOUBLE, INT, LONG, SINGLE, Vectors
 
 BLOCK = 64  # the most points in a call, and the distance between rows of positions
 GROUP = 8  # points in a vector: a block is read and written up to a multiple of it

@@ -11,8 +11,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from .elementary import call
-from .jit import inline
+from .._native.elementary import call
+from .._native.jit import inline
 
 _DOUBLE = ir.DoubleType()
 _HALF_PI = (math.pi / 2, 6.123233995736766e-17)

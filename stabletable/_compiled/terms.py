@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .jit import jit
+from .._native.jit import jit
+from .._native.memory import doubles, stack
 from .layout import BODY
-from .memory import doubles, stack
 from .parts import (
     ALPHA,
     BETA,

@@ -3,7 +3,7 @@ import numba
 import numpy as np
 import pytest
 
-from stabletable._compiled import elementary, tangent
+from stabletable._native import elementary, tangent
 
 RNG = np.random.default_rng(0)
 UNIFORM = RNG.uniform(-1, 1, 5000)

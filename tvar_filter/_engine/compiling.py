@@ -7,8 +7,8 @@ expression, and a variable keeps one type throughout.
 import functools
 from typing import Any
 
-from stabletable._compiled import jit as policy
-from stabletable._compiled.deferral import HELPER_OPTIONS
+from stabletable._native import jit as policy
+from stabletable._native.deferral import HELPER_OPTIONS
 
 _NEEDLESS = {
     "inline_closure_likes",

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from stabletable._compiled.elementary import exp, log
-from stabletable._compiled.jit import helper, inline, jit
+from stabletable._native.elementary import exp, log
+from stabletable._native.jit import helper, inline, jit
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 

@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from stabletable._compiled import elementary
+from stabletable._native import elementary
 
 WIDTH = 8
 BYTES = 8 * WIDTH

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from stabletable._compiled.jit import jit
+from stabletable._native.jit import jit
 
 
 @jit

@@ -1,0 +1,1 @@
+"""The compile policy, vectors and elementary functions: all that `tvar_filter` may import."""
