@@ -19,8 +19,8 @@ from scipy import stats
 from timing import POINTS, Row, gaussian, run_python, seconds, warm_the_allocator
 
 from tvar_filter import TVAR, Drifting, simulate
+from tvar_filter._engine.old.prior import PARTICLES
 from tvar_filter._model import BootstrapTVAR
-from tvar_filter._prior import PARTICLES
 from tvar_filter.published import gencaga2007
 
 _FIRST_RUN = (

@@ -14,43 +14,43 @@ if TYPE_CHECKING:
     from tvar_filter._errors import DataError as DataError
     from tvar_filter._errors import SettingError as SettingError
     from tvar_filter._errors import TVARError as TVARError
-    from tvar_filter._many import Results as Results
-    from tvar_filter._many import filter_many as filter_many
     from tvar_filter._model import TVAR as TVAR
-    from tvar_filter._noise import NoiseLaw as NoiseLaw
-    from tvar_filter._parameters import Constant as Constant
-    from tvar_filter._parameters import Drifting as Drifting
     from tvar_filter._plotting import plot_diagnostics as plot_diagnostics
     from tvar_filter._plotting import plot_forecast as plot_forecast
     from tvar_filter._plotting import plot_spectrum as plot_spectrum
     from tvar_filter._reading.options import ReadError as ReadError
     from tvar_filter._reading.public import read_series as read_series
-    from tvar_filter._result import Result as Result
+    from tvar_filter._results.result import Result as Result
+    from tvar_filter._running.many import Results as Results
+    from tvar_filter._running.many import filter_many as filter_many
+    from tvar_filter._running.stream import Step as Step
+    from tvar_filter._running.stream import Stream as Stream
+    from tvar_filter._running.stream import load_stream as load_stream
     from tvar_filter._selection import OrderSelection as OrderSelection
     from tvar_filter._selection import select_order as select_order
     from tvar_filter._simulation import simulate as simulate
-    from tvar_filter._stream import Step as Step
-    from tvar_filter._stream import Stream as Stream
-    from tvar_filter._stream import load_stream as load_stream
+    from tvar_filter._spec.noise import NoiseLaw as NoiseLaw
+    from tvar_filter._spec.parameters import Constant as Constant
+    from tvar_filter._spec.parameters import Drifting as Drifting
 
 # Each public name and its module, which is imported on first use: `--help` needs none of them.
 _EXPORTS = {
     "CheckpointError": "_errors",
-    "Constant": "_parameters",
+    "Constant": "_spec.parameters",
     "DataError": "_errors",
-    "Drifting": "_parameters",
-    "NoiseLaw": "_noise",
+    "Drifting": "_spec.parameters",
+    "NoiseLaw": "_spec.noise",
     "OrderSelection": "_selection",
     "ReadError": "_reading.options",
-    "Result": "_result",
-    "Results": "_many",
+    "Result": "_results.result",
+    "Results": "_running.many",
     "SettingError": "_errors",
-    "Step": "_stream",
-    "Stream": "_stream",
+    "Step": "_running.stream",
+    "Stream": "_running.stream",
     "TVAR": "_model",
     "TVARError": "_errors",
-    "filter_many": "_many",
-    "load_stream": "_stream",
+    "filter_many": "_running.many",
+    "load_stream": "_running.stream",
     "plot_diagnostics": "_plotting",
     "plot_forecast": "_plotting",
     "plot_spectrum": "_plotting",

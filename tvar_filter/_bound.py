@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 import stabletable
 from tvar_filter import _checks
 from tvar_filter._errors import DataError, SettingError
-from tvar_filter._inputs import as_values
+from tvar_filter._running.inputs import as_values
 
 Array = NDArray[np.float64]
 _NOISE = ("location", "alpha", "beta", "log_dispersion")

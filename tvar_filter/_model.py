@@ -7,20 +7,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tvar_filter import _checks, _parameters, _prior
+from tvar_filter import _checks
 from tvar_filter._collector import collector_paused
-from tvar_filter._engine.lanes import WIDTH
+from tvar_filter._engine.old import prior as _prior
+from tvar_filter._engine.old.lanes import WIDTH
+from tvar_filter._engine.old.passes import run_filter, run_smoother
+from tvar_filter._engine.old.run import SCHEMES, Options
 from tvar_filter._errors import DataError, SettingError
-from tvar_filter._inputs import as_exog, as_values, exog_names
-from tvar_filter._noise import NoiseLaw, StableLaw, noise_law
-from tvar_filter._parameters import Behaviour, Drifting, behaviour, behaviours, is_learned
-from tvar_filter._passes import run_filter, run_smoother
-from tvar_filter._run import SCHEMES, Options
-from tvar_filter._startup import Units, learn_units, robust_spread
+from tvar_filter._running.inputs import as_exog, as_values, exog_names
+from tvar_filter._running.startup import Units, learn_units, robust_spread
+from tvar_filter._spec import parameters as _parameters
+from tvar_filter._spec.noise import NoiseLaw, StableLaw, noise_law
+from tvar_filter._spec.parameters import Behaviour, Drifting, behaviour, behaviours, is_learned
 
 if TYPE_CHECKING:
-    from tvar_filter._result import Result
-    from tvar_filter._stream import Stream
+    from tvar_filter._results.result import Result
+    from tvar_filter._running.stream import Stream
 
 Setting = Behaviour | str | None
 _FEWEST_PARTICLES = 24  # the births of one step need this many
@@ -162,7 +164,7 @@ class TVAR:
             coverage: As for `filter`.
             exog: The number of exogenous regressors, or their names.
         """
-        from tvar_filter._stream import Stream
+        from tvar_filter._running.stream import Stream
 
         if isinstance(exog, str):
             exog = [exog]
@@ -192,7 +194,7 @@ class TVAR:
         progress: Callable[[int], Any] | None,
     ) -> "Result":
         with collector_paused():
-            from tvar_filter._result import Result, index_of
+            from tvar_filter._results.result import Result, index_of
 
         values = as_values(y)
         regressors = as_exog(exog, values)
@@ -231,7 +233,7 @@ class TVAR:
         return learn_units(values, exog, centred)
 
     def _engine(self) -> Any:
-        from tvar_filter._engine.adaptive import advance
+        from tvar_filter._engine.old.adaptive import advance
 
         return advance
 
@@ -288,7 +290,7 @@ class BootstrapTVAR(TVAR):
         return Units(1.0, np.ones(exog.shape[1]), np.zeros(exog.shape[1]))
 
     def _engine(self) -> Any:
-        from tvar_filter._engine.bootstrap import advance
+        from tvar_filter._engine.old.bootstrap import advance
 
         return advance
 

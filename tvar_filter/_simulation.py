@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tvar_filter import _checks
 from tvar_filter._errors import SettingError
-from tvar_filter._noise import NoiseLaw, noise_law
+from tvar_filter._spec.noise import NoiseLaw, noise_law
 
 Array = NDArray[np.float64]
 _USUAL = {"alpha": 1.5, "beta": 0.0, "df": 4.0, "outlier_share": 0.1, "outlier_ratio": 10.0}

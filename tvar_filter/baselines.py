@@ -8,7 +8,7 @@ from tvar_filter import _checks
 from tvar_filter._bound import cramer_rao_bound
 from tvar_filter._engine.least_squares import track
 from tvar_filter._errors import DataError
-from tvar_filter._inputs import as_values
+from tvar_filter._running.inputs import as_values
 
 __all__ = ["cramer_rao_bound", "nmse", "rls"]
 

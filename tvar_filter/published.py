@@ -11,8 +11,8 @@ from typing import Any
 from tvar_filter._checks import real
 from tvar_filter._errors import SettingError
 from tvar_filter._model import TVAR, BootstrapTVAR
-from tvar_filter._noise import NoiseLaw, noise_law
-from tvar_filter._parameters import Behaviour, Drifting
+from tvar_filter._spec.noise import NoiseLaw, noise_law
+from tvar_filter._spec.parameters import Behaviour, Drifting
 
 __all__ = ["djuric2002", "gencaga2007"]
 
@@ -148,7 +148,7 @@ def djuric2002(
         shapes[shape.name] = real(value, shape.name, *shape.allowed)
     dispersion, location = real(scale, "scale", 0, ends=False), 0.0
     if noise == "stable":
-        from tvar_filter._result import s1_location
+        from tvar_filter._results.result import s1_location
 
         dispersion = scale ** shapes["alpha"]
         location = float(s1_location(0.0, shapes["alpha"], shapes["beta"], scale))

@@ -198,7 +198,7 @@ def test_a_failure_while_writing_leaves_the_old_output(run, folder, monkeypatch)
 
 
 def test_the_help_lists_the_librarys_noise_laws():
-    from tvar_filter._noise import NAMES
+    from tvar_filter._spec.noise import NAMES
 
     assert arguments.NOISES == NAMES
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tvar_filter._engine import lanes, random
-from tvar_filter._engine import layout as at
-from tvar_filter._engine.resampling import choose_ancestors
-from tvar_filter._run import SCHEMES
+from tvar_filter._engine.old import lanes, random
+from tvar_filter._engine.old import layout as at
+from tvar_filter._engine.old.resampling import choose_ancestors
+from tvar_filter._engine.old.run import SCHEMES
 
 
 @numba.njit(error_model="numpy")

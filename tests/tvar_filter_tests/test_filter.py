@@ -14,7 +14,8 @@ from scenarios import SCENARIOS
 from scipy import stats
 
 import stabletable
-from tvar_filter import TVAR, Constant, Drifting, SettingError, _passes, select_order, simulate
+from tvar_filter import TVAR, Constant, Drifting, SettingError, select_order, simulate
+from tvar_filter._engine.old import passes as _passes
 from tvar_filter.published import gencaga2007
 
 

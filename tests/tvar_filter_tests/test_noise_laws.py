@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from tvar_filter import TVAR, NoiseLaw, SettingError, load_stream, simulate
-from tvar_filter._noise import noise_law
+from tvar_filter._spec.noise import noise_law
 
 Z = np.r_[-np.geomspace(1e-3, 1e3, 40), 0, np.geomspace(1e-3, 1e3, 40)]
 

@@ -16,9 +16,9 @@ import pandas as pd
 from tqdm import tqdm
 
 from tvar_filter._extras import MissingExtra
-from tvar_filter._many import CLUSTER_BACKLOG, core_count, in_order, summary_row
 from tvar_filter._reading.options import Options
 from tvar_filter._reading.series import Reader, Reading
+from tvar_filter._running.many import CLUSTER_BACKLOG, core_count, in_order, summary_row
 
 from . import console, workers
 from .analysis import Report, analyse, check_settings, warm_up

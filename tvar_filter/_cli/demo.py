@@ -10,7 +10,7 @@ import pandas as pd
 
 from tvar_filter._extras import MissingExtra
 from tvar_filter._model import TVAR
-from tvar_filter._result import Result
+from tvar_filter._results.result import Result
 from tvar_filter._simulation import simulate
 
 from . import console

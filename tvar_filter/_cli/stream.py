@@ -7,7 +7,7 @@ from argparse import Namespace
 from contextlib import nullcontext, suppress
 
 from tvar_filter._model import TVAR
-from tvar_filter._stream import Stream, load_stream
+from tvar_filter._running.stream import Stream, load_stream
 
 from . import interrupts
 from .arguments import UsageError, model_settings, run_settings

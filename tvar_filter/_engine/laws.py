@@ -11,8 +11,8 @@ from numba import types
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from tvar_filter._engine.compiling import helper, inline
-from tvar_filter._engine.lanes import WIDTH, clip, doubles, exp, fill, minimum, vectors
+from tvar_filter._engine.old.compiling import helper, inline
+from tvar_filter._engine.old.lanes import WIDTH, clip, doubles, exp, fill, minimum, vectors
 
 ARRAY = types.float64[::1]
 # A shape's range is stretched by this share at each end and then clipped, so that the ends

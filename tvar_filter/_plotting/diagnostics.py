@@ -9,7 +9,7 @@ from tvar_filter._errors import DataError
 from . import canvas
 
 if TYPE_CHECKING:
-    from tvar_filter._result import Result
+    from tvar_filter._results.result import Result
 
 _BINS, _LAGS = 20, 30
 _CHANCE = {"color": canvas.ORANGE, "alpha": 0.3, "linewidth": 0, "label": "95% by chance"}

@@ -10,7 +10,7 @@ from tvar_filter._checks import whole
 from . import canvas
 
 if TYPE_CHECKING:
-    from tvar_filter._result import Result
+    from tvar_filter._results.result import Result
 
 _BANDS = {"90%": (0.05, 0.95), "75%": (0.125, 0.875), "50%": (0.25, 0.75)}
 

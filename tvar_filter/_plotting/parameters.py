@@ -11,7 +11,7 @@ from tvar_filter._errors import SettingError
 from . import canvas
 
 if TYPE_CHECKING:
-    from tvar_filter._result import Result
+    from tvar_filter._results.result import Result
 
 _SYMBOLS = {"alpha": "α", "beta": "β"}
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")

@@ -10,7 +10,7 @@ from tvar_filter._reading.facts import describe_steps
 from . import canvas
 
 if TYPE_CHECKING:
-    from tvar_filter._result import Result
+    from tvar_filter._results.result import Result
 
 _COLUMNS = 1500
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from tvar_filter._engine import layout as at
-from tvar_filter._engine.compiling import helper, inline
-from tvar_filter._engine.lanes import doubles
-from tvar_filter._engine.layout import GROUPS, packed, particle
+from tvar_filter._engine.old import layout as at
+from tvar_filter._engine.old.compiling import helper, inline
+from tvar_filter._engine.old.lanes import doubles
+from tvar_filter._engine.old.layout import GROUPS, packed, particle
 
 # A record is [row, group]. Its rows are the weight; the mean and variance of the two shapes and
 # the log scale; the linear parameters' means; and their covariance.

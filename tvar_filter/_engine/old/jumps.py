@@ -9,13 +9,13 @@ contest, so that it lives long enough to gather evidence.
 import math
 from typing import Any
 
-from tvar_filter._engine import layout as at
-from tvar_filter._engine.compiling import helper, inline
-from tvar_filter._engine.drift import project
-from tvar_filter._engine.history import present_value
-from tvar_filter._engine.lanes import doubles, integers
-from tvar_filter._engine.layout import packed, particle, symmetric
-from tvar_filter._engine.random import uniform
+from tvar_filter._engine.old import layout as at
+from tvar_filter._engine.old.compiling import helper, inline
+from tvar_filter._engine.old.drift import project
+from tvar_filter._engine.old.history import present_value
+from tvar_filter._engine.old.lanes import doubles, integers
+from tvar_filter._engine.old.layout import packed, particle, symmetric
+from tvar_filter._engine.old.random import uniform
 
 _KINDS = 5  # born at each step, for every `_FAMILY` particles
 _FAMILY = 64

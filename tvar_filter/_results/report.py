@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
-    from tvar_filter._result import Result
+    from tvar_filter._results.result import Result
 
 Array = NDArray[np.float64]
 _FEW_SCORED = 100

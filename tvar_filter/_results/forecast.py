@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tvar_filter import _checks, _prior
+from tvar_filter import _checks
 from tvar_filter._engine.laws import OVERHANG
+from tvar_filter._engine.old import prior as _prior
+from tvar_filter._engine.old.run import Options, Run
 from tvar_filter._errors import DataError
-from tvar_filter._inputs import as_exog
-from tvar_filter._run import Options, Run
-from tvar_filter._startup import Units
+from tvar_filter._running.inputs import as_exog
+from tvar_filter._running.startup import Units
 
 if TYPE_CHECKING:
     from tvar_filter._model import TVAR
@@ -95,7 +96,7 @@ def _draw_adaptive(run: Run, state: dict[str, Any], rng: np.random.Generator, pi
 
 
 def _draw_bootstrap(run: Run, state: dict[str, Any], picks: Any) -> _Draws:
-    from tvar_filter._result import s1_location
+    from tvar_filter._results.result import s1_location
 
     linear, shapes = state["linear_mean"][:, picks], state["shapes"][:, picks]
     power = shapes[0] if run["stable"] else 1.0

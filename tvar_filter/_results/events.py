@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from tvar_filter._engine.layout import HINDSIGHT
+from tvar_filter._engine.old.layout import HINDSIGHT
 
 if TYPE_CHECKING:
-    from tvar_filter._result import Result
+    from tvar_filter._results.result import Result
 
 _SURE = 0.5  # a likelier glitch is an anomaly, however heavy the tails
 _REACH = 25  # rows on either side of a jump, over which its probability is added

@@ -10,15 +10,15 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from tvar_filter import _prior
 from tvar_filter._checks import refuse_if_too_large
 from tvar_filter._compiling import compiled
-from tvar_filter._engine import layout as at
-from tvar_filter._engine.lanes import BYTES, WIDTH
-from tvar_filter._engine.prediction import MIXTURE_ROWS
+from tvar_filter._engine.old import layout as at
+from tvar_filter._engine.old import prior as _prior
+from tvar_filter._engine.old.lanes import BYTES, WIDTH
+from tvar_filter._engine.old.prediction import MIXTURE_ROWS
 from tvar_filter._errors import DataError
-from tvar_filter._parameters import Drifting, is_learned
-from tvar_filter._startup import Units
+from tvar_filter._running.startup import Units
+from tvar_filter._spec.parameters import Drifting, is_learned
 
 if TYPE_CHECKING:
     from tvar_filter._model import TVAR

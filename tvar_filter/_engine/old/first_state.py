@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tvar_filter import _prior
 from tvar_filter._engine.laws import OVERHANG
-from tvar_filter._parameters import Behaviour, is_learned
-from tvar_filter._run import Run
-from tvar_filter._startup import noise_spread, robust_spread
+from tvar_filter._engine.old import prior as _prior
+from tvar_filter._engine.old.run import Run
+from tvar_filter._running.startup import noise_spread, robust_spread
+from tvar_filter._spec.parameters import Behaviour, is_learned
 
 Array = NDArray[np.float64]
 _LONG_AGO = -1000.0

@@ -7,9 +7,10 @@ agree with each other however far out the value lies.
 import math
 from typing import Any
 
-from tvar_filter._engine import layout as at
-from tvar_filter._engine.compiling import helper, inline
-from tvar_filter._engine.lanes import (
+from tvar_filter._engine.laws import ask, is_gaussian, look_up, shape_value
+from tvar_filter._engine.old import layout as at
+from tvar_filter._engine.old.compiling import helper, inline
+from tvar_filter._engine.old.lanes import (
     BYTES,
     WIDTH,
     clip,
@@ -24,8 +25,7 @@ from tvar_filter._engine.lanes import (
     vectors,
     where,
 )
-from tvar_filter._engine.laws import ask, is_gaussian, look_up, shape_value
-from tvar_filter._engine.layout import block, particle
+from tvar_filter._engine.old.layout import block, particle
 
 # The rows of a block of components. The variances are used up while the mixture is drawn.
 _WEIGHT, _CENTRE, _SCALE, _FIRST, _SECOND, _LINEAR_VAR, _SCALE_VAR, _SHAPE_VAR = range(8)

@@ -3,9 +3,10 @@
 import math
 from typing import Any
 
-from tvar_filter._engine import layout as at
-from tvar_filter._engine.compiling import helper, inline
-from tvar_filter._engine.lanes import (
+from tvar_filter._engine.laws import shape_value, tail_index
+from tvar_filter._engine.old import layout as at
+from tvar_filter._engine.old.compiling import helper, inline
+from tvar_filter._engine.old.lanes import (
     WIDTH,
     any_of,
     clip,
@@ -17,9 +18,8 @@ from tvar_filter._engine.lanes import (
     vectors,
     where,
 )
-from tvar_filter._engine.laws import shape_value, tail_index
-from tvar_filter._engine.layout import block, packed, particle, symmetric
-from tvar_filter._engine.random import uniform, uniforms
+from tvar_filter._engine.old.layout import block, packed, particle, symmetric
+from tvar_filter._engine.old.random import uniform, uniforms
 
 # A variance stops growing here, so that a long gap leaves ignorance and not nonsense.
 _MOST_PHI_VAR, _MOST_SCALE_VAR = 1.0, 2.0

@@ -6,16 +6,16 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from tvar_filter import _prior
 from tvar_filter._checks import refuse_if_too_large
 from tvar_filter._compiling import compiled
-from tvar_filter._engine import layout as at
-from tvar_filter._engine.grouping import group_rows
-from tvar_filter._engine.lanes import WIDTH
+from tvar_filter._engine.old import layout as at
+from tvar_filter._engine.old import prior as _prior
+from tvar_filter._engine.old.first_state import first_state
+from tvar_filter._engine.old.grouping import group_rows
+from tvar_filter._engine.old.lanes import WIDTH
+from tvar_filter._engine.old.run import Options, Progress, Run, aligned_zeros, check_finite
 from tvar_filter._errors import DataError
-from tvar_filter._first_state import first_state
-from tvar_filter._run import Options, Progress, Run, aligned_zeros, check_finite
-from tvar_filter._startup import Startup, Units
+from tvar_filter._running.startup import Startup, Units
 
 if TYPE_CHECKING:
     from tvar_filter._model import TVAR
@@ -175,7 +175,7 @@ def run_smoother(
     model: "TVAR", options: Options, values: Array, exog: Array, progress: Progress = None
 ) -> Outcome:
     """The forward pass, then a pass over the same regressions in reverse, and their product."""
-    from tvar_filter._engine.smoothing import combine
+    from tvar_filter._engine.old.smoothing import combine
 
     forward, rows, output = _begin(model, options, values, exog, progress)
     count, width = len(output), group_rows(forward["slopes"] + 1) * at.GROUPS

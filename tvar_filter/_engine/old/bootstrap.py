@@ -6,11 +6,12 @@ Particles hold what the papers' do: the logarithm of the dispersion, and the S1 
 import math
 from typing import Any
 
-from tvar_filter._engine import layout as at
-from tvar_filter._engine.compiling import helper, inline, jit
-from tvar_filter._engine.grouping import record_groups
-from tvar_filter._engine.history import read_row, recall, record_past, remember
-from tvar_filter._engine.lanes import (
+from tvar_filter._engine.laws import OVERHANG, ask, look_up, tail_index
+from tvar_filter._engine.old import layout as at
+from tvar_filter._engine.old.compiling import helper, inline, jit
+from tvar_filter._engine.old.grouping import record_groups
+from tvar_filter._engine.old.history import read_row, recall, record_past, remember
+from tvar_filter._engine.old.lanes import (
     absolute,
     any_of,
     clip,
@@ -23,12 +24,11 @@ from tvar_filter._engine.lanes import (
     vectors,
     where,
 )
-from tvar_filter._engine.laws import OVERHANG, ask, look_up, tail_index
-from tvar_filter._engine.layout import block, particle, run_at
-from tvar_filter._engine.prediction import predict
-from tvar_filter._engine.random import normals
-from tvar_filter._engine.resampling import resample_if_needed, reweight
-from tvar_filter._engine.summary import effective_size, moments, report
+from tvar_filter._engine.old.layout import block, particle, run_at
+from tvar_filter._engine.old.prediction import predict
+from tvar_filter._engine.old.random import normals
+from tvar_filter._engine.old.resampling import resample_if_needed, reweight
+from tvar_filter._engine.old.summary import effective_size, moments, report
 
 
 @helper

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from tvar_filter._engine import layout as at
-from tvar_filter._engine.compiling import helper, inline
-from tvar_filter._engine.lanes import (
+from tvar_filter._engine.old import layout as at
+from tvar_filter._engine.old.compiling import helper, inline
+from tvar_filter._engine.old.lanes import (
     BYTES,
     WIDTH,
     doubles,
@@ -21,8 +21,8 @@ from tvar_filter._engine.lanes import (
     vectors,
     where,
 )
-from tvar_filter._engine.layout import block, particle
-from tvar_filter._engine.random import uniforms
+from tvar_filter._engine.old.layout import block, particle
+from tvar_filter._engine.old.random import uniforms
 
 
 @helper

@@ -9,8 +9,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from tvar_filter._engine.compiling import inline
-from tvar_filter._engine.lanes import DOUBLE, LANES, LONG, VECTOR, WIDTH, Widened, splat
+from tvar_filter._engine.old.compiling import inline
+from tvar_filter._engine.old.lanes import DOUBLE, LANES, LONG, VECTOR, WIDTH, Widened, splat
 
 _INT, _SINGLE = ir.IntType(32), ir.FloatType()
 _SQRT_HALF_BITS = 0x3F3504F3

@@ -8,11 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from tvar_filter import _checks, _events, _forecast, _report, _spectrum
-from tvar_filter._engine import layout as at
+from tvar_filter import _checks
+from tvar_filter._engine.old import layout as at
+from tvar_filter._engine.old.passes import Outcome, run_filter
+from tvar_filter._engine.old.run import Options
 from tvar_filter._errors import SettingError
-from tvar_filter._passes import Outcome, run_filter
-from tvar_filter._run import Options
+from tvar_filter._results import events as _events
+from tvar_filter._results import forecast as _forecast
+from tvar_filter._results import report as _report
+from tvar_filter._results import spectrum as _spectrum
 
 if TYPE_CHECKING:
     from tvar_filter._model import TVAR

@@ -9,9 +9,10 @@ sigma points updates the noise's shapes and scale. All of it matches moments.
 import math
 from typing import Any
 
-from tvar_filter._engine import layout as at
-from tvar_filter._engine.compiling import helper, inline
-from tvar_filter._engine.lanes import (
+from tvar_filter._engine.laws import ask, is_gaussian, look_up, peak_width, shape_value
+from tvar_filter._engine.old import layout as at
+from tvar_filter._engine.old.compiling import helper, inline
+from tvar_filter._engine.old.lanes import (
     BYTES,
     WIDTH,
     absolute,
@@ -31,9 +32,8 @@ from tvar_filter._engine.lanes import (
     vectors,
     where,
 )
-from tvar_filter._engine.laws import ask, is_gaussian, look_up, peak_width, shape_value
-from tvar_filter._engine.layout import block, particle
-from tvar_filter._engine.random import uniforms
+from tvar_filter._engine.old.layout import block, particle
+from tvar_filter._engine.old.random import uniforms
 
 _NODE = math.sqrt(3.0)  # Gauss–Hermite: weights 1/6, 2/3, 1/6 at -√3, 0, √3
 _NARROW = 0.65  # three nodes serve while the Gaussian is narrower than this share of the peak,

@@ -1,7 +1,7 @@
 """Where the engine keeps things: the run's record, a particle's rows and the output's columns.
 
 Compiled code gets one address, that of a `RUN` record, which holds the settings, the scalar
-state and the addresses of every array. `tvar_filter._run.Run` owns that memory.
+state and the addresses of every array. `tvar_filter._engine.old.run.Run` owns that memory.
 
 Parameters are numbered: the slopes (AR, then exogenous coefficients), the location, the two
 shapes of the noise law (α and β), and the logarithm of the scale. The slopes and the location are
@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numba import from_dtype
 
-from tvar_filter._engine.compiling import inline
-from tvar_filter._engine.lanes import BYTES, WIDTH, one_lane, pointer, vectors
+from tvar_filter._engine.old.compiling import inline
+from tvar_filter._engine.old.lanes import BYTES, WIDTH, one_lane, pointer, vectors
 
 STARTUP = 50  # present values before the first prediction; also the window of recent values
 HINDSIGHT = 100  # values that are awaited before a jump is dated
@@ -81,7 +81,7 @@ _REALS = """
     unit threshold coverage probability tail_index discount
     level spread resolution doubt median_offset rescue log_miss tie_rate surprise predicted width
 """
-# The adaptive filter's prior: `tvar_filter._prior` gives the values and says what they mean.
+# The adaptive filter's prior: `prior.py` gives the values and says what they mean.
 _PRIOR = """
     phi_jumps location_jumps scale_jumps shape_jumps joint_jumps restarts wide_jumps glitch_rate
     phi_restarts pivot_doubt level_doubt trend_span

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from tvar_filter._engine import layout as at
-from tvar_filter._engine.compiling import helper, inline
-from tvar_filter._engine.lanes import doubles
+from tvar_filter._engine.old import layout as at
+from tvar_filter._engine.old.compiling import helper, inline
+from tvar_filter._engine.old.lanes import doubles
 
 _REVIEW_EVERY = 16
 _ATOM = 4  # so many equal values in the window are no accident

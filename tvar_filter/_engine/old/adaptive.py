@@ -3,12 +3,12 @@
 import math
 from typing import Any
 
-from tvar_filter._engine import layout as at
-from tvar_filter._engine.compiling import helper, jit
-from tvar_filter._engine.correction import convolve, update_linear, update_noise
-from tvar_filter._engine.drift import drift, project_all, recentre, redraw_rates
-from tvar_filter._engine.grouping import record_groups
-from tvar_filter._engine.history import (
+from tvar_filter._engine.old import layout as at
+from tvar_filter._engine.old.compiling import helper, jit
+from tvar_filter._engine.old.correction import convolve, update_linear, update_noise
+from tvar_filter._engine.old.drift import drift, project_all, recentre, redraw_rates
+from tvar_filter._engine.old.grouping import record_groups
+from tvar_filter._engine.old.history import (
     is_stuck,
     read_row,
     recall,
@@ -16,13 +16,13 @@ from tvar_filter._engine.history import (
     remember,
     review_window,
 )
-from tvar_filter._engine.jumps import give_birth
-from tvar_filter._engine.lanes import absolute, doubles, fill, maximum, total, where
-from tvar_filter._engine.layout import block, packed, run_at
-from tvar_filter._engine.prediction import predict
-from tvar_filter._engine.random import uniform
-from tvar_filter._engine.resampling import resample_if_needed, reweight
-from tvar_filter._engine.summary import effective_size, summarize_mixture
+from tvar_filter._engine.old.jumps import give_birth
+from tvar_filter._engine.old.lanes import absolute, doubles, fill, maximum, total, where
+from tvar_filter._engine.old.layout import block, packed, run_at
+from tvar_filter._engine.old.prediction import predict
+from tvar_filter._engine.old.random import uniform
+from tvar_filter._engine.old.resampling import resample_if_needed, reweight
+from tvar_filter._engine.old.summary import effective_size, summarize_mixture
 
 
 @helper

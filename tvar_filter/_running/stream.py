@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tvar_filter import _checkpoint
-from tvar_filter._engine import layout as at
+from tvar_filter._engine.old import layout as at
+from tvar_filter._engine.old.passes import start_run
+from tvar_filter._engine.old.run import BREAKDOWN, Options, Run
 from tvar_filter._errors import CheckpointError, DataError, TVARError
-from tvar_filter._inputs import as_exog, as_number, as_values
 from tvar_filter._model import TVAR, model_from_settings
-from tvar_filter._noise import NoiseLaw
-from tvar_filter._passes import start_run
-from tvar_filter._run import BREAKDOWN, Options, Run
-from tvar_filter._startup import Startup, Units
+from tvar_filter._running import checkpoint as _checkpoint
+from tvar_filter._running.inputs import as_exog, as_number, as_values
+from tvar_filter._running.startup import Startup, Units
+from tvar_filter._spec.noise import NoiseLaw
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -152,7 +152,7 @@ class Stream:
         """
         import pandas as pd
 
-        from tvar_filter._result import index_of, output_as_table
+        from tvar_filter._results.result import index_of, output_as_table
 
         piece, index = as_values(values, "values"), index_of(values)
         regressors = as_exog(exog, piece, len(self._exog))
@@ -177,7 +177,7 @@ class Stream:
         seed: int | None = None,
     ) -> "pd.DataFrame":
         """Predictive quantiles of the next values, as `Result.forecast` gives them."""
-        from tvar_filter import _forecast
+        from tvar_filter._results import forecast as _forecast
 
         if self._run is None:
             raise DataError(

@@ -36,7 +36,7 @@ class Results(dict[Hashable, Any]):
 
     def summary(self) -> pd.DataFrame:
         """A row for each series: its last estimates and its scores, or its error."""
-        from tvar_filter._result import Result
+        from tvar_filter._results.result import Result
 
         rows = [
             summary_row(kept.to_dict()) if isinstance(kept, Result) else {"kept": kept}

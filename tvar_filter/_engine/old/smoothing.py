@@ -7,10 +7,10 @@ product of two Gaussians is a Kalman update of one with the other as the observa
 import math
 from typing import Any
 
-from tvar_filter._engine import layout as at
-from tvar_filter._engine.compiling import helper, inline, jit
-from tvar_filter._engine.grouping import GROUP_MEAN, GROUP_NOISE, GROUP_WEIGHT, group_rows
-from tvar_filter._engine.lanes import (
+from tvar_filter._engine.old import layout as at
+from tvar_filter._engine.old.compiling import helper, inline, jit
+from tvar_filter._engine.old.grouping import GROUP_MEAN, GROUP_NOISE, GROUP_WEIGHT, group_rows
+from tvar_filter._engine.old.lanes import (
     BYTES,
     WIDTH,
     doubles,
@@ -21,9 +21,9 @@ from tvar_filter._engine.lanes import (
     sqrt,
     vectors,
 )
-from tvar_filter._engine.layout import GROUPS, block, packed, run_at, symmetric
-from tvar_filter._engine.resampling import reweight
-from tvar_filter._engine.summary import summarize_mixture
+from tvar_filter._engine.old.layout import GROUPS, block, packed, run_at, symmetric
+from tvar_filter._engine.old.resampling import reweight
+from tvar_filter._engine.old.summary import summarize_mixture
 
 _HALVES = GROUPS // WIDTH
 _LEAST_VAR = 1e-200

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tvar_filter._engine.layout import STARTUP
+from tvar_filter._engine.old.layout import STARTUP
 
 Array = NDArray[np.float64]
 

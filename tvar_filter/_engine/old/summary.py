@@ -7,9 +7,10 @@ variances, starting at `run.view_row`. The view's location is the intercept.
 import math
 from typing import Any
 
-from tvar_filter._engine import layout as at
-from tvar_filter._engine.compiling import helper, inline
-from tvar_filter._engine.lanes import (
+from tvar_filter._engine.laws import shape_value
+from tvar_filter._engine.old import layout as at
+from tvar_filter._engine.old.compiling import helper, inline
+from tvar_filter._engine.old.lanes import (
     absolute,
     doubles,
     fill,
@@ -21,8 +22,7 @@ from tvar_filter._engine.lanes import (
     total,
     where,
 )
-from tvar_filter._engine.laws import shape_value
-from tvar_filter._engine.layout import block
+from tvar_filter._engine.old.layout import block
 
 _TIE = 1.2
 _CLOSE = 3.0  # on the unbounded scale: α = 1.94, or β = 0.93

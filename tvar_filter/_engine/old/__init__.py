@@ -1,0 +1,1 @@
+"""The particle filters over one record of raw addresses."""

@@ -1,0 +1,1 @@
+"""What a run gives: the result, its forecasts, events, spectrum and report."""

@@ -1,0 +1,1 @@
+"""Series through an engine: the start-up, whole passes, streams, checkpoints, many series."""
