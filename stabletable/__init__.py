@@ -11,26 +11,26 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from . import direct, kernels
+    from ._distribution.fitting import Fit
+    from ._distribution.gradient import Gradient
+    from ._distribution.loading import load
+    from ._distribution.sampling import rvs
+    from ._distribution.scipy import levy_stable
+    from ._distribution.table import Table
     from ._errors import TableError
-    from ._fitting import Fit
-    from ._gradient import Gradient
-    from ._loading import load
     from ._parameters import dispersion_to_scale, s0_to_s1, s1_to_s0, scale_to_dispersion
-    from ._sampling import rvs
-    from ._scipy import levy_stable
-    from ._table import Table
 
 # Imported on first use, so that `build-tables --help` loads no numba, and only
 # `levy_stable` loads scipy.stats.
 _HOMES = {
-    "Fit": "_fitting",
-    "Gradient": "_gradient",
-    "Table": "_table",
+    "Fit": "_distribution.fitting",
+    "Gradient": "_distribution.gradient",
+    "Table": "_distribution.table",
     "TableError": "_errors",
     "dispersion_to_scale": "_parameters",
-    "levy_stable": "_scipy",
-    "load": "_loading",
-    "rvs": "_sampling",
+    "levy_stable": "_distribution.scipy",
+    "load": "_distribution.loading",
+    "rvs": "_distribution.sampling",
     "s0_to_s1": "_parameters",
     "s1_to_s0": "_parameters",
     "scale_to_dispersion": "_parameters",

@@ -1,5 +1,5 @@
 """`python -m stabletable` is `build-tables`."""
 
-from ._cli import main
+from ._building.cli import main
 
 raise SystemExit(main())

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arguments import Values, common_shape, flat, real, require
-from ._compiled.integral import LOG_CDF, LOG_PDF, LOG_SF
-from ._grid import LEAST_ALPHA
-from ._integration import integrals
+from ._integral.batches import integrals
+from ._integral.integral import LOG_CDF, LOG_PDF, LOG_SF
+from ._storage.grid import LEAST_ALPHA
 
 __all__ = ["logcdf", "logpdf", "logsf"]
 

@@ -12,10 +12,10 @@ import math
 
 import numpy as np
 
-from ._compiled.entries import look_up
-from ._compiled.layout import DENSITY, TAIL
-from ._compiled.lookup import complete
-from ._compiled.shortcut import shortcut
+from ._lookup.entries import look_up
+from ._lookup.layout import DENSITY, TAIL
+from ._lookup.queues import complete
+from ._lookup.shortcut import shortcut
 from ._native.jit import helper, jit
 from ._native.memory import advance, doubles, stack
 

@@ -10,7 +10,7 @@ from scipy import stats
 from timing import POINTS, Row, gaussian, run_python, seconds, warm_the_allocator
 
 import stabletable
-from stabletable._regions import REGIONS, draw
+from stabletable._building.regions import REGIONS, draw
 
 
 def _points(low: float = 1.05, high: float = 1.95, skew: float = 0.95) -> tuple[np.ndarray, ...]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import stabletable
-from stabletable._regions import error
+from stabletable._building.regions import error
 
 REFERENCE = Path(__file__).parent.parent / "tests" / "stabletable_tests" / "reference.csv"
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from stabletable import direct
-from stabletable._regions import REGIONS, draw, error
+from stabletable._building.regions import REGIONS, draw, error
 
 QUANTITIES = ["logpdf", "logcdf", "logsf"]
 

@@ -13,9 +13,10 @@ import numpy as np
 import pytest
 
 import stabletable
-from stabletable import TableError, _build, direct
-from stabletable._cli import main
-from stabletable._regions import draw, error
+from stabletable import TableError, direct
+from stabletable._building import build
+from stabletable._building.cli import main
+from stabletable._building.regions import draw, error
 
 SMALL = ["--alpha", "1.2", "1.8", "--beta", "0", "0.5", "--resolution", "0.5"]
 
@@ -24,7 +25,7 @@ SMALL = ["--alpha", "1.2", "1.8", "--beta", "0", "0.5", "--resolution", "0.5"]
 def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("STABLETABLE_DIR", str(tmp_path / "named"))
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "data"))
-    monkeypatch.setattr(_build, "_POINTS_A_REGION", 2000)
+    monkeypatch.setattr(build, "_POINTS_A_REGION", 2000)
     return tmp_path / "named"
 
 
@@ -165,7 +166,7 @@ def test_an_interrupted_build_leaves_the_old_file(copy, monkeypatch):
         path.write_bytes(b"half")
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(_build, "write", interrupt)
+    monkeypatch.setattr(build, "write", interrupt)
     before = copy.read_bytes()
     assert main([*SMALL, "--out", str(copy)]) == 130
     assert copy.read_bytes() == before

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import stabletable
 from stabletable import direct
-from stabletable._regions import REGIONS, draw, error
+from stabletable._building.regions import REGIONS, draw, error
 
 METHODS = ["logpdf", "pdf", "logcdf", "cdf", "logsf", "sf", "ppf", "isf"]
 alphas = st.floats(0.1, 2) | st.sampled_from([0.5, 0.7, 1.0])

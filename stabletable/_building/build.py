@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from ._atomic import replacing
-from ._compiled.layout import DENSITY, TAIL
-from ._contents import Contents, pack
-from ._errors import TableError
-from ._format import read, write
-from ._grid import CHARTS, SHORTCUT_NAME, Design
-from ._integration import integrals
-from ._regions import REGIONS, draw, error
-from ._standard import look_up
-from ._tabulate import tabulate_chart, tabulate_shortcut
+from .._atomic import replacing
+from .._errors import TableError
+from .._integral.batches import integrals
+from .._lookup.layout import DENSITY, TAIL
+from .._lookup.standard import look_up
+from .._storage.contents import Contents, pack
+from .._storage.format import read, write
+from .._storage.grid import CHARTS, SHORTCUT_NAME, Design
+from .regions import REGIONS, draw, error
+from .tabulate import tabulate_chart, tabulate_shortcut
 
 _POINTS_A_REGION = 20_000
 _CHECKS_A_REGION = 12

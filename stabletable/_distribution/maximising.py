@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.optimize import minimize
 
-from ._likelihood import ALPHA, BETA, LOC, LOG_SCALE, Likelihood
+from .likelihood import ALPHA, BETA, LOC, LOG_SCALE, Likelihood
 
 if TYPE_CHECKING:
-    from ._table import Table
+    from .table import Table
 
 # The search stays this far inside α = 2 and |β| = 1, where a value may have no likelihood.
 _MARGIN = 1e-9

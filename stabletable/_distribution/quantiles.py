@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ._compiled.charts import SEAM
-from ._compiled.entries import CHARTS_ONLY, S1_IN_PEAK
-from ._compiled.layout import DENSITY, TAIL
-from ._parameters import tan_half_pi
-from ._standard import look_up, select
+from .._lookup.charts import SEAM
+from .._lookup.entries import CHARTS_ONLY, S1_IN_PEAK
+from .._lookup.layout import DENSITY, TAIL
+from .._lookup.standard import look_up, select
+from .._parameters import tan_half_pi
 
 _LOG_LARGEST = np.log(np.finfo(np.float64).max)
 _LOG_FINEST = -70.0  # beside ζ a quantile can be as small as 1e-27

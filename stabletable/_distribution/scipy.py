@@ -7,11 +7,11 @@ import numpy as np
 from scipy import stats
 from scipy.stats import rv_continuous
 
-from ._arguments import is_s1
-from ._loading import load
-from ._parameters import s1_shift, tan_half_pi
-from ._sampling import rvs
-from ._table import Table
+from .._arguments import is_s1
+from .._parameters import s1_shift, tan_half_pi
+from .loading import load
+from .sampling import rvs
+from .table import Table
 
 # SciPy has no public names for these classes. Its settings and checks are inherited.
 _SciPysLaw: Any = type(stats.levy_stable)

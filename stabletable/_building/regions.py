@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._parameters import tan_half_pi
+from .._parameters import tan_half_pi
 
 REGIONS = (
     "core",

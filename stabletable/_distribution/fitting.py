@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import is_s1, real, require
-from ._likelihood import ALPHA, BETA, LOC, LOG_SCALE, Likelihood
-from ._maximising import maximise, starting_point
-from ._parameters import s1_shift
+from .._arguments import is_s1, real, require
+from .._parameters import s1_shift
+from .likelihood import ALPHA, BETA, LOC, LOG_SCALE, Likelihood
+from .maximising import maximise, starting_point
 
 if TYPE_CHECKING:
-    from ._table import Table
+    from .table import Table
 
 NAMES = ("alpha", "beta", "loc", "scale")
 _FEWEST, _SHORT = 5, 100

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ._errors import TableError
-from ._folders import table_folders
-from ._process import start_quickly
+from .._errors import TableError
+from .._process import start_quickly
+from .._storage.folders import table_folders
 
 if TYPE_CHECKING:
-    from ._contents import Contents
-    from ._grid import Design
+    from .._storage.contents import Contents
+    from .._storage.grid import Design
 
 _EXAMPLES = """examples:
   build-tables                        every preset, into the user's data folder
@@ -43,7 +43,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _describe(contents: "Contents", path: Path) -> str:
-    from ._format import VERSION
+    from .._storage.format import VERSION
 
     design = contents.design
     lines = [
@@ -63,7 +63,7 @@ def _describe(contents: "Contents", path: Path) -> str:
 def _jobs(options: argparse.Namespace) -> list[tuple["Design", Path]]:
     from dataclasses import replace
 
-    from ._grid import PRESETS
+    from .._storage.grid import PRESETS
 
     for preset in options.presets:
         if preset not in PRESETS:
@@ -89,8 +89,8 @@ def _jobs(options: argparse.Namespace) -> list[tuple["Design", Path]]:
 
 
 def _already_built(design: "Design", path: Path) -> bool:
-    from ._build import verify
-    from ._errors import ForeignFileError
+    from .._errors import ForeignFileError
+    from .build import verify
 
     try:
         contents = verify(path)
@@ -103,8 +103,8 @@ def _already_built(design: "Design", path: Path) -> bool:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from ._build import build, check_size, verify
-    from ._loading import find
+    from .._distribution.loading import find
+    from .build import build, check_size, verify
 
     if options.check:
         path = find(options.check)

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_banded
 
-from ._compiled import charts
-from ._compiled.entries import CHARTS_ONLY
-from ._compiled.integral import LOG_ODDS, LOG_PDF, LOG_SF
-from ._compiled.layout import BODY, DENSITY, PEAK, TAIL
-from ._compiled.splines import basis
-from ._contents import Contents, Grid, pack
-from ._grid import CHARTS, KINDS, SHORTCUT_NAME, Axis, Design
-from ._integration import PIECE, integrals
-from ._standard import chart_terms, look_up
-from ._threads import in_pieces
+from .._integral.batches import PIECE, integrals
+from .._integral.integral import LOG_ODDS, LOG_PDF, LOG_SF
+from .._lookup import charts
+from .._lookup.entries import CHARTS_ONLY
+from .._lookup.layout import BODY, DENSITY, PEAK, TAIL
+from .._lookup.splines import basis
+from .._lookup.standard import chart_terms, look_up
+from .._native.threads import in_pieces
+from .._storage.contents import Contents, Grid, pack
+from .._storage.grid import CHARTS, KINDS, SHORTCUT_NAME, Axis, Design
 
 Progress = Callable[[int], object]
 _EDGE_BETA = {BODY: -1.0, PEAK: 1.0}

@@ -6,11 +6,11 @@ S1 where α is below the seam: going through S0 would round away the peak beside
 
 import numpy as np
 
-from ._arguments import flat
-from ._compiled.charts import SEAM
-from ._compiled.entries import lookup
-from ._compiled.terms import terms
-from ._parameters import s1_shift
+from .._arguments import flat
+from .._parameters import s1_shift
+from .charts import SEAM
+from .entries import lookup
+from .terms import terms
 
 
 def offset(alpha: np.ndarray, beta: np.ndarray, scale: np.ndarray) -> np.ndarray:

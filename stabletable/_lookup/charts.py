@@ -11,10 +11,10 @@ so the sum keeps its relative accuracy however near the edge is. docs/format.md 
 
 import math
 
+from .._integral.tangent import excess, plus_skew, tangent
 from .._native.elementary import asinh, exp, log
 from .._native.jit import inline
 from .layout import DENSITY
-from .tangent import excess, plus_skew, tangent
 
 SEAM = 0.7  # the peak chart serves below this α, the body chart from it on
 CEILING = 4.0

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ._compiled import layout
-from ._grid import GRID_NAMES, SHORTCUT_NAME, Axis, Design
-from ._native.jit import source_hash
+from .._lookup import layout
+from .._native.jit import source_hash
+from .grid import GRID_NAMES, SHORTCUT_NAME, Axis, Design
 
 # numba keys a caller's cache on its arguments' types, and a field's name is part of the type.
 DATA_TYPE = np.dtype([(f"stabletable_{source_hash()}", np.float64)])
@@ -44,7 +44,7 @@ def _in_memory(name: str, grid: Grid) -> tuple[np.ndarray, list[int]]:
 
 
 def pack(contents: Contents) -> np.ndarray:
-    """One array that holds the whole table, as `_compiled.layout` describes it."""
+    """One array that holds the whole table, as `_lookup.layout` describes it."""
     design = contents.design
     # A table without a shortcut gets one that declines every point.
     declining = Grid((Axis(0.0, 1.0, 1),) * 3, np.full((4, 4, 4), np.nan))

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._compiled.entries import CHARTS_ONLY, S1_IN_PEAK
-from ._compiled.layout import DENSITY
-from ._gradient import logpdf_and_gradient
-from ._standard import look_up, offset
+from .._lookup.entries import CHARTS_ONLY, S1_IN_PEAK
+from .._lookup.layout import DENSITY
+from .._lookup.standard import look_up, offset
+from .gradient import logpdf_and_gradient
 
 if TYPE_CHECKING:
-    from ._table import Table
+    from .table import Table
 
 ALPHA, BETA, LOC, LOG_SCALE = range(4)  # loc and scale are in the sample's `unit`
 _LOG_SCALE_REACH = 25.0

@@ -6,6 +6,7 @@ a loop that vectorizes, however the hard points are scattered among the easy one
 
 import math
 
+from .._integral.tangent import plus_skew, tangent
 from .._native.elementary import atan, exp, log, log1p
 from .._native.jit import helper, inline
 from .._native.memory import Doubles, advance, stack
@@ -27,7 +28,6 @@ from .parts import (
     reduce_to_lines,
 )
 from .splines import BLOCK, GROUP
-from .tangent import plus_skew, tangent
 
 _INDEX, _SHARE, _VALUE = range(PARTS_ROOM, PARTS_ROOM + 3 * BLOCK, BLOCK)
 _QUEUE_ROOM = PARTS_ROOM + 3 * BLOCK

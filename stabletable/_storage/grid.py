@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ._compiled.charts import BODY_REACH, EDGE_REACH, PEAK_REACH, SEAM
+from .._lookup.charts import BODY_REACH, EDGE_REACH, PEAK_REACH, SEAM
 
 LEAST_ALPHA = 0.1
 CHARTS = ("body", "peak")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._integral.tangent import plus_skew, tangent
 from .._native.jit import jit
 from .._native.memory import doubles, stack
 from .layout import BODY
@@ -18,7 +19,6 @@ from .parts import (
     reduce_to_lines,
 )
 from .splines import BLOCK
-from .tangent import plus_skew, tangent
 
 
 @jit

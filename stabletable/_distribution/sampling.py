@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import Values, common_shape, is_s1, law
-from ._parameters import s1_shift, tan_half_pi
+from .._arguments import Values, common_shape, is_s1, law
+from .._parameters import s1_shift, tan_half_pi
 
 Seed = int | np.random.SeedSequence | np.random.Generator | np.random.RandomState | None
 

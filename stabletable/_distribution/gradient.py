@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._arguments import Values, flat
-from ._compiled.charts import SEAM
-from ._compiled.integral import LOG_PDF
-from ._compiled.layout import BODY, DENSITY, PEAK
-from ._compiled.terms import add_skew
-from ._integration import integrals
-from ._parameters import tan_half_pi
-from ._standard import chart_terms, offset, select
+from .._arguments import Values, flat
+from .._integral.batches import integrals
+from .._integral.integral import LOG_PDF
+from .._lookup.charts import SEAM
+from .._lookup.layout import BODY, DENSITY, PEAK
+from .._lookup.standard import chart_terms, offset, select
+from .._lookup.terms import add_skew
+from .._parameters import tan_half_pi
 
 _STEP = 1e-6
 _FLAT_TOP = 0.02  # of d log f / d log x, below which the peak chart's error would show in it

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ._arguments import flat
-from ._compiled.integral import integrate
-from ._threads import in_pieces
+from .._arguments import flat
+from .._native.threads import in_pieces
+from .integral import integrate
 
 PIECE = 2048
 
@@ -12,7 +12,7 @@ PIECE = 2048
 def integrals(
     points: np.ndarray, alpha: np.ndarray, beta: np.ndarray, s1: bool = False
 ) -> np.ndarray:
-    """The four rows of `_compiled.integral`, for flat arrays of one length."""
+    """The four rows of `integral.integrate`, for flat arrays of one length."""
     out = np.empty((4, points.size))
     points, alpha, beta = (flat(array, array.shape) for array in (points, alpha, beta))
 

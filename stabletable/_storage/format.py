@@ -8,10 +8,10 @@ from typing import IO, Any
 import h5py
 import numpy as np
 
-from ._contents import Contents, Grid, degree
-from ._errors import ForeignFileError, TableError
-from ._grid import GRID_NAMES, SHORTCUT_NAME, Axis, Design
-from ._threads import in_pieces
+from .._errors import ForeignFileError, TableError
+from .._native.threads import in_pieces
+from .contents import Contents, Grid, degree
+from .grid import GRID_NAMES, SHORTCUT_NAME, Axis, Design
 
 FORMAT, VERSION = "stabletable", 1
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import Values, check_placement, common_shape, flat, is_s1, real, require
-from ._compiled.entries import S1_IN_PEAK, lookup
-from ._compiled.layout import DENSITY, TAIL
-from ._gradient import Gradient, logpdf_and_gradient
-from ._grid import Design
-from ._quantiles import quantiles
-from ._standard import offset, select
-from ._threads import in_pieces
+from .._arguments import Values, check_placement, common_shape, flat, is_s1, real, require
+from .._lookup.entries import S1_IN_PEAK, lookup
+from .._lookup.layout import DENSITY, TAIL
+from .._lookup.standard import offset, select
+from .._native.threads import in_pieces
+from .._storage.grid import Design
+from .gradient import Gradient, logpdf_and_gradient
+from .quantiles import quantiles
 
 if TYPE_CHECKING:
-    from ._fitting import Fit
+    from .fitting import Fit
 
 _PIECE = 1 << 16  # its temporaries stay in the cache
 _Arguments = tuple[np.ndarray, ...]  # x, α, β, loc and scale: flat, a parameter perhaps single
@@ -145,11 +145,6 @@ class Table:
         ranges = f"alpha in {list(self.alpha_range)}, beta in {list(self.beta_range)}"
         return f"<Table {self.path}: {ranges}>"
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        from ._loading import reload
-
-        return reload, (str(self.path), self.checksum)
-
     logpdf = _method("logpdf", "The log density; −inf outside the support.", _lookup(DENSITY))
     pdf = _method("pdf", "The density.", _lookup(DENSITY, log=False))
     logcdf = _method("logcdf", "The log probability of a value at or below x.", _lookup(TAIL))
@@ -173,7 +168,7 @@ class Table:
         parameterization: str = "S0",
     ) -> "Fit":
         """The law of greatest likelihood. A parameter that is given is held at that value."""
-        from ._fitting import fit
+        from .fitting import fit
 
         fixed = {"alpha": alpha, "beta": beta, "loc": loc, "scale": scale}
         given = {name: value for name, value in fixed.items() if value is not None}

@@ -8,7 +8,7 @@ from .._native.jit import helper, jit
 from .._native.memory import Doubles, doubles
 from .charts import SEAM
 from .layout import DENSITY
-from .lookup import complete
+from .queues import complete
 from .shortcut import shortcut_each, shortcut_line
 
 CHARTS_ONLY, S1_IN_PEAK = 1, 2  # flags

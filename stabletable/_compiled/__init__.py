@@ -1,1 +1,0 @@
-"""Everything that numba compiles. It knows nothing of files or messages."""

@@ -1,0 +1,1 @@
+"""The NumPy face: `Table`, sampling, fitting and the stand-in for SciPy's law."""

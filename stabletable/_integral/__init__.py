@@ -1,0 +1,1 @@
+"""Nolan's integral, from which every table is built."""

@@ -1,0 +1,1 @@
+"""The compiled lookups: the shortcut, the charts and their splines."""
