@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from tvar_filter import read_series
+from tvar_filter._reading.options import Options
+from tvar_filter._reading.series import Reader
 
 TEXT = """time,type,depth,mag
 2020-01-30 10:00,eq,5.0,2.0
@@ -92,3 +94,17 @@ def test_hints():
     assert "look like prices" in described(100 * np.exp(np.cumsum(steps) / 100))
     assert "look like prices" not in described(100 + steps)
     assert "missing='-999'" in described([*steps, -999])
+
+
+def test_a_long_table_gives_each_label_its_own_rows_times_and_changes():
+    text = "id,day,y,x\n" + "".join(
+        f"a,2020-01-1{d},{d * d},{-d}\n7,2020-02-1{4 - d},{d or ''},{d}\n" for d in range(4)
+    )
+    options = Options(transform="diff", missing_rows="skip")
+    reader = Reader(io.StringIO(text), options, beside=["x"], by="id")
+    found = {label: part.read(reader.columns[0]) for label, part in reader.groups()}
+    assert list(found) == ["a", "7"]
+    np.testing.assert_array_equal(found["a"].series, [NAN, 1, 3, 5])
+    np.testing.assert_array_equal(found["7"].series, [NAN, -1, -1])
+    assert found["7"].beside["x"].tolist() == [3, 2, 1]
+    assert list(found["7"].series.index) == list(pd.date_range("2020-02-11", periods=3))

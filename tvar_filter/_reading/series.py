@@ -1,5 +1,6 @@
 """From a table to series: choose the columns and rows, read the values, say what was done."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -31,6 +32,7 @@ class Reading:
     missing: int
     rate: float | None
     notes: list[str]
+    beside: pd.DataFrame | None = None  # further columns on the same rows, not transformed
 
     def span(self) -> tuple[str, str] | None:
         index = self.series.index
@@ -70,12 +72,18 @@ class Reader:
         options: Options,
         columns: Sequence[str | int] = (),
         every: bool = False,
+        beside: Sequence[str | int] = (),
+        by: str | int | None = None,
     ) -> None:
         self.file, self.options = source_name(source), options
         with self._named_errors():
             self.table = table = open_table(source, options, columns)
             self.columns = list(dict.fromkeys(table.find(column) for column in columns))
-            self.time_columns = times = find_time_columns(table, options, self.columns)
+            self.beside = [table.find(column) for column in beside]
+            self.by = [] if by is None else [table.find(by)]
+            others = self.beside + self.by
+            self.time_columns = find_time_columns(table, options, self.columns + others)
+            times = self.time_columns + others
             if every:
                 self.columns = selection.value_columns(table, times, options)
             elif not columns:
@@ -164,6 +172,22 @@ class Reader:
                     )
                     break
 
+    def groups(self) -> Iterator[tuple[str, "Reader"]]:
+        """Each label in the column `by`, as they first come, with a reader of its rows alone."""
+        rows = np.sort(self.rows)
+        labels = pd.Series(self.cells[self.by[0]][rows]).astype(str).str.strip()
+        for label, chosen in labels.groupby(labels, sort=False).indices.items():
+            part = copy.copy(self)
+            part.rows, part.notes = rows[chosen], []
+            if (
+                self.times is not None
+                and direction(np.diff(facts.ticks(self.times[part.rows]))) < 0
+            ):
+                part.rows = part.rows[::-1]
+            part.rate = self.options.rate or self.table.rate
+            part._describe_times()
+            yield label, part
+
     def read(self, column: int) -> Reading:
         with self._named_errors():
             return self._read(column)
@@ -206,4 +230,11 @@ class Reader:
             series.attrs["rate"] = self.rate
         notes = table.notes + self.notes + notes
         label = table.label(column)
-        return Reading(series, original, self.file, column + 1, label, missing, self.rate, notes)
+        reading = Reading(series, original, self.file, column + 1, label, missing, self.rate, notes)
+        if self.beside:
+            numbers = {
+                j: parse_numbers(table, j, self.cells[j], options, rows) for j in self.beside
+            }
+            named = {table.names[j] or str(j + 1): found[0] for j, found in numbers.items()}
+            reading.beside = pd.DataFrame(named, index)
+        return reading

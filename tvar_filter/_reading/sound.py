@@ -2,92 +2,87 @@
 
 import io
 import struct
-import warnings
+from typing import NamedTuple
 
 import numpy as np
 
 from tvar_filter._extras import require
 
 from .options import ReadError
-from .table import Table, table_of_arrays
 
-_PLAIN_CODINGS = (1, 3, 0xFFFE)  # integer, float, and either of them in the extensible header
+_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_PLAIN = {(_PCM, 1): "PCM_U8", (_PCM, 2): "PCM_16", (_PCM, 3): "PCM_24", (_PCM, 4): "PCM_32"}
+_PLAIN |= {(_PCM, 8): "PCM_64", (_FLOAT, 4): "FLOAT", (_FLOAT, 8): "DOUBLE"}
 _BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32, "ULAW": 16, "ALAW": 16}
 
 
-def read_sound(data: bytes) -> Table:
-    notes: list[str] = []
-    rate, samples = _read_wav(data, notes) or _read_other(data)
-    if not len(samples) or rate <= 0:
-        raise ReadError("the sound file holds no samples")
-    channels = list(samples.reshape(len(samples), -1).T)
-    return table_of_arrays(
-        [""] * len(channels),
-        channels,
-        place_noun="sample",
-        column_noun="channel",
-        rate=float(rate),
-        notes=notes,
-    )
+class Sound(NamedTuple):
+    samples: np.ndarray  # (frames, channels)
+    rate: int
+    format: str  # this and the subtype are soundfile's names, such as WAV and PCM_16
+    subtype: str
+    bits: int | None  # counts lie within ±2 ** (bits - 1); None for floats
+    notes: list[str]
 
 
-def _read_wav(data: bytes, notes: list[str]) -> tuple[int, np.ndarray] | None:
-    """Uncompressed WAV, which needs no extra."""
-    from scipy.io import wavfile
-
-    if data[8:12] != b"WAVE":
-        return None
-    order = ">" if data.startswith(b"RIFX") else "<"
+def read_sound(data: bytes) -> Sound:
     try:
-        at = _find_chunk(data, b"fmt ", order)
-        coding, channels, _, _, frame = struct.unpack_from(order + "HHIIH", data, at + 8)
-        if coding not in _PLAIN_CODINGS:
-            return None
-        if not data.startswith(b"RF64"):
-            data = _with_true_sizes(data, frame, order, notes)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", wavfile.WavFileWarning)  # chunks that are not sound
-            rate, samples = wavfile.read(io.BytesIO(data))
-    except (ValueError, TypeError, struct.error, ZeroDivisionError) as error:
+        sound = _plain_wav(data) if data[8:12] == b"WAVE" else None
+    except (ValueError, struct.error, ZeroDivisionError) as error:
         raise ReadError(f"the WAV file is damaged or cut short ({error})") from None
-    if samples.dtype == np.uint8:
-        notes.append("8-bit samples are counted from their middle, 128")
-        return rate, samples.astype(np.int16) - 128
-    if samples.dtype.kind == "i":  # SciPy puts 24 bits at the top of 32
-        samples = samples >> 8 * (samples.dtype.itemsize - frame // channels)
-    return rate, samples
+    sound = sound or _through_soundfile(data)
+    if not len(sound.samples) or sound.rate <= 0:
+        raise ReadError("the sound file holds no samples")
+    return sound
 
 
-def _find_chunk(data: bytes, name: bytes, order: str) -> int:
-    at = 12
-    while data[at : at + 4] != name:
-        (size,) = struct.unpack_from(order + "I", data, at + 4)
-        at += 8 + size + size % 2
-    return at
+def _plain_wav(data: bytes) -> Sound | None:
+    """Uncompressed WAV needs no extra, and its samples are a view of the file's bytes."""
+    order = ">" if data.startswith(b"RIFX") else "<"
 
+    def chunk(name: bytes) -> tuple[int, int]:
+        at = 12
+        while (head := struct.unpack_from(order + "4sI", data, at))[0] != name:
+            at += 8 + head[1] + head[1] % 2
+        return at + 8, head[1]
 
-def _with_true_sizes(data: bytes, frame: int, order: str, notes: list[str]) -> bytes:
-    """A recorder that lost power, or wrote to a pipe, leaves wrong sizes in the header."""
-    start = _find_chunk(data, b"data", order) + 8
-    (declared,) = struct.unpack_from(order + "I", data, start - 4)
-    size = len(data) - start
-    if 0 < declared <= size:
-        size = declared
-    elif size:
+    (at, _), (start, size) = chunk(b"fmt "), chunk(b"data")
+    coding, channels, rate, _, frame = struct.unpack_from(order + "HHIIH", data, at)
+    width, bits, format = frame // channels, 0, "WAV"
+    if coding == _EXTENSIBLE:
+        format, (bits, _, coding) = "WAVEX", struct.unpack_from(order + "HII", data, at + 18)
+    if (subtype := _PLAIN.get((coding, width))) is None:
+        return None
+    if data.startswith(b"RF64"):
+        format, (size,) = "RF64", struct.unpack_from("<Q", data, chunk(b"ds64")[0] + 8)
+    notes = []
+    if not 0 < size <= len(data) - start:  # the recorder lost power, or wrote to a pipe
+        size = len(data) - start
         notes.append("the header gives a wrong length, so the recording may be cut short")
-    size -= size % frame
-    total, part = struct.pack(order + "I", start + size - 8), struct.pack(order + "I", size)
-    return b"".join([data[:4], total, data[8 : start - 4], part, data[start : start + size]])
+    # Three bytes are read as the top of four. Unused bits are the lowest, and are shifted out.
+    word, bits = width + (width == 3), min(bits or 8 * width, 8 * width)
+    kind = "f" if coding == _FLOAT else "u" if width == 1 else "i"
+    start -= (word - width) * (order == "<")
+    data += b"\0" * (word - width) * (order == ">")
+    shape = size // frame, channels
+    samples = np.ndarray(shape, f"{order}{kind}{word}", data, start, (frame, width))
+    if width == 1:
+        notes.append("8-bit samples are counted from their middle, 128")
+        samples = samples.astype(np.int16) - 128
+    elif coding == _PCM and bits < 8 * word:
+        samples = samples >> 8 * word - bits
+    return Sound(samples, rate, format, subtype, bits if coding == _PCM else None, notes)
 
 
-def _read_other(data: bytes) -> tuple[int, np.ndarray]:
+def _through_soundfile(data: bytes) -> Sound:
     soundfile = require("soundfile", "Reading sound other than plain WAV")
     try:
         with soundfile.SoundFile(io.BytesIO(data)) as file:
             bits = _BITS.get(file.subtype)
-            if bits is None:
-                return file.samplerate, file.read(file.frames)
-            return file.samplerate, file.read(file.frames, dtype="int32") >> (32 - bits)
+            samples = file.read(file.frames, "int32" if bits else "float64", always_2d=True)
+            if bits:
+                samples >>= 32 - bits
+            return Sound(samples, file.samplerate, file.format, file.subtype, bits, [])
     except RuntimeError as error:
         cause = getattr(error, "error_string", error)
         raise ReadError(f"the sound file is damaged or of an unknown kind ({cause})") from None

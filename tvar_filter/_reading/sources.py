@@ -15,7 +15,7 @@ from typing import IO, Any
 from . import arrays, sound, workbook
 from .decoding import decode
 from .options import Options, ReadError, listing
-from .table import MAX_BYTES, Table
+from .table import MAX_BYTES, Table, table_of_arrays
 from .text import read_text
 
 Source = str | os.PathLike[str] | IO[Any]
@@ -58,12 +58,30 @@ def open_table(source: Source, options: Options, columns: Sequence[str | int]) -
         return arrays.read_parquet(data)
     if data.startswith(b"\x93NUMPY"):
         return arrays.read_npy(data)
-    if (data.startswith(_SOUND) and b"\0" in data[:64]) or data[8:12] in (b"AIFF", b"AIFC"):
-        return sound.read_sound(data)
+    if _is_sound(data):
+        found = sound.read_sound(data)
+        channels = list(found.samples.T)
+        nouns = {"place_noun": "sample", "column_noun": "channel"}
+        rate = float(found.rate)
+        return table_of_arrays(
+            [""] * len(channels), channels, rate=rate, notes=found.notes, **nouns
+        )
     for signature, what in _FOREIGN.items():
         if data.startswith(signature):
             raise ReadError(f"the file is {what}")
     return read_text(decode(data, options.encoding), options, columns)
+
+
+def open_sound(source: Source) -> sound.Sound | None:
+    """All of a sound's channels in its own coding, or None if the source is no sound."""
+    data = _read(source)
+    if isinstance(data, str) or not _is_sound(data := _unpack(data)):
+        return None
+    return sound.read_sound(data)
+
+
+def _is_sound(data: bytes) -> bool:
+    return (data.startswith(_SOUND) and b"\0" in data[:64]) or data[8:12] in (b"AIFF", b"AIFC")
 
 
 def _read(source: Source) -> bytes | str:
