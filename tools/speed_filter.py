@@ -19,8 +19,8 @@ from scipy import stats
 from timing import POINTS, Row, gaussian, run_python, seconds, warm_the_allocator
 
 from tvar_filter import TVAR, Drifting, simulate
-from tvar_filter._engine.old.prior import PARTICLES
-from tvar_filter._model import BootstrapTVAR
+from tvar_filter._spec.arguments import make_spec, published
+from tvar_filter._spec.spec import PARTICLES
 from tvar_filter.published import gencaga2007
 
 _FIRST_RUN = (
@@ -36,10 +36,8 @@ def in_units(job: Callable[[], Any]) -> float:
 def with_cauchy_noise() -> TVAR:
     """The paper's filter, with the closed-form density in place of the table."""
     steps = {"scale": Drifting(5e-4**0.5), "location": Drifting(5e-3**0.5)}
-    return BootstrapTVAR(
-        1, paper="cauchy", forgetting=0.9, particles=1000, noise="cauchy",
-        resampling="residual", resample_below=1.0, **steps,
-    )  # fmt: skip
+    spec = make_spec([1], noise="cauchy", resampling="residual", resample_below=1.0, **steps)
+    return TVAR._of(published(spec, "cauchy", forgetting=0.9, particles=1000))
 
 
 def with_the_peer(y: np.ndarray, count: int) -> None:

@@ -14,18 +14,18 @@ if TYPE_CHECKING:
     from tvar_filter._errors import DataError as DataError
     from tvar_filter._errors import SettingError as SettingError
     from tvar_filter._errors import TVARError as TVARError
+    from tvar_filter._many import Results as Results
+    from tvar_filter._many import filter_many as filter_many
     from tvar_filter._model import TVAR as TVAR
-    from tvar_filter._plotting import plot_diagnostics as plot_diagnostics
-    from tvar_filter._plotting import plot_forecast as plot_forecast
-    from tvar_filter._plotting import plot_spectrum as plot_spectrum
+    from tvar_filter._plotting.diagnostics import plot_diagnostics as plot_diagnostics
+    from tvar_filter._plotting.forecast import plot_forecast as plot_forecast
+    from tvar_filter._plotting.spectrum import plot_spectrum as plot_spectrum
     from tvar_filter._reading.options import ReadError as ReadError
     from tvar_filter._reading.public import read_series as read_series
     from tvar_filter._results.result import Result as Result
-    from tvar_filter._running.many import Results as Results
-    from tvar_filter._running.many import filter_many as filter_many
-    from tvar_filter._running.stream import Step as Step
+    from tvar_filter._resuming import load_stream as load_stream
+    from tvar_filter._running.step import Step as Step
     from tvar_filter._running.stream import Stream as Stream
-    from tvar_filter._running.stream import load_stream as load_stream
     from tvar_filter._selection import OrderSelection as OrderSelection
     from tvar_filter._selection import select_order as select_order
     from tvar_filter._simulation import simulate as simulate
@@ -43,17 +43,17 @@ _EXPORTS = {
     "OrderSelection": "_selection",
     "ReadError": "_reading.options",
     "Result": "_results.result",
-    "Results": "_running.many",
+    "Results": "_many",
     "SettingError": "_errors",
-    "Step": "_running.stream",
+    "Step": "_running.step",
     "Stream": "_running.stream",
     "TVAR": "_model",
     "TVARError": "_errors",
-    "filter_many": "_running.many",
-    "load_stream": "_running.stream",
-    "plot_diagnostics": "_plotting",
-    "plot_forecast": "_plotting",
-    "plot_spectrum": "_plotting",
+    "filter_many": "_many",
+    "load_stream": "_resuming",
+    "plot_diagnostics": "_plotting.diagnostics",
+    "plot_forecast": "_plotting.forecast",
+    "plot_spectrum": "_plotting.spectrum",
     "read_series": "_reading.public",
     "select_order": "_selection",
     "simulate": "_simulation",

@@ -4,18 +4,18 @@ import math
 import numbers
 import os
 import secrets
-from typing import Any
 
 import numpy as np
 
 from tvar_filter._errors import SettingError
 
 MAX_ORDER = 256  # also of the exogenous regressors
+MAX_LAG = 10_000
 MAX_PARTICLES = 1_000_000
 _ASSUMED_MEMORY = 16 * 2**30  # where the system does not say
 
 
-def whole(value: Any, name: str, low: int, high: float = math.inf) -> int:
+def whole(value: object, name: str, low: int, high: float = math.inf) -> int:
     """The value, which must be an integer within the bounds."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise SettingError(f"{name} must be a whole number, not {value!r}")
@@ -26,7 +26,7 @@ def whole(value: Any, name: str, low: int, high: float = math.inf) -> int:
 
 
 def real(
-    value: Any, name: str, low: float = -math.inf, high: float = math.inf, *, ends: bool = True
+    value: object, name: str, low: float = -math.inf, high: float = math.inf, *, ends: bool = True
 ) -> float:
     """The value, which must be a finite number within the bounds, their `ends` included or not."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
@@ -41,11 +41,11 @@ def real(
     return number
 
 
-def probability(value: Any, name: str) -> float:
+def probability(value: object, name: str) -> float:
     return real(value, name, 0, 1, ends=False)
 
 
-def settled_seed(seed: Any) -> int:
+def settled_seed(seed: object) -> int:
     """The integer from which a run can be repeated."""
     if seed is None:
         return secrets.randbits(63)

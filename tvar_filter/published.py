@@ -4,23 +4,26 @@ They are bootstrap filters: every parameter is sampled, and takes a Gaussian ste
 They work in the data's own units, and need their steps chosen for each series.
 """
 
+import inspect
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from tvar_filter._checks import real
 from tvar_filter._errors import SettingError
-from tvar_filter._model import TVAR, BootstrapTVAR
-from tvar_filter._spec.noise import NoiseLaw, noise_law
+from tvar_filter._model import TVAR
+from tvar_filter._spec.arguments import every_lag, make_spec, published
+from tvar_filter._spec.noise import NoiseLaw, TableSource, noise_law, s1_location
 from tvar_filter._spec.parameters import Behaviour, Drifting
+from tvar_filter._spec.spec import Paper, Spec
 
 __all__ = ["djuric2002", "gencaga2007"]
 
 _Pair = tuple[float, float]
+_KNOWN_SHAPES = {"outlier_share": 0.1, "outlier_ratio": 10.0, "beta": 0.0}  # djuric2002's defaults
 
 
 def _known_or_walking(
-    name: str, known: Any, variance: float, prior: _Pair | None = None
+    name: str, known: float | None, variance: float, prior: _Pair | None = None
 ) -> Behaviour:
     if known is not None:
         return real(known, name)
@@ -57,7 +60,7 @@ def gencaga2007(
     location_prior: _Pair | None = None,
     resampling: str = "residual",
     resample_below: float = 1.0,
-    table: Any = None,
+    table: TableSource = None,
 ) -> TVAR:
     """The filter of Gençağa, Ertüzün and Kuruoğlu (2007), by default with its B2 settings.
 
@@ -90,15 +93,9 @@ def gencaga2007(
     """
     if dispersion is not None:
         real(dispersion, "dispersion", 0, ends=False)
-    return BootstrapTVAR(
-        order,
-        paper="gencaga2007",
-        forgetting=forgetting,
-        particles=particles,
-        shape_priors=(
-            _span("alpha_prior", alpha_prior, 0, 2),
-            _span("beta_prior", beta_prior, -1, 1),
-        ),
+    priors = _span("alpha_prior", alpha_prior, 0, 2), _span("beta_prior", beta_prior, -1, 1)
+    spec = make_spec(
+        every_lag(order),
         phi=Drifting(prior=phi_prior) if phi is None else phi,
         alpha=_known_or_walking("alpha", alpha, alpha_variance),
         beta=_known_or_walking("beta", beta, beta_variance),
@@ -108,6 +105,7 @@ def gencaga2007(
         resample_below=resample_below,
         table=table,
     )
+    return _Published._of(published(spec, "gencaga2007", forgetting, particles, priors))
 
 
 def djuric2002(
@@ -120,8 +118,8 @@ def djuric2002(
     phi_prior: _Pair = (0.0, 1.0),
     resampling: str = "systematic",
     resample_below: float = 1.0,
-    table: Any = None,
-    **shapes: Any,
+    table: TableSource = None,
+    **shapes: float,
 ) -> TVAR:
     """The filter of Djurić, Kotecha, Esteve and Perret (2002): known noise, and only φ tracked.
 
@@ -140,23 +138,17 @@ def djuric2002(
         table: As for `TVAR`.
         **shapes: The value of each of the law's own parameters, as `TVAR` names them.
     """
-    defaults = {"outlier_share": 0.1, "outlier_ratio": 10.0, "beta": 0.0}
     for shape in noise_law(noise, table).shapes:
-        if shape.name not in shapes and shape.name not in defaults:
+        if shape.name not in shapes and shape.name not in _KNOWN_SHAPES:
             raise SettingError(f"the noise is known in this method, so give its {shape.name}")
-        value = shapes.get(shape.name, defaults.get(shape.name))
+        value = shapes.get(shape.name, _KNOWN_SHAPES.get(shape.name))
         shapes[shape.name] = real(value, shape.name, *shape.allowed)
     dispersion, location = real(scale, "scale", 0, ends=False), 0.0
     if noise == "stable":
-        from tvar_filter._results.result import s1_location
-
         dispersion = scale ** shapes["alpha"]
         location = float(s1_location(0.0, shapes["alpha"], shapes["beta"], scale))
-    return BootstrapTVAR(
-        order,
-        paper="djuric2002",
-        forgetting=forgetting,
-        particles=particles,
+    spec = make_spec(
+        every_lag(order),
         noise=noise,
         phi=Drifting(prior=phi_prior),
         scale=dispersion,
@@ -164,5 +156,56 @@ def djuric2002(
         resampling=resampling,
         resample_below=resample_below,
         table=table,
+        glitches=False,
         **shapes,
     )
+    return _Published._of(published(spec, "djuric2002", forgetting, particles))
+
+
+def _arguments(spec: Spec, paper: Paper) -> dict[str, object]:
+    """The arguments of the paper's function that give the spec."""
+    arguments: dict[str, object] = {"particles": paper.particles, "noise": spec.law.name}
+    walks = {**spec.named_shapes, "dispersion": spec.scale, "location": spec.location}
+    if spec.phi and isinstance(spec.phi[0], Drifting):
+        arguments["phi_prior"] = spec.phi[0].prior
+    elif spec.phi:
+        arguments["phi"] = spec.phi
+    for name, walk in walks.items():
+        if isinstance(walk, Drifting):
+            arguments[f"{name}_variance"] = _rounded((walk.rate or 0.0) ** 2)
+            arguments[f"{name}_prior"] = walk.prior
+        else:
+            arguments[name] = walk
+    arguments |= zip(("alpha_prior", "beta_prior"), paper.shape_priors, strict=True)
+    if isinstance(spec.scale, float):
+        power = spec.shapes[0] if spec.is_stable else 1.0
+        arguments["scale"] = _rounded(spec.scale ** (1 / power)) if isinstance(power, float) else 1
+    return arguments | {k: getattr(spec, k) for k in ("resampling", "resample_below", "table")}
+
+
+def _rounded(number: float) -> float:
+    """Without the error of a root and its power."""
+    return float(f"{number:.12g}")
+
+
+class _Published(TVAR):
+    """A model that shows itself as the call that made it."""
+
+    def __repr__(self) -> str:
+        spec, paper = self._spec, self._spec.paper
+        assert paper is not None
+        defaults: dict[str, object] = {}
+        if paper.name == "djuric2002":
+            defaults = {name: _KNOWN_SHAPES.get(name) for name in spec.named_shapes}
+        function = djuric2002 if paper.name == "djuric2002" else gencaga2007
+        defaults |= {name: p.default for name, p in inspect.signature(function).parameters.items()}
+        listed = "".join(
+            f", {name}={value!r}"
+            for name, value in _arguments(spec, paper).items()
+            if value != defaults.get(name, value)
+        )
+        return f"{paper.name}(order={spec.order}, forgetting={paper.forgetting:g}{listed})"
+
+
+def _model_of(spec: Spec) -> TVAR:
+    return (_Published if spec.paper else TVAR)._of(spec)

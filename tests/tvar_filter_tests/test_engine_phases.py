@@ -46,7 +46,7 @@ def phase(address, which, value):
 def run():
     stream = TVAR(ORDER).stream(seed=1, particles=32)
     stream.update_many(simulate(120, [0.5, -0.3, 0.2], beta=0.4, location=1, seed=2).y)
-    return stream._run
+    return stream._engine.run
 
 
 def row(run, number):

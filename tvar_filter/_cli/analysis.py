@@ -157,7 +157,10 @@ def _events(options: Namespace, result: Any) -> tuple[pd.DataFrame, str]:
 
 
 def _picture(output: str, kind: str, options: Namespace, reading: Reading, result: Any) -> bytes:
-    from tvar_filter import _plotting
+    from tvar_filter._plotting.diagnostics import plot_diagnostics
+    from tvar_filter._plotting.forecast import plot_forecast
+    from tvar_filter._plotting.parameters import plot_result
+    from tvar_filter._plotting.spectrum import plot_spectrum
 
     file = io.BytesIO()
     file.name = f"picture.{kind}"
@@ -166,14 +169,14 @@ def _picture(output: str, kind: str, options: Namespace, reading: Reading, resul
     with _drawing, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
         if output == "spectrum":
-            _plotting.plot_spectrum(result, file, rate=reading.rate, title=title)
+            plot_spectrum(result, file, rate=reading.rate, title=title)
         elif output == "diagnostics":
-            _plotting.plot_diagnostics(result, file, title=title)
+            plot_diagnostics(result, file, title=title)
         elif options.command == "forecast":
-            _plotting.plot_forecast(result, file, steps=options.steps, title=title)
+            plot_forecast(result, file, steps=options.steps, title=title)
         else:
             rate = getattr(options, "false_alarm_rate", 0.001)
-            _plotting.plot_result(result, file, false_alarm_rate=rate, title=title)
+            plot_result(result, file, false_alarm_rate=rate, title=title)
     return file.getvalue()
 
 

@@ -16,15 +16,16 @@ import pandas as pd
 from tqdm import tqdm
 
 from tvar_filter._extras import MissingExtra
+from tvar_filter._many import summary_row
 from tvar_filter._reading.options import Options
 from tvar_filter._reading.series import Reader, Reading
-from tvar_filter._running.many import CLUSTER_BACKLOG, core_count, in_order, summary_row
+from tvar_filter._running.parallel import CLUSTER_BACKLOG, core_count, in_order
 
 from . import console, workers
 from .analysis import Report, analyse, check_settings, warm_up
 from .arguments import UsageError
 from .destinations import EACH, Destinations
-from .files import write_report
+from .reports import write_report
 from .tables import SEPARATORS, TableWriter, as_plain, text_rows
 
 _FEW = 8  # series; fewer short ones are done before a new process has started

@@ -4,7 +4,6 @@ import glob
 import os
 import sys
 from argparse import Namespace
-from contextlib import ExitStack
 from dataclasses import fields
 
 from tvar_filter._reading.options import Options
@@ -13,8 +12,9 @@ from tvar_filter._reading.series import Reader
 from . import console
 from .analysis import Report, analyse, check_settings
 from .arguments import UsageError
-from .destinations import EACH, PICTURES, TABLES, Destinations, format_of, open_output
-from .tables import TableWriter, as_plain
+from .destinations import EACH, PICTURES, TABLES, Destinations, format_of
+from .reports import write_report
+from .tables import as_plain
 
 _OUTPUTS = {"out": TABLES, "plot": PICTURES, "spectrum": PICTURES | TABLES, "diagnostics": PICTURES}
 
@@ -59,18 +59,6 @@ def _expanded(patterns: list[str]) -> list[str]:
         matches = [] if os.path.exists(pattern) else sorted(glob.glob(pattern))
         files += matches or [pattern]
     return list(dict.fromkeys(files))
-
-
-def write_report(
-    report: Report, paths: dict[str, str], formats: dict[str, str], command: str
-) -> None:
-    with ExitStack() as stack:
-        for name, path in paths.items():
-            if name in report.pictures:
-                open_output(stack, path).write(report.pictures[name])
-            else:
-                writer = TableWriter(stack, path, formats[name], command if name == "out" else name)
-                writer.write(report.tables[name], report.rows if name == "out" else None)
 
 
 def _show(report: Report, options: Namespace, paths: dict[str, str]) -> None:

@@ -7,7 +7,9 @@ from argparse import Namespace
 from contextlib import nullcontext, suppress
 
 from tvar_filter._model import TVAR
-from tvar_filter._running.stream import Stream, load_stream
+from tvar_filter._resuming import load_stream
+from tvar_filter._running.stream import Stream
+from tvar_filter._spec.arguments import to_settings
 
 from . import interrupts
 from .arguments import UsageError, model_settings, run_settings
@@ -68,7 +70,7 @@ def _open_stream(options: Namespace) -> Stream:
     if not options.state or not os.path.exists(options.state):
         return TVAR(1 if options.order is None else options.order, **settings).stream(**run)
     stream = load_stream(options.state, table=settings.pop("table", None))
-    stored = stream.model._settings()
+    stored = to_settings(stream._spec)
     stored |= stored.pop("parameters") | {name: getattr(stream, name) for name in run}
     if "particles" in run:  # the filter rounds their number
         run["particles"] = stream.model.stream(particles=run["particles"]).particles

@@ -1,17 +1,16 @@
 """The series, and each parameter with its interval."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tvar_filter._errors import SettingError
+from tvar_filter._results import events
+from tvar_filter._results.estimates import Estimates
 
 from . import canvas
-
-if TYPE_CHECKING:
-    from tvar_filter._results.result import Result
 
 _SYMBOLS = {"alpha": "α", "beta": "β"}
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -21,7 +20,7 @@ _MOST_JUMPS = 25  # more would hide the data, and become ticks below the series
 
 
 def plot_result(
-    result: "Result",
+    result: Estimates,
     path: canvas.Target = None,
     *,
     parameters: Sequence[str] | None = None,
@@ -45,7 +44,7 @@ def plot_result(
     panels = _panels(result, parameters)
     if truth is not None and len(truth) != len(result.y):
         raise SettingError(f"truth has {len(truth):,} rows, and the result {len(result.y):,}")
-    anomalies = None if false_alarm_rate is None else result.anomalies(false_alarm_rate)
+    anomalies = None if false_alarm_rate is None else events.anomalies(result, false_alarm_rate)
     heights = [2.0] + [1.0 if len(names) == 1 else 1.8 for names in panels]
     figure = canvas.new_figure(path, 0.9 + 1.1 * sum(heights))
     column = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
@@ -54,7 +53,7 @@ def plot_result(
     _draw_series(column[0], time.x, result, anomalies)
     for axes, names in zip(column[1:], panels, strict=True):
         _draw_parameters(axes, time.x, result, names, truth, axes is column[1])
-    jumps = [] if result.model._sampled else time.x[result.change_points()["position"]]
+    jumps = [] if result._spec.paper else time.x[events.change_points(result)["position"]]
     few = len(jumps) <= _MOST_JUMPS
     for axes in column[: None if few else 1] if len(jumps) else ():
         axes.vlines(
@@ -75,7 +74,7 @@ def plot_result(
     return canvas.finish(figure, title or f"{result.model!r}, {kind}", path)
 
 
-def _panels(result: "Result", parameters: Sequence[str] | None) -> list[list[str]]:
+def _panels(result: Estimates, parameters: Sequence[str] | None) -> list[list[str]]:
     known = list(result.mean.columns)
     if isinstance(parameters, str):
         parameters = [parameters]
@@ -95,7 +94,7 @@ def _symbol(name: str) -> str:
 
 
 def _draw_series(
-    axes: Any, x: np.ndarray, result: "Result", anomalies: pd.DataFrame | None
+    axes: Any, x: np.ndarray, result: Estimates, anomalies: pd.DataFrame | None
 ) -> None:
     y = result.y.to_numpy()
     span = canvas.limits(y)
@@ -113,7 +112,7 @@ def _draw_series(
 def _draw_parameters(
     axes: Any,
     x: np.ndarray,
-    result: "Result",
+    result: Estimates,
     names: list[str],
     truth: pd.DataFrame | None,
     explain: bool,

@@ -1,21 +1,20 @@
 """Anomalies and change points, as tables."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
-from tvar_filter._engine.old.layout import HINDSIGHT
-
-if TYPE_CHECKING:
-    from tvar_filter._results.result import Result
+from tvar_filter import _checks
+from tvar_filter._engine.interface import HINDSIGHT
+from tvar_filter._errors import SettingError
+from tvar_filter._results.estimates import Estimates
 
 _SURE = 0.5  # a likelier glitch is an anomaly, however heavy the tails
 _REACH = 25  # rows on either side of a jump, over which its probability is added
 _SUSPECTED = 0.2
 
 
-def anomalies(result: "Result", false_alarm_rate: float) -> pd.DataFrame:
+def anomalies(result: Estimates, false_alarm_rate: float = 0.001) -> pd.DataFrame:
+    false_alarm_rate = _checks.probability(false_alarm_rate, "false_alarm_rate")
     glitch = result.glitch_probability.to_numpy()
     rare = result.tail_probability.to_numpy() < false_alarm_rate
     rows = np.flatnonzero(rare | (glitch > _SURE))
@@ -38,7 +37,10 @@ def _inherited(rows: np.ndarray, recent_change: np.ndarray) -> list[int]:
     return [k for k in followed if recent_change[rows[k] : rows[k + 1]].max() < _SUSPECTED]
 
 
-def change_points(result: "Result", min_probability: float) -> pd.DataFrame:
+def change_points(result: Estimates, min_probability: float = 0.5) -> pd.DataFrame:
+    if result._spec.paper:
+        raise SettingError("the published methods have no jumps; use TVAR for change points")
+    min_probability = _checks.probability(min_probability, "min_probability")
     left = result.change_probability.to_numpy().copy()
     nearby = np.convolve(left, np.ones(2 * _REACH + 1))[_REACH:-_REACH]
     found = []

@@ -2,13 +2,13 @@
 
 import html
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from tvar_filter._results.result import Result
+from tvar_filter._results import events
+from tvar_filter._results.estimates import Estimates
 
 Array = NDArray[np.float64]
 _FEW_SCORED = 100
@@ -25,12 +25,12 @@ def _pit_distance(pit: Array) -> float:
     )
 
 
-def _scored(result: "Result") -> Array:
+def _scored(result: Estimates) -> Array:
     pit = result.pit.to_numpy()
     return pit[~np.isnan(pit)]
 
 
-def _about_the_values(result: "Result") -> list[str]:
+def _about_the_values(result: Estimates) -> list[str]:
     values = result._values[~np.isnan(result._values)]
     found = []
     longest = int(np.diff(np.flatnonzero(np.r_[True, values[1:] != values[:-1], True])).max())
@@ -48,7 +48,7 @@ def _about_the_values(result: "Result") -> list[str]:
     return found
 
 
-def _about_the_predictions(result: "Result") -> list[str]:
+def _about_the_predictions(result: Estimates) -> list[str]:
     pit = _scored(result)
     if pit.size < _FEW_SCORED:
         return [
@@ -64,7 +64,7 @@ def _about_the_predictions(result: "Result") -> list[str]:
             "logarithms or differences, or another noise law."
         )
     centred = pit - pit.mean()
-    lags = range(1, min(result.model.order + 10, pit.size // 4))
+    lags = range(1, min(result._spec.order + 10, pit.size // 4))
     with np.errstate(invalid="ignore"):
         correlations = [abs(centred[k:] @ centred[:-k] / (centred @ centred)) for k in lags]
     if max(correlations) > max(0.15, 4.5 / np.sqrt(pit.size)):
@@ -75,7 +75,7 @@ def _about_the_predictions(result: "Result") -> list[str]:
     return found
 
 
-def _about_the_estimates(result: "Result") -> list[str]:
+def _about_the_estimates(result: Estimates) -> list[str]:
     found = []
     ess = result.ess.to_numpy()[result.startup - 1 :]
     few = float(np.mean(ess < _FEW_PARTICLES))
@@ -85,8 +85,8 @@ def _about_the_estimates(result: "Result") -> list[str]:
             "so the intervals are too narrow there. Try more particles, or a transform that "
             "makes the series less abrupt."
         )
-    if result.model.noise == "stable" and result.std["alpha"].max() > 0:
-        floor = result.model._law.shapes[0].tracked[0]
+    if result._spec.is_stable and result.std["alpha"].max() > 0:
+        floor = result._spec.law.shapes[0].tracked[0]
         low = float(np.mean(result.mean["alpha"].to_numpy() < floor + 0.15))
         if low > 0.05:
             found.append(
@@ -105,16 +105,16 @@ def _about_the_estimates(result: "Result") -> list[str]:
     return found
 
 
-def warnings(result: "Result") -> list[str]:
+def warnings(result: Estimates) -> list[str]:
     return _about_the_predictions(result) + _about_the_estimates(result) + _about_the_values(result)
 
 
-def _number(value: Any) -> float | None:
+def _number(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def facts(result: "Result") -> dict[str, Any]:
-    pit, model = _scored(result), result.model
+def facts(result: Estimates, warned: list[str]) -> dict[str, Any]:
+    pit, spec = _scored(result), result._spec
     parameters = {
         name: {
             "last": _number(result.mean[name].iloc[-1]),
@@ -126,9 +126,9 @@ def facts(result: "Result") -> dict[str, Any]:
     }
     return {
         "version": 1,
-        "model": repr(model),
-        "order": model.order,
-        "noise": model._law.name,
+        "model": repr(result.model),
+        "order": spec.order,
+        "noise": spec.law.name,
         "smoothed": result.smoothed,
         "seed": result.seed,
         "particles": result.particles,
@@ -141,10 +141,10 @@ def facts(result: "Result") -> dict[str, Any]:
         "mean_log_score": _number(result.loglik / pit.size) if pit.size else None,
         "pit_distance": _pit_distance(pit) if pit.size else None,
         "median_ess": _number(result.ess.median()),
-        "anomalies": len(result.anomalies()),
-        "change_points": None if model._sampled else len(result.change_points()),
+        "anomalies": len(events.anomalies(result)),
+        "change_points": None if spec.paper else len(events.change_points(result)),
         "parameters": parameters,
-        "warnings": list(result.warnings),
+        "warnings": list(warned),
     }
 
 

@@ -1,12 +1,15 @@
 """The spectrum and the poles of the autoregression at each time."""
 
 import numbers
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from tvar_filter._checks import real, refuse_if_too_large, whole
+
+_COMPANION_CELLS = 2**20  # of the matrices whose roots are found at once
 
 
 def _thinned(mean: pd.DataFrame, max_rows: int | None) -> pd.DataFrame:
@@ -20,29 +23,40 @@ def _rate(rate: float | None) -> float:
 
 
 def spectrum(
-    mean: pd.DataFrame, order: int, frequencies: Any, rate: float | None, max_rows: int | None
+    mean: pd.DataFrame,
+    lags: Sequence[int],
+    frequencies: int | ArrayLike,
+    rate: float | None,
+    max_rows: int | None,
 ) -> pd.DataFrame:
     mean, rate = _thinned(mean, max_rows), _rate(rate)
     if isinstance(frequencies, numbers.Integral):
-        frequencies = np.linspace(0, rate / 2, whole(frequencies, "frequencies", 2, 1_000_000))
+        grid = np.linspace(0, rate / 2, whole(frequencies, "frequencies", 2, 1_000_000))
     else:
-        frequencies = np.array([real(f, "a frequency", 0, rate / 2) for f in np.ravel(frequencies)])
-    refuse_if_too_large(40.0 * len(mean) * len(frequencies), "this spectrum", "lower max_rows")
-    waves = np.exp(-2j * np.pi * np.outer(np.arange(1, order + 1), frequencies / rate))
-    response = np.abs(1 - mean.to_numpy()[:, :order] @ waves)
+        grid = np.array([real(f, "a frequency", 0, rate / 2) for f in np.ravel(frequencies)])
+    refuse_if_too_large(40.0 * len(mean) * len(grid), "this spectrum", "lower max_rows")
+    waves = np.exp(-2j * np.pi * np.outer(lags, grid / rate))
+    response = np.abs(1 - mean.to_numpy()[:, : len(lags)] @ waves)
     with np.errstate(divide="ignore"):
         power = (mean["scale"].to_numpy()[:, None] / response) ** 2
-    return pd.DataFrame(power, mean.index, pd.Index(frequencies, name="frequency"))
+    return pd.DataFrame(power, mean.index, pd.Index(grid, name="frequency"))
 
 
-def poles(mean: pd.DataFrame, order: int, rate: float | None, max_rows: int | None) -> pd.DataFrame:
+def poles(
+    mean: pd.DataFrame, lags: Sequence[int], rate: float | None, max_rows: int | None
+) -> pd.DataFrame:
     mean, rate = _thinned(mean, max_rows), _rate(rate)
+    order = max(lags, default=0)
+    size = 80.0 * len(mean) * order + 24.0 * order**2
+    refuse_if_too_large(size, "these poles", "lower max_rows")
     roots = np.empty((len(mean), order), complex)
-    phi = mean.to_numpy()[:, :order]
-    for start in range(0, len(mean) if order else 0, 256):
-        companions = np.tile(np.eye(order, k=-1), (len(phi[start : start + 256]), 1, 1))
-        companions[:, 0] = phi[start : start + 256]
-        roots[start : start + 256] = np.linalg.eigvals(companions)
+    phi = mean.to_numpy()[:, : len(lags)]
+    batch = max(1, _COMPANION_CELLS // max(order, 1) ** 2)
+    for start in range(0, len(mean) if order else 0, batch):
+        rows = slice(start, start + batch)
+        companions = np.tile(np.eye(order, k=-1), (len(phi[rows]), 1, 1))
+        companions[:, 0, np.array(lags) - 1] = phi[rows]
+        roots[rows] = np.linalg.eigvals(companions)
     ranks = np.lexsort((-roots.imag, -np.abs(roots)))
     flat = np.take_along_axis(roots, ranks, axis=1).ravel()
     table = {

@@ -12,7 +12,7 @@ import numpy as np
 
 from tvar_filter._errors import CheckpointError
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"tvar-filter checkpoint "
 
 
@@ -51,7 +51,8 @@ def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
         temporary.unlink(missing_ok=True)
 
 
-def read(path: str | os.PathLike[str]) -> dict[str, Any]:
+def read(path: str | os.PathLike[str]) -> tuple[int, dict[str, Any]]:
+    """The format's version, and the content."""
     damaged = CheckpointError(
         f"the checkpoint {path} is damaged or cut short; restore a copy, or start anew"
     )
@@ -65,12 +66,12 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     version = first.removeprefix(_MAGIC).strip()
     if version.isdigit() and int(version) > VERSION:
         raise CheckpointError(
-            f"the checkpoint {path} has format {int(version)}, from a later release; "
-            "upgrade tvar-filter"
+            f"the checkpoint {path} has format {int(version)}, so it is from a later release or "
+            "damaged; upgrade tvar-filter"
         )
-    if version != b"%d" % VERSION or digest != hashlib.sha256(body).hexdigest().encode():
+    if version not in (b"1", b"2") or digest != hashlib.sha256(body).hexdigest().encode():
         raise damaged
     try:
-        return json.loads(body, object_hook=_decode)
+        return int(version), json.loads(body, object_hook=_decode)
     except (ValueError, TypeError):
         raise damaged from None

@@ -3,46 +3,15 @@
 import collections
 import copy
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tvar_filter._engine.old.layout import STARTUP
+from tvar_filter._engine.interface import STARTUP
+from tvar_filter._errors import DataError
 
 Array = NDArray[np.float64]
-
-
-class Units(NamedTuple):
-    """What the engine divides the values by, and what it centres the regressors on."""
-
-    unit: float
-    exog_unit: Array
-    exog_centre: Array  # in `exog_unit`s
-
-
-def robust_spread(values: Array) -> float:
-    """The median distance from the median; where that is zero, the least distance that is not."""
-    distances = np.abs(values / 2 - np.median(values / 2))
-    positive = distances[distances > 0]
-    if positive.size == 0:
-        return 0.0
-    return 2 * float(max(np.median(distances), positive.min()))
-
-
-def noise_spread(values: Array) -> float:
-    """A first guess at the noise's scale, from the values or their steps."""
-    spreads = robust_spread(values), math.sqrt(2) * robust_spread(np.diff(values / 2))
-    # The steps of a straight line differ by rounding alone.
-    return max(min(spreads) if spreads[1] > 1e-9 * spreads[0] else spreads[0], 1e-300)
-
-
-def learn_units(values: Array, exog: Array, centre_exog: bool) -> Units:
-    present = ~np.isnan(values)
-    columns = exog[present].T
-    exog_unit = np.array([robust_spread(x) or abs(x[0]) or 1.0 for x in columns])
-    centre = np.median(columns, axis=1) / exog_unit if len(columns) else np.zeros(0)
-    return Units(noise_spread(values[present]), exog_unit, centre * centre_exog)
 
 
 class Startup:
@@ -53,11 +22,11 @@ class Startup:
 
     def __init__(self, order: int) -> None:
         self.order = order
-        self.rows: collections.deque[tuple[int, float, Any]] = collections.deque()
+        self.rows: collections.deque[tuple[int, float, Array]] = collections.deque()
         self.present = 0
         self._gap = 0
 
-    def add(self, position: int, value: float, exog: Any) -> bool:
+    def add(self, position: int, value: float, exog: Array) -> bool:
         """Take a row. Returns whether it ends the start-up."""
         if math.isnan(value):
             self._gap += 1
@@ -82,3 +51,53 @@ class Startup:
         """The kept rows' positions, values and regressors."""
         positions, values, exog = zip(*self.rows, strict=True)
         return np.array(positions), np.array(values), np.array(exog, dtype=float)
+
+
+class Rows(NamedTuple):
+    """The rows that an engine takes: those that the start-up kept, then all the rest."""
+
+    values: Array
+    exog: Array
+    kept: NDArray[np.int64]  # where the start-up's rows are in the series
+
+    @property
+    def startup(self) -> int:
+        """The number of the series' rows up to the end of the start-up."""
+        return int(self.kept[-1]) + 1
+
+    def first(self) -> tuple[Array, Array]:
+        """The start-up's values and regressors."""
+        return self.values[: len(self.kept)], self.exog[: len(self.kept)]
+
+
+def engine_rows(values: Array, exog: Array, order: int) -> Rows:
+    """What a `Startup` would make of a whole series."""
+    head = values[:STARTUP]
+    if len(values) >= max(STARTUP, order + 1) and head.min() < head.max():  # false with a NaN
+        return Rows(values, exog, np.arange(STARTUP))
+    if values.size == 0:
+        raise DataError("y is empty")
+    present = np.flatnonzero(~np.isnan(values))
+    if present.size == 0:
+        raise DataError("every value of y is missing")
+    differs = values[present] != values[present[0]]
+    if present.size < STARTUP:
+        raise DataError(
+            f"y is too short: it has {present.size} present values, and needs at least {STARTUP}"
+        )
+    if not differs.any():
+        raise DataError(f"y is constant: every value is {values[present[0]]:g}")
+    if len(values) - present[0] <= order:
+        raise DataError(f"y is too short for order {order}: it has {len(values)} values")
+    last = max(STARTUP - 1, int(differs.argmax()))
+    startup, end = Startup(order), present[last] + 1
+    for position in present[last + 1 - STARTUP : last + 1]:
+        startup.add(position, values[position], exog[position])
+        for missing in range(position + 1, min(position + 1 + order, end)):
+            if not np.isnan(values[missing]):
+                break
+            startup.add(missing, values[missing], exog[missing])
+    kept, first_values, first_exog = startup.arrays()
+    if len(kept) == end:
+        return Rows(values, exog, kept)
+    return Rows(np.r_[first_values, values[end:]], np.r_[first_exog, exog[end:]], kept)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import os
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -17,6 +18,8 @@ from tvar_filter._engine.laws import ARRAY
 from tvar_filter._errors import SettingError
 
 Array = NDArray[np.float64]
+Real = float | Array
+TableSource = str | os.PathLike[str] | stabletable.Table | None
 _NO_DATA = np.zeros(1)
 
 
@@ -82,6 +85,12 @@ class StableLaw(Law):
 
     def sample(self, rng: np.random.Generator, first: Array, second: Array) -> Array:
         return np.asarray(stabletable.rvs(first, second, size=first.shape, seed=rng))
+
+
+def s1_location(location: Real, alpha: Real, beta: Real, scale: Real) -> Array:
+    """The S1 location of a stable law in the S0 form."""
+    slope = np.where(alpha == 1, 2 / np.pi * np.log(scale), np.tan(np.pi / 2 * alpha))
+    return location - beta * scale * slope
 
 
 def _load_table(table: Any) -> Any:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from tvar_filter._engine.laws import OVERHANG
 from tvar_filter._engine.old import prior as _prior
 from tvar_filter._engine.old.run import Run
-from tvar_filter._running.startup import noise_spread, robust_spread
+from tvar_filter._engine.units import noise_spread, robust_spread
 from tvar_filter._spec.parameters import Behaviour, is_learned
 
 Array = NDArray[np.float64]
@@ -100,7 +100,7 @@ def _bootstrap(run: Run, state: dict[str, Any], rng: np.random.Generator, values
     for j, behaviour in enumerate(run.behaviours[: slopes + 1]):
         mean, std = _belief(behaviour, 0.0, 1.0 if j < run["order"] else spread)
         state["linear_mean"][j] = rng.normal(mean, std, count)
-    for k, span in enumerate(run.model._shape_priors):
+    for k, span in enumerate(run.model.paper.shape_priors if run.model.paper else ()):
         low, high = run.arrays["low"][k], run.arrays["high"][k]
         start, stop = np.clip(span or (low, high), low, high)
         state["shapes"][k] = rng.uniform(start, stop, count)

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from numba import from_dtype
 
+from tvar_filter._engine import interface
 from tvar_filter._engine.old.compiling import inline
 from tvar_filter._engine.old.lanes import BYTES, WIDTH, one_lane, pointer, vectors
 
-STARTUP = 50  # present values before the first prediction; also the window of recent values
-HINDSIGHT = 100  # values that are awaited before a jump is dated
+STARTUP, HINDSIGHT = interface.STARTUP, interface.HINDSIGHT
 RECENT = 50  # a jump within so many values is a recent change
 HUGE = 1e100  # values are clipped here, in the data's own unit, so that their squares are finite
 NOTHING = -1e100  # stands for the logarithm of zero

@@ -57,8 +57,6 @@ ALLOWANCE = {"slopes": 1.08, "location": 1.1, "shapes": 1.15, "scale": 1.05}
 # The two passes' errors partly cancel, least of all in the shapes.
 SMOOTHED_ALLOWANCE = {"slopes": 1.015, "location": 1.05, "shapes": 1.2, "scale": 0.93}
 
-PARTICLES = 64
-RESAMPLE_BELOW = 0.3
 PHI_STD = 0.7  # of the first coefficient; it falls with the fourth root of the lag
 SHAPE_VAR = 1.3
 MOST_TRENDS = 16  # beyond this order, trends in φ cost more time than they are worth

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable, Iterator
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numba
 import numpy as np
@@ -12,16 +12,15 @@ from numpy.typing import NDArray
 
 from tvar_filter._checks import refuse_if_too_large
 from tvar_filter._compiling import compiled
+from tvar_filter._engine.interface import BREAKDOWN
 from tvar_filter._engine.old import layout as at
 from tvar_filter._engine.old import prior as _prior
 from tvar_filter._engine.old.lanes import BYTES, WIDTH
 from tvar_filter._engine.old.prediction import MIXTURE_ROWS
+from tvar_filter._engine.units import Units
 from tvar_filter._errors import DataError
-from tvar_filter._running.startup import Units
 from tvar_filter._spec.parameters import Drifting, is_learned
-
-if TYPE_CHECKING:
-    from tvar_filter._model import TVAR
+from tvar_filter._spec.spec import Options, Spec
 
 Array = NDArray[np.float64]
 Progress = Callable[[int], Any] | None
@@ -43,17 +42,7 @@ _SCALE_ROWS = (
     "scale_trend", "scale_burst", "scale_var", "trend_var", "burst_var",
     "scale_trend_cov", "scale_burst_cov", "trend_burst_cov",
 )  # fmt: skip
-BREAKDOWN = "the estimates overflowed on this series; try a lower order, or take logarithms"
 _WORK_PER_CALL = 2e7  # particle rows; about a twentieth of a second, so that Ctrl-C is heard
-
-
-class Options(NamedTuple):
-    """What a run needs beyond its model."""
-
-    seed: int
-    particles: int
-    coverage: float
-    exog_names: tuple[str, ...]
 
 
 def aligned_zeros(size: int) -> Array:
@@ -85,12 +74,26 @@ def check_finite(rows: Array) -> None:
         raise DataError(BREAKDOWN)
 
 
+def _behaviours(spec: Spec, options: Options) -> tuple[Any, ...]:
+    """Every parameter's behaviour, in the engine's order."""
+    slopes = list(spec.parameters(options.exog_names).values())[: -2 - len(spec.shapes)]
+    return (*slopes, spec.location, *[*spec.shapes, 0.0, 0.0][:2], spec.scale)
+
+
+def _step(spec: Spec) -> Any:
+    if spec.paper is None:
+        from tvar_filter._engine.old.adaptive import advance
+    else:
+        from tvar_filter._engine.old.bootstrap import advance
+    return advance
+
+
 class Run:
     """Owns every array whose address the engine's record holds."""
 
-    def __init__(self, model: "TVAR", options: Options, units: Units) -> None:
+    def __init__(self, model: Spec, options: Options, units: Units) -> None:
         self.model, self.options, self.units = model, options, units
-        self.behaviours = model._behaviours(len(options.exog_names))
+        self.behaviours = _behaviours(model, options)
         self._memory = np.zeros(1, at.RUN)
         self.record, self.address = self._memory[0], self._memory.ctypes.data
         self.arrays: dict[str, Any] = {}
@@ -99,7 +102,7 @@ class Run:
         self._describe_parameters()
         self._describe_method()
         self._describe_law()
-        self.step = compiled(model._engine(), *[numba.int64] * 3).entry_point
+        self.step = compiled(_step(model), *[numba.int64] * 3).entry_point
 
     def __getitem__(self, name: str) -> Any:
         return self.record[name].item()
@@ -114,7 +117,7 @@ class Run:
         self.set(**{name: array.ctypes.data for name, array in arrays.items()})
 
     def _lay_out(self) -> None:
-        order, sampled = self.model.order, self.model._sampled
+        order, sampled = self.model.order, self.model.paper is not None
         slopes, count = order + len(self.options.exog_names), self.options.particles
         bends = not sampled and any(map(is_learned, self.behaviours[:order]))
         trends = order if bends and order <= _prior.MOST_TRENDS else 0
@@ -192,7 +195,7 @@ class Run:
         # Of the linear parameters and the scale, the engine asks only whether they are unknown.
         prior_var = np.array([not isinstance(b, float) for b in self.behaviours], dtype=float)
         prior_mean, low, high = np.zeros(slopes + 4), np.zeros(2), np.zeros(2)
-        for k, shape in enumerate(self.model._law.shapes):
+        for k, shape in enumerate(self.model.law.shapes):
             j, behaviour = slopes + 1 + k, self.behaviours[slopes + 1 + k]
             low[k], high[k] = (
                 (behaviour, behaviour) if isinstance(behaviour, float) else shape.tracked
@@ -200,7 +203,8 @@ class Run:
             prior_mean[j], prior_var[j] = shape.usual, prior_var[j] * _prior.SHAPE_VAR
         self.attach(factor=factor, given=given, learned=learned, low=low, high=high)
         # Output columns are in the user's order, with the shapes that the law lacks at the end.
-        shown = list(self.model._columns(self.options.exog_names).values())
+        shown = [*range(slopes), *range(slopes + 1, slopes + 1 + len(self.model.shapes))]
+        shown += [slopes + 3, slopes]
         slots = np.argsort(shown + [j for j in range(slopes + 4) if j not in shown])
         self.attach(slots=slots, prior_mean=prior_mean, prior_var=prior_var)
         self.allow(_prior.ALLOWANCE)
@@ -221,8 +225,8 @@ class Run:
             self["slopes"],
         )
         self.set(scheme=SCHEMES[model.resampling], threshold=model.resample_below)
-        if self["sampled"]:
-            self.set(discount=model._discount)
+        if model.paper is not None:
+            self.set(discount=1 / model.paper.forgetting - 1)
             return
         phi, exog, (location, first, second, scale) = (
             learned[:order],
@@ -259,7 +263,7 @@ class Run:
             self.set(gaussian_share=0.0)
 
     def _describe_law(self) -> None:
-        law = self.model._law
+        law = self.model.law
         kernels = self._kernels = law.kernels()
         self.attach(law_data=kernels.data)
         self.set(law_size=kernels.data.size, law_itemsize=kernels.data.itemsize)
@@ -309,12 +313,3 @@ class Run:
             work += 250_000
         length = max(1, int(_WORK_PER_CALL / work))
         return ((first, min(first + length, stop)) for first in range(start, stop, length))
-
-    def advance(self, values: Array, exog: Array, output: Array, progress: Progress = None) -> None:
-        """Filter the rows, writing one row of output for each."""
-        self.attach(values=values, exog=exog, output=output)
-        for start, stop in self.stretches(0, len(values)):
-            self.step(self.address, start, stop)
-            check_finite(output[start:stop])
-            if progress is not None:
-                progress(stop - start)

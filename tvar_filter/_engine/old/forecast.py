@@ -1,27 +1,17 @@
 """Forecasts: draw parameters from the last particles, let them drift, and run the model on."""
 
 import dataclasses
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from tvar_filter import _checks
 from tvar_filter._engine.laws import OVERHANG
 from tvar_filter._engine.old import prior as _prior
-from tvar_filter._engine.old.run import Options, Run
-from tvar_filter._errors import DataError
-from tvar_filter._running.inputs import as_exog
-from tvar_filter._running.startup import Units
-
-if TYPE_CHECKING:
-    from tvar_filter._model import TVAR
+from tvar_filter._engine.old.run import Run
+from tvar_filter._spec.noise import s1_location
 
 Array = NDArray[np.float64]
-QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-PATHS = 10_000
 _SCALE_COVARIANCE = (
     "scale_var", "scale_trend_cov", "trend_var", "scale_burst_cov", "trend_burst_cov", "burst_var",
 )  # fmt: skip
@@ -96,8 +86,6 @@ def _draw_adaptive(run: Run, state: dict[str, Any], rng: np.random.Generator, pi
 
 
 def _draw_bootstrap(run: Run, state: dict[str, Any], picks: Any) -> _Draws:
-    from tvar_filter._results.result import s1_location
-
     linear, shapes = state["linear_mean"][:, picks], state["shapes"][:, picks]
     power = shapes[0] if run["stable"] else 1.0
     log_scale = state["log_dispersion"][0, picks] / power
@@ -125,36 +113,21 @@ def _drift(d: _Draws, order: int, rng: np.random.Generator) -> None:
     d.scale_burst, d.scale_trend = burst, settings["scale_trend_memory"] * d.scale_trend
 
 
-def paths(
-    model: "TVAR",
-    options: Options,
-    units: Units,
-    state: dict[str, Any],
-    steps: int,
-    count: int,
-    exog: Any,
-    seed: int | None,
-) -> pd.DataFrame:
+def paths(run: Run, exog: Array, count: int, rng: np.random.Generator) -> Array:
     """Sample paths onwards from a run's state."""
-    steps, count = _checks.whole(steps, "steps", 1), _checks.whole(count, "paths", 1)
-    size = 24.0 * count * (steps + 4 * model.order)
-    _checks.refuse_if_too_large(size, "this forecast", "ask for fewer steps or paths")
-    if exog is None and options.exog_names:
-        raise DataError(f"the forecast needs exog: the regressors' next {steps} values")
-    regressors = as_exog(exog, np.zeros(steps), len(options.exog_names))
-    regressors = regressors / units.exog_unit - units.exog_centre
-    rng = np.random.default_rng([options.seed if seed is None else _checks.settled_seed(seed), 2])
-    run, order, level = Run(model, options, units), model.order, state["level"]
+    state, model, units, steps = run.state(), run.model, run.units, len(exog)
+    regressors = exog / units.exog_unit - units.exog_centre
+    order, level = model.order, state["level"]
     weights = state["weight"][0]
     picks = np.sort(rng.choice(len(weights), count, p=weights / weights.sum()))
     d = (
         _draw_bootstrap(run, state, picks)
-        if model._sampled
+        if model.paper
         else _draw_adaptive(run, state, rng, picks)
     )
 
     def noise() -> Array:
-        return np.exp(np.minimum(d.log_scale, 300)) * model._law.sample(rng, *d.shapes)
+        return np.exp(np.minimum(d.log_scale, 300)) * model.law.sample(rng, *d.shapes)
 
     if state["gap_left"] > 0:  # some lags were imputed
         errors = _root(state["gap_covariance"].reshape(order, order))
@@ -166,12 +139,4 @@ def paths(
         centre = (d.linear[:order] * lags).sum(axis=0) + regressors[step] @ d.linear[order:-1]
         values[step] = np.clip(centre + d.linear[-1] + noise(), -limit, limit)
         lags = np.vstack([values[step], lags])[:order]
-    values = (values[:, rng.permutation(count)] + level) * units.unit
-    index, columns = pd.RangeIndex(1, steps + 1, name="step"), pd.RangeIndex(count, name="path")
-    return pd.DataFrame(values, index, columns)
-
-
-def quantiles(sample: pd.DataFrame, probabilities: Sequence[float]) -> pd.DataFrame:
-    levels = [_checks.probability(q, "a quantile's probability") for q in np.ravel(probabilities)]
-    table = np.quantile(sample.to_numpy(), levels, axis=1).T
-    return pd.DataFrame(table, sample.index, pd.Index(levels, name="quantile"))
+    return (values[:, rng.permutation(count)] + level) * units.unit

@@ -2,25 +2,21 @@
 
 import functools
 import os
-import threading
 import warnings
-from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tvar_filter import _checks
 from tvar_filter._errors import DataError, SettingError
-
-if TYPE_CHECKING:
-    from tvar_filter._model import TVAR
-
-Key = TypeVar("Key")
-CLUSTER_BACKLOG = 1024  # tasks in flight, where we do not know the number of workers
+from tvar_filter._model import TVAR
+from tvar_filter._results.result import Result
+from tvar_filter._running.parallel import CLUSTER_BACKLOG, Brake, core_count, in_order
+from tvar_filter._spec.spec import checked_options
 
 
 class Results(dict[Hashable, Any]):
@@ -36,8 +32,6 @@ class Results(dict[Hashable, Any]):
 
     def summary(self) -> pd.DataFrame:
         """A row for each series: its last estimates and its scores, or its error."""
-        from tvar_filter._results.result import Result
-
         rows = [
             summary_row(kept.to_dict()) if isinstance(kept, Result) else {"kept": kept}
             for kept in self.values()
@@ -61,7 +55,7 @@ def summary_row(facts: dict[str, Any]) -> dict[str, Any]:
 
 
 def filter_many(
-    model: "TVAR",
+    model: TVAR,
     series: Any,
     seed: int | None = 0,
     *,
@@ -92,12 +86,13 @@ def filter_many(
         workers: Without an executor, the number of threads. By default one for each core.
         progress: Called with 1 as each series ends.
     """
-    if not hasattr(model, "_options"):
+    if not isinstance(model, TVAR):
         raise SettingError(f"the first argument must be a TVAR, not a {type(model).__name__}")
     if executor is not None and workers is not None:
         raise SettingError("give executor or workers, not both")
     seed = _checks.settled_seed(seed)
-    model._options(seed, particles, coverage, ())  # a wrong setting is no one series' failure
+    # A wrong setting is no one series' failure.
+    checked_options(model._spec, seed, particles, coverage)
     settings: dict[str, Any] = {"seed": seed, "particles": particles, "coverage": coverage}
     results = Results()
     with ExitStack() as stack:
@@ -124,62 +119,7 @@ def filter_many(
     return results
 
 
-def core_count() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-class Brake:
-    """A progress callback that, once closed, ends the runs in other threads, as Ctrl-C cannot."""
-
-    def __init__(self) -> None:
-        self._closed = threading.Event()
-
-    def __call__(self, _: int) -> None:
-        if self._closed.is_set():
-            raise InterruptedError
-
-    def close(self) -> None:
-        self._closed.set()
-
-
-def in_order(
-    executor: Executor, work: Callable[[Any], Any], tasks: Iterable[tuple[Key, Any]], backlog: int
-) -> Any:
-    """Yield each task's key with its outcome or its exception, with a bounded number in flight."""
-    pending: deque[tuple[Key, Future[Any]]] = deque()
-
-    def oldest() -> tuple[Key, Any]:
-        key, future = pending[0]
-        while not wait([future], 0.2).done and not future.done():
-            pass  # Windows delivers Ctrl-C only between waits
-        pending.popleft()
-        try:
-            return key, future.result()
-        except Exception as error:
-            return key, error.with_traceback(None)
-
-    try:
-        for key, task in tasks:
-            try:
-                if isinstance(task, Exception):
-                    raise task
-                future = executor.submit(work, task)
-            except Exception as error:  # a pool whose worker died takes no more
-                future = Future()
-                future.set_exception(error)
-            pending.append((key, future))
-            while pending and (len(pending) >= backlog or pending[0][1].done()):
-                yield oldest()
-        while pending:
-            yield oldest()
-    finally:
-        for _, future in pending:
-            future.cancel()
-
-
-def _run(model: "TVAR", smooth: bool, settings: dict[str, Any], keep: Any, y: Any) -> Any:
+def _run(model: TVAR, smooth: bool, settings: dict[str, Any], keep: Any, y: Any) -> Any:
     if isinstance(y, str | os.PathLike):
         from tvar_filter._reading.public import read_series
 

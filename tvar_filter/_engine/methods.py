@@ -1,0 +1,15 @@
+"""Which engine runs a spec."""
+
+from tvar_filter._engine.interface import Engine
+from tvar_filter._spec.spec import Spec
+
+
+def engine_class(spec: Spec) -> type[Engine]:
+    """Each is imported when it is first needed."""
+    if spec.paper is not None:
+        from tvar_filter._engine.old.engine import OldBootstrap
+
+        return OldBootstrap
+    from tvar_filter._engine.old.engine import OldEngine
+
+    return OldEngine

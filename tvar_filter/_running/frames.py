@@ -1,0 +1,39 @@
+"""A trace as the table that users get."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from tvar_filter._engine import trace as columns
+from tvar_filter._engine.trace import Trace
+
+
+def index_of(values: object) -> pd.Index | None:
+    return values.index if isinstance(values, pd.Series | pd.DataFrame) else None
+
+
+@functools.lru_cache(maxsize=32)
+def _names(parameters: tuple[str, ...]) -> pd.Index:
+    scores = ["predicted", "residual", "log_score", "pit", "tail_probability"]
+    others = [f"{name}_{kind}" for kind in columns.ESTIMATES[1:] for name in parameters]
+    return pd.Index(["y", *parameters, *scores, *others, "ess", "recent_change"])
+
+
+def as_frame(trace: Trace, values: NDArray[np.float64], index: pd.Index) -> pd.DataFrame:
+    """The table of `Result.to_frame`, in one new block of memory."""
+    data, count = trace.data, len(trace.parameters)
+    block = np.concatenate(
+        [
+            values[None],
+            trace.estimates[:count],
+            data[columns.PREDICTED, None],
+            (values - data[columns.PREDICTED])[None],
+            data[columns.LOG_SCORE : columns.TAIL_PROBABILITY + 1],
+            trace.estimates[count:],
+            data[columns.ESS : columns.RECENT_CHANGE + 1],
+        ]
+    )
+    # A view of the names, since a user may rename a frame's axis in place.
+    return pd.DataFrame(block.T, index, _names(trace.parameters).view(), copy=False)

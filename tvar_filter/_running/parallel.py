@@ -1,0 +1,66 @@
+"""Tasks on any executor, with their outcomes in order."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor, Future, wait
+from typing import Any, TypeVar
+
+Key = TypeVar("Key")
+CLUSTER_BACKLOG = 1024  # tasks in flight, where we do not know the number of workers
+
+
+def core_count() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Brake:
+    """A progress callback that, once closed, ends the runs in other threads, as Ctrl-C cannot."""
+
+    def __init__(self) -> None:
+        self._closed = threading.Event()
+
+    def __call__(self, _: int) -> None:
+        if self._closed.is_set():
+            raise InterruptedError
+
+    def close(self) -> None:
+        self._closed.set()
+
+
+def in_order(
+    executor: Executor, work: Callable[[Any], Any], tasks: Iterable[tuple[Key, Any]], backlog: int
+) -> Any:
+    """Yield each task's key with its outcome or its exception, with a bounded number in flight."""
+    pending: deque[tuple[Key, Future[Any]]] = deque()
+
+    def oldest() -> tuple[Key, Any]:
+        key, future = pending[0]
+        while not wait([future], 0.2).done and not future.done():
+            pass  # Windows delivers Ctrl-C only between waits
+        pending.popleft()
+        try:
+            return key, future.result()
+        except Exception as error:
+            return key, error.with_traceback(None)
+
+    try:
+        for key, task in tasks:
+            try:
+                if isinstance(task, Exception):
+                    raise task
+                future = executor.submit(work, task)
+            except Exception as error:  # a pool whose worker died takes no more
+                future = Future()
+                future.set_exception(error)
+            pending.append((key, future))
+            while pending and (len(pending) >= backlog or pending[0][1].done()):
+                yield oldest()
+        while pending:
+            yield oldest()
+    finally:
+        for _, future in pending:
+            future.cancel()

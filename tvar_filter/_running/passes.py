@@ -1,0 +1,97 @@
+"""A whole series through an engine."""
+
+import dataclasses
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tvar_filter._checks import refuse_if_too_large
+from tvar_filter._engine.interface import Engine, Progress, State
+from tvar_filter._engine.methods import engine_class
+from tvar_filter._engine.trace import CHANGE_PROBABILITY, PREDICTED, TAIL_PROBABILITY, Trace
+from tvar_filter._engine.units import Units
+from tvar_filter._running.startup import Rows, engine_rows
+from tvar_filter._spec.spec import Options, Spec
+
+Array = NDArray[np.float64]
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """A finished run, as plain data."""
+
+    spec: Spec
+    options: Options
+    values: Array
+    exog: Array
+    smoothed: bool
+    trace: Trace  # a row for each value
+    startup: int  # the number of the start-up's rows
+    units: Units
+    state: State  # the filter's, after the last value
+
+    def engine(self) -> Engine:
+        """A new engine that goes on from the last value."""
+        engine = engine_class(self.spec)(self.spec, self.options, self.units)
+        engine.restore(self.state)
+        return engine
+
+
+def new_engine(spec: Spec, options: Options, values: Array, exog: Array) -> Engine:
+    """An engine in the units of the start-up's rows, which are given."""
+    kind = engine_class(spec)
+    return kind(spec, options, kind.learn_units(spec, values, exog))
+
+
+def run_series(
+    spec: Spec,
+    options: Options,
+    values: Array,
+    exog: Array,
+    smooth: bool = False,
+    progress: Progress = None,
+) -> Run:
+    """Filter or smooth checked values and regressors."""
+    rows = engine_rows(values, exog, spec.order)
+    engine = new_engine(spec, options, *rows.first())
+    refuse_if_too_large(
+        8.0 * Trace.width(len(engine.parameters), len(engine.extras)) * len(values),
+        f"the result for {len(values):,} values at order {spec.order}",
+        "take the series in pieces with model.stream()",
+    )
+    if progress is not None and len(rows.values) < len(values):
+        progress(len(values) - len(rows.values))
+    trace = _pass(engine, rows, smooth, progress)
+    state = engine.state()
+    return Run(spec, options, values, exog, smooth, trace, rows.startup, engine.units, state)
+
+
+def predictive_quantile(run: Run, probability: float) -> Array:
+    """A quantile of each value's prediction."""
+
+    def rerun(engine: Engine) -> Trace:
+        return _pass(engine, engine_rows(run.values, run.exog, run.spec.order))
+
+    engine = engine_class(run.spec)(run.spec, run.options, run.units)
+    quantile = engine.predictive_quantile(run.trace, probability, rerun)
+    quantile[: run.startup] = np.nan
+    return quantile
+
+
+def _pass(engine: Engine, rows: Rows, smooth: bool = False, progress: Progress = None) -> Trace:
+    engine.start(*rows.first())
+    trace = engine.new_trace(len(rows.values))
+    if smooth:
+        engine.smooth(rows.values, rows.exog, trace, progress)
+    else:
+        engine.advance(rows.values, rows.exog, trace, progress)
+        engine.finish(trace)
+    # The prior has seen the start-up's rows, so their predictions mean nothing.
+    kept = len(rows.kept)
+    trace.data[PREDICTED : TAIL_PROBABILITY + 1, :kept] = np.nan
+    trace.data[CHANGE_PROBABILITY, :kept] *= 0  # a method without jumps keeps its NaN
+    if kept == rows.startup:
+        return trace
+    # A row that the start-up skipped gets the estimates of the next row that it kept.
+    sources = np.r_[np.searchsorted(rows.kept, np.arange(rows.startup)), kept : len(trace)]
+    return trace.with_data(np.take(trace.data, np.asarray(sources, dtype=int), axis=1))

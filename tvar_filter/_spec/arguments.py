@@ -1,0 +1,171 @@
+"""Between a `Spec` and the arguments of `TVAR`, as a user gives them and as files store them."""
+
+import dataclasses
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from tvar_filter import _checks
+from tvar_filter._errors import SettingError
+from tvar_filter._spec.noise import NoiseLaw, StableLaw, TableSource, noise_law
+from tvar_filter._spec.parameters import Drifting, behaviour, behaviours, from_json, to_json
+from tvar_filter._spec.spec import RESAMPLE_BELOW, RESAMPLING_SCHEMES, Paper, Spec
+
+_DEFAULTS = {
+    "noise": "stable",
+    "glitches": True,
+    "table": None,
+    "resampling": "systematic",
+    "resample_below": RESAMPLE_BELOW,
+}
+
+
+def every_lag(order: object) -> tuple[int, ...]:
+    return tuple(range(1, _checks.whole(order, "order", 0, _checks.MAX_ORDER) + 1))
+
+
+def _checked_lags(lags: object) -> list[int]:
+    if isinstance(lags, str) or not isinstance(lags, Iterable):
+        raise SettingError(f"lags must be a list such as [1, 2, 24], not {lags!r}")
+    checked = [_checks.whole(lag, "a lag", 1, _checks.MAX_LAG) for lag in lags]
+    if len(checked) > _checks.MAX_ORDER:
+        raise SettingError(f"there can be at most {_checks.MAX_ORDER} lags, not {len(checked):,}")
+    if len(set(checked)) < len(checked):
+        raise SettingError(f"lags has {max(checked, key=checked.count)} more than once")
+    return checked
+
+
+def make_spec(
+    lags: Iterable[int],
+    *,
+    noise: str | NoiseLaw = "stable",
+    phi: object = None,
+    scale: object = None,
+    location: object = None,
+    exog_coefficients: object = None,
+    glitches: bool = True,
+    table: TableSource = None,
+    resampling: str = "systematic",
+    resample_below: float = RESAMPLE_BELOW,
+    **shapes: object,
+) -> Spec:
+    """Check the arguments of `TVAR`."""
+    given = _checked_lags(lags)
+    law = noise_law(noise, table)
+    if not isinstance(resampling, str) or resampling not in RESAMPLING_SCHEMES:
+        raise SettingError(
+            f"resampling must be one of {', '.join(RESAMPLING_SCHEMES)}, not {resampling!r}"
+        )
+    by_lag = dict(zip(given, behaviours(phi, "phi", len(given)), strict=True))
+    spec = Spec(
+        lags=tuple(sorted(given)),
+        law=law,
+        phi=tuple(by_lag[lag] for lag in sorted(given)),
+        exog=(
+            behaviours(exog_coefficients, "exog_coefficients", len(exog_coefficients))
+            if isinstance(exog_coefficients, list | tuple | np.ndarray)
+            else behaviour(exog_coefficients, "exog_coefficients")
+        ),
+        shapes=tuple(behaviour(shapes.pop(s.name, None), s.name, *s.allowed) for s in law.shapes),
+        scale=behaviour(scale, "scale", 1e-300),
+        location=behaviour(location, "location"),
+        glitches=bool(glitches),
+        table=None if table is None else os.fspath(getattr(table, "path", table)),  # type: ignore[arg-type]
+        resampling=resampling,
+        resample_below=_checks.real(resample_below, "resample_below", 0, 1),
+    )
+    for name in shapes:
+        own = ", ".join([*spec.named_shapes, "scale", "location"])
+        raise SettingError(f"{name!r} is no argument of TVAR; {law.name} noise has {own}")
+    if isinstance(law, StableLaw):
+        law.check_beta(spec.named_shapes["beta"])
+    return spec
+
+
+def _behaviours(spec: Spec) -> dict[str, Any]:
+    linear = {"location": spec.location, "exog_coefficients": spec.exog}
+    return {"phi": spec.phi, **spec.named_shapes, "scale": spec.scale, **linear}
+
+
+def _plain(spec: Spec) -> dict[str, Any]:
+    return {name: getattr(spec, name) for name in _DEFAULTS}
+
+
+def changed(spec: Spec, **changes: object) -> Spec:
+    """The spec with other arguments. What belonged to the old lags or the old law is dropped."""
+    arguments: dict[str, Any] = {"lags": spec.lags, **_plain(spec), **_behaviours(spec)}
+    if "lags" in changes and len(set(spec.phi)) <= 1:
+        arguments["phi"] = spec.phi[0] if spec.phi else None
+    if changes.get("noise", spec.noise) != spec.noise:
+        for name in ("table", *spec.named_shapes):
+            del arguments[name]
+    elif spec.table is not None and isinstance(spec.law, StableLaw):
+        arguments["table"] = spec.law.table
+    arguments.update(changes)
+    return dataclasses.replace(make_spec(**arguments), paper=spec.paper)
+
+
+def described(spec: Spec) -> str:
+    """The call of `TVAR` that makes the spec, without the arguments that are at their defaults."""
+    shown: dict[str, object] = (
+        {"order": spec.order} if spec.has_every_lag else {"lags": list(spec.lags)}
+    )
+    given = {"noise": None, **_behaviours(spec), **_plain(spec)} | {"noise": spec.law.name}
+    defaults = _DEFAULTS | {"phi": (Drifting(),) * len(spec.lags)}
+    shown |= {k: value for k, value in given.items() if value != defaults.get(k, Drifting())}
+    return f"TVAR({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+
+
+def to_settings(spec: Spec) -> dict[str, Any]:
+    """The spec as data that `json.dumps` takes. docs/filter.md describes it."""
+    settings = {
+        "method": "bootstrap" if spec.paper else "adaptive",
+        "order": spec.order,
+        **({} if spec.has_every_lag else {"lags": list(spec.lags)}),
+        **_plain(spec),
+        "noise": spec.law.name,
+        "own_noise": isinstance(spec.law, NoiseLaw),
+        "parameters": {name: to_json(value) for name, value in _behaviours(spec).items()},
+    }
+    if spec.paper:
+        settings |= {"paper": spec.paper.name, "forgetting": spec.paper.forgetting}
+        settings |= {"particles": spec.paper.particles, "shape_priors": spec.paper.shape_priors}
+    return settings
+
+
+def from_settings(
+    settings: Mapping[str, Any], noise: NoiseLaw | None = None, table: TableSource = None
+) -> Spec:
+    """The inverse of `to_settings`. A user's own law, which is code, must be given again."""
+    arguments = {name: settings[name] for name in _DEFAULTS}
+    arguments |= {name: from_json(value) for name, value in settings["parameters"].items()}
+    if settings["own_noise"]:
+        if not isinstance(noise, NoiseLaw):
+            raise SettingError(
+                f"this model has its own noise law, {settings['noise']!r}; pass it as noise="
+            )
+        arguments["noise"] = noise
+    if table is not None:
+        arguments["table"] = table
+    lags = settings["lags"] if "lags" in settings else every_lag(settings["order"])
+    spec = make_spec(lags, **arguments)
+    if {"adaptive": True, "bootstrap": False}[settings["method"]]:
+        return spec
+    priors = tuple(span and tuple(span) for span in settings["shape_priors"])
+    return published(spec, settings["paper"], settings["forgetting"], settings["particles"], priors)
+
+
+def published(
+    spec: Spec,
+    name: str,
+    forgetting: float,
+    particles: int,
+    shape_priors: tuple[tuple[float, float] | None, ...] = (None, None),
+) -> Spec:
+    """The spec, to be run by the papers' particle filter."""
+    forgetting = _checks.real(forgetting, "forgetting", 0.01, 1)
+    particles = _checks.whole(particles, "particles", 2, _checks.MAX_PARTICLES)
+    paper = Paper(name, forgetting, particles, shape_priors)
+    return dataclasses.replace(spec, glitches=False, paper=paper)

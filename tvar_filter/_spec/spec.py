@@ -1,0 +1,105 @@
+"""A model as frozen data: all that a run needs to know of it, and all that a result remembers."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from tvar_filter import _checks
+from tvar_filter._errors import SettingError
+from tvar_filter._spec.noise import Law, NoiseLaw, StableLaw
+from tvar_filter._spec.parameters import Behaviour, behaviours
+
+RESAMPLING_SCHEMES = ("multinomial", "residual", "stratified", "systematic")
+RESAMPLE_BELOW = 0.3
+PARTICLES = 64
+_PARTICLE_STEP, _FEWEST_PARTICLES = 8, 24  # the default method rounds their number up
+
+
+@dataclasses.dataclass(frozen=True)
+class Paper:
+    """The settings that only the papers' particle filters have."""
+
+    name: str
+    forgetting: float
+    particles: int
+    shape_priors: tuple[tuple[float, float] | None, ...] = (None, None)
+
+
+@dataclasses.dataclass(frozen=True)
+class Spec:
+    """Checked settings. `tvar_filter._spec.arguments` makes one from a user's arguments.
+
+    With a `paper`, `scale` is about the papers' dispersion and `location` about their S1 location.
+    """
+
+    lags: tuple[int, ...]  # rising
+    law: Law
+    phi: tuple[Behaviour, ...]  # one for each lag
+    exog: Behaviour | tuple[Behaviour, ...]  # one for all the regressors, or one for each
+    shapes: tuple[Behaviour, ...]  # one for each of the law's
+    scale: Behaviour
+    location: Behaviour
+    glitches: bool
+    table: str | None  # as the user named it
+    resampling: str
+    resample_below: float
+    paper: Paper | None = None
+
+    @property
+    def order(self) -> int:
+        """The longest lag."""
+        return self.lags[-1] if self.lags else 0
+
+    @property
+    def has_every_lag(self) -> bool:
+        """Whether the lags are 1 to `order`."""
+        return len(self.lags) == self.order
+
+    @property
+    def noise(self) -> str | NoiseLaw:
+        """The law as a user gives it."""
+        return self.law if isinstance(self.law, NoiseLaw) else self.law.name
+
+    @property
+    def is_stable(self) -> bool:
+        return isinstance(self.law, StableLaw)
+
+    @property
+    def named_shapes(self) -> dict[str, Behaviour]:
+        return dict(zip((shape.name for shape in self.law.shapes), self.shapes, strict=True))
+
+    def parameters(self, exog_names: Sequence[str] = ()) -> dict[str, Behaviour]:
+        """Each parameter's behaviour by its column's name, in the order that users see."""
+        exog = behaviours(self.exog, "exog_coefficients", len(exog_names))
+        return {
+            **{f"phi{lag}": phi for lag, phi in zip(self.lags, self.phi, strict=True)},
+            **dict(zip(exog_names, exog, strict=True)),
+            **self.named_shapes,
+            "scale": self.scale,
+            "location": self.location,
+        }
+
+
+class Options(NamedTuple):
+    """What a run needs beyond its model."""
+
+    seed: int
+    particles: int
+    coverage: float
+    exog_names: tuple[str, ...]
+
+
+def checked_options(
+    spec: Spec, seed: object, particles: object, coverage: object, exog_names: tuple[str, ...] = ()
+) -> Options:
+    """A run's options, from a user's arguments."""
+    usual = spec.paper.particles if spec.paper else PARTICLES
+    count = usual if particles is None else particles
+    count = _checks.whole(count, "particles", 2, _checks.MAX_PARTICLES)
+    if spec.paper is None:
+        count = max(-(-count // _PARTICLE_STEP) * _PARTICLE_STEP, _FEWEST_PARTICLES)
+    behaviours(spec.exog, "exog_coefficients", len(exog_names))
+    if len(set(exog_names)) < len(exog_names):
+        raise SettingError(f"two regressors have the same name: {', '.join(exog_names)}")
+    probability = _checks.probability(coverage, "coverage")
+    return Options(_checks.settled_seed(seed), count, probability, exog_names)
