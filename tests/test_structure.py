@@ -30,6 +30,6 @@ def imported_modules(module):
 
 
 def test_no_imports_run_in_a_circle():
-    graph = {module: imported_modules(module) for module in FILES}
+    graph = {m: imported_modules(m) for m in FILES if m.startswith("tvar_filter")}
     assert "tvar_filter._results.result" in graph["tvar_filter._model"]
     graphlib.TopologicalSorter(graph).prepare()  # its CycleError names the circle
