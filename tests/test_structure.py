@@ -33,3 +33,14 @@ def test_no_imports_run_in_a_circle():
     graph = {m: imported_modules(m) for m in FILES if m.startswith("tvar_filter")}
     assert "tvar_filter._results.result" in graph["tvar_filter._model"]
     graphlib.TopologicalSorter(graph).prepare()  # its CycleError names the circle
+
+
+def test_tvar_filter_imports_one_private_layer_of_stabletable():
+    layers = {
+        name.split(".")[1]
+        for module in FILES
+        if module.startswith("tvar_filter")
+        for name in imported_names(module)
+        if name.startswith("stabletable._")
+    }
+    assert layers == {"_native"}

@@ -2,17 +2,17 @@
 
 import math
 import numbers
-import os
 import secrets
 
 import numpy as np
 
+from stabletable._native.limits import usable_memory
 from tvar_filter._errors import SettingError
 
 MAX_ORDER = 256  # also of the exogenous regressors
 MAX_LAG = 10_000
 MAX_PARTICLES = 1_000_000
-_ASSUMED_MEMORY = 16 * 2**30  # where the system does not say
+_SMALL = 2**24  # bytes that are not worth asking the system about
 
 
 def whole(value: object, name: str, low: int, high: float = math.inf) -> int:
@@ -55,13 +55,9 @@ def settled_seed(seed: object) -> int:
 
 
 def refuse_if_too_large(size: float, what: str, advice: str) -> None:
-    """Refuse what would take more than half of the machine's memory."""
-    try:
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):
-        memory = _ASSUMED_MEMORY
-    if size > memory / 2:
+    """Refuse what would take more than half of the memory that this process may use."""
+    if size > _SMALL and size > (memory := usable_memory()) / 2:
         raise SettingError(
-            f"{what} would take {size / 2**30:,.1f} GiB, over half of this machine's memory; "
-            + advice
+            f"{what} would take {size / 2**30:,.2f} GiB, over half of the "
+            f"{memory / 2**30:,.2f} GiB of memory that this process may use; {advice}"
         )

@@ -5,8 +5,10 @@ import sys
 import threading
 from typing import Any
 
+import numba
 from numba.core import event
 
+from stabletable._native.jit import compiler_off
 from tvar_filter._collector import collector_paused
 
 _lock = threading.Lock()
@@ -27,6 +29,8 @@ class _Notice(event.Listener):
 
 def compiled(function: Any, *kinds: Any) -> Any:
     """numba's result of compiling a function for these argument types."""
+    if numba.config.DISABLE_JIT:
+        raise compiler_off()
     if kinds not in function.overloads:
         # numba announces a compilation only after it has found nothing in its cache.
         with _lock, collector_paused(), event.install_listener("numba:compile", _Notice()):

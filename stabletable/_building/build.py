@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from .._atomic import replacing
 from .._errors import TableError
 from .._integral.batches import integrals
 from .._lookup.layout import DENSITY, TAIL
 from .._lookup.standard import look_up
+from .._native.files import replacing
+from .._native.limits import usable_memory
 from .._storage.contents import Contents, pack
 from .._storage.format import read, write
 from .._storage.grid import CHARTS, SHORTCUT_NAME, Design
@@ -24,19 +25,6 @@ _BYTES_A_NODE = 240  # at the peak of a chart's tabulation
 _LARGEST_GRID = 2**31  # the kernels index with 32 bits
 
 
-def _memory() -> float:
-    """This machine's memory, or this container's, in bytes."""
-    limits = [math.inf]
-    if hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for limit in map(
-        Path, ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-    ):
-        if os.access(limit, os.R_OK) and limit.read_text().strip().isdigit():
-            limits.append(int(limit.read_text()))
-    return min(limits)
-
-
 def _node_counts(design: Design) -> list[int]:
     grids = design.grids()
     return [math.prod(a.cells + 5 for a in grids[name]) for name in grids if "density" in name]
@@ -44,7 +32,7 @@ def _node_counts(design: Design) -> list[int]:
 
 def check_size(design: Design) -> None:
     needed = _BYTES_A_NODE * max(_node_counts(design))
-    room = min(0.8 * _memory(), _BYTES_A_NODE * _LARGEST_GRID)
+    room = min(0.8 * usable_memory(), _BYTES_A_NODE * _LARGEST_GRID)
     if needed > room:
         raise TableError(
             f"this grid is too large: it needs about {needed // 10**9:,} GB of memory, and "

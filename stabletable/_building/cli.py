@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._errors import TableError
-from .._process import start_quickly
+from .._native.process import start_quickly
 from .._storage.folders import table_folders
 
 if TYPE_CHECKING:

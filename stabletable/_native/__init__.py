@@ -1,1 +1,1 @@
-"""The compile policy, vectors and elementary functions: all that `tvar_filter` may import."""
+"""Compiling, vectors, and the system's files and limits: all that `tvar_filter` may import."""

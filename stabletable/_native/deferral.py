@@ -2,41 +2,62 @@
 
 numba optimizes each function, with all its callees, and turns it into machine code. A helper's
 machine code never runs, since callers link its LLVM code, so most of a first run would go to
-waste. Skipping it needs numba's internals, so other versions than the tested ones do not.
+waste. Skipping it needs numba's internals. With a version that was not tested, or after any
+failure in them, a helper is compiled in the plain way, which only takes longer.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numba
-from llvmlite import binding
-from numba.core import codegen, compiler
 
 _TESTED = (0, 61) <= numba.version_info.short <= (0, 68)
 
 
-class _LinkOnly(codegen.JITCodeLibrary):
-    _final_module: Any
+def _deferring_compiler() -> type:
+    from llvmlite import binding
+    from numba.core import codegen, compiler, errors
 
-    def _optimize_final_module(self) -> None:
-        pass
+    class LinkOnly(codegen.JITCodeLibrary):
+        _final_module: Any
 
-    def _finalize_final_module(self) -> None:
-        self._finalize_dynamic_globals()
-        self._finalized = True
-        self._get_module_for_linking()  # keeps the real code for callers
-        # All that numba still needs in memory is the slot for the function's environment.
-        names = [variable.name for variable in self._final_module.global_variables]
-        slots = (f'@"{name}" = common global i64 0' for name in names if "NumbaEnv" in name)
-        self._final_module = binding.parse_assembly("\n".join(slots))
-        self._final_module.data_layout = self._shared_module.data_layout
-        self._final_module.triple = self._shared_module.triple
-        super()._finalize_final_module()
+        def _optimize_final_module(self) -> None:
+            pass
+
+        def _finalize_final_module(self) -> None:
+            self._finalize_dynamic_globals()
+            self._finalized = True
+            self._get_module_for_linking()  # keeps the real code for callers
+            # All that numba still needs in memory is the slot for the function's environment.
+            names = [variable.name for variable in self._final_module.global_variables]
+            slots = (f'@"{name}" = common global i64 0' for name in names if "NumbaEnv" in name)
+            self._final_module = binding.parse_assembly("\n".join(slots))
+            self._final_module.data_layout = self._shared_module.data_layout
+            self._final_module.triple = self._shared_module.triple
+            super()._finalize_final_module()
+
+    class Deferring(compiler.Compiler):
+        def __init__(self, *arguments: object, **options: object) -> None:
+            super().__init__(*arguments, **options)
+            self._plain = lambda: compiler.Compiler(*arguments, **options)
+
+        def compile_extra(self, function: Callable[..., object]) -> object:
+            try:
+                self.state.library = LinkOnly(self.state.targetctx.codegen(), function.__qualname__)
+                return super().compile_extra(function)
+            except errors.TypingError:  # the function's own fault, and routine while numba types
+                raise
+            except Exception:
+                return self._plain().compile_extra(function)
+
+    return Deferring
 
 
-class _Compiler(compiler.Compiler):
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _LinkOnly(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
+def _options() -> dict[str, Any]:
+    try:
+        return {"pipeline_class": _deferring_compiler()} if _TESTED else {}
+    except Exception:
+        return {}
 
 
-HELPER_OPTIONS: dict[str, Any] = {"pipeline_class": _Compiler} if _TESTED else {}
+HELPER_OPTIONS = _options()

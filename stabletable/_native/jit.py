@@ -1,5 +1,6 @@
 """The one compile policy, for both packages."""
 
+import contextlib
 import functools
 import hashlib
 from collections.abc import Callable
@@ -29,21 +30,73 @@ def source_hash(folder: Path = _PACKAGE) -> str:
     return digest.hexdigest()[:12]
 
 
+def _concern(source: Path) -> Path:
+    """The folder, straight below its package's, that holds the file: `_engine` for an engine's."""
+    folder = source.parent
+    while all((above / "__init__.py").exists() for above in (folder.parent, folder.parent.parent)):
+        folder = folder.parent
+    return _PACKAGE if folder.parent == _PACKAGE else folder
+
+
+def compiler_off() -> ValueError:
+    return ValueError("NUMBA_DISABLE_JIT is set, but this code only runs compiled; unset it")
+
+
+def _interpreted(function: Callable[..., object]) -> Callable[..., object]:
+    """For NUMBA_DISABLE_JIT. Plain code runs; vector code has no Python form, and says so."""
+
+    @functools.wraps(function)
+    def attempt(*arguments: object, **options: object) -> object:
+        try:
+            return function(*arguments, **options)
+        except Exception:
+            raise compiler_off() from None
+
+    return attempt
+
+
+class _ForgivingCache:
+    """numba's cache of one function, for which a damaged file or a full disk is only a miss."""
+
+    def __init__(self, cache: Any) -> None:
+        self.cache = cache
+
+    def load_overload(self, *arguments: object) -> object:
+        try:
+            return self.cache.load_overload(*arguments)
+        except Exception:
+            with contextlib.suppress(Exception):
+                self.cache.flush()  # a new index, or the new code could not be saved
+            return None
+
+    def save_overload(self, *arguments: object) -> None:
+        with contextlib.suppress(Exception):
+            self.cache.save_overload(*arguments)
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self.cache, name)
+
+
 def jit(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Compile an entry point on first use, and keep it on disk where a folder can be written.
 
     numba notices a change only in the function's own file. The cache is therefore named after
-    all the sources in the function's folder, where its callees and constants must live.
+    all the sources of the function's concern and of stabletable, where its callees and constants
+    must live.
     """
     if function is None:
         return functools.partial(jit, **options)
-    name, folder = function.__qualname__, Path(function.__code__.co_filename).parent
+    if numba.config.DISABLE_JIT:
+        return _interpreted(function)
+    name, folder = function.__qualname__, _concern(Path(function.__code__.co_filename))
     function.__qualname__ = f"{name}_{source_hash(folder)}"
     options = _OPTIONS | options
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder can be written
         compiled = numba.njit(**options)(function)
+    with contextlib.suppress(AttributeError):  # numba's own name for it
+        compiled._cache = _ForgivingCache(compiled._cache)
     compiled.__qualname__ = name
     return compiled
 

@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from .._errors import ForeignFileError, TableError
+from .._native.files import writing_hdf5
 from .._native.threads import in_pieces
 from .contents import Contents, Grid, degree
 from .grid import GRID_NAMES, SHORTCUT_NAME, Axis, Design
@@ -70,7 +71,7 @@ def _store(file: h5py.File, name: str, values: np.ndarray) -> h5py.Dataset:
 
 def write(contents: Contents, path: Path) -> None:
     design = contents.design
-    with path.open("rb+") as raw, h5py.File(raw, "w", libver=("v108", "v108")) as file:
+    with path.open("rb+") as raw, writing_hdf5(raw, libver=("v108", "v108")) as file:
         _describe(
             file,
             format=FORMAT,

@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from stabletable._process import start_quickly
+from stabletable._native.process import start_quickly
 from tvar_filter._extras import MissingExtra
 
 from .arguments import UsageError, parse

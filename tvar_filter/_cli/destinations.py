@@ -8,7 +8,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from stabletable._atomic import replacing
+from stabletable._native.files import replacing
 from tvar_filter._extras import require
 
 from . import interrupts

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stabletable._native.files import writing_hdf5
+
 from .destinations import open_output
 
 FORMAT_VERSION = 1
@@ -97,7 +99,7 @@ class TableWriter:
         elif self.kind == "hdf5":
             import h5py
 
-            self.store = self.stack.enter_context(h5py.File(self.file, "w", track_order=True))
+            self.store = self.stack.enter_context(writing_hdf5(self.file, track_order=True))
             self.store.attrs.update(self.marks)
             rows = int(np.clip(len(frame), 1024, 65_536))
             for name, dtype in frame.dtypes.items():

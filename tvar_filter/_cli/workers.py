@@ -10,7 +10,7 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from stabletable._process import start_quickly
+from stabletable._native.process import start_quickly
 from tvar_filter._extras import require
 
 from .arguments import UsageError

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 
-from stabletable._atomic import replacing
+from stabletable._native.files import replacing
 from tvar_filter._extras import require
 
 Target = str | os.PathLike[str] | BinaryIO | None

@@ -4,12 +4,11 @@ import base64
 import hashlib
 import json
 import os
-import secrets
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from stabletable._native.files import replacing
 from tvar_filter._errors import CheckpointError
 
 VERSION = 2
@@ -35,20 +34,8 @@ def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
     """Replace the file in one step, so that a kill leaves the old one or the new."""
     body = json.dumps(content, default=_encode, allow_nan=False).encode() + b"\n"
     head = b"%s%d\n%s\n" % (_MAGIC, VERSION, hashlib.sha256(body).hexdigest().encode())
-    target = Path(os.path.realpath(path))
-    temporary = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
-    try:
-        with temporary.open("xb") as file:
-            file.write(head + body)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            temporary.chmod(target.stat().st_mode)
-        temporary.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-    finally:
-        temporary.unlink(missing_ok=True)
+    with replacing(path) as temporary:
+        temporary.write_bytes(head + body)
 
 
 def read(path: str | os.PathLike[str]) -> tuple[int, dict[str, Any]]:
