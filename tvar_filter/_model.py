@@ -45,8 +45,8 @@ class TVAR(Model):
         order: The number of lags, from 0 to 256.
         lags: In place of `order`, the lags themselves: [1, 2, 24] gives the columns `phi1`, `phi2`
             and `phi24`. The model's `order` is then the longest.
-        noise: "stable", "gaussian", "gaussian_mixture", "laplace", "cauchy", "student_t", or a
-            `NoiseLaw` of your own.
+        noise: "stable", "gaussian", "gaussian_mixture", "laplace", "cauchy", "student_t",
+            "skew_t", or a `NoiseLaw` of your own.
         phi: One setting for all the AR coefficients, or a list with one for each.
         scale: The noise's scale: for Gaussian noise its standard deviation. Stable noise with
             alpha = 2 is Gaussian with a standard deviation of √2 scales.
@@ -58,9 +58,9 @@ class TVAR(Model):
         resampling: "systematic", "stratified", "residual" or "multinomial".
         resample_below: Resample when the effective sample size falls below this share of the
             particles: 1 at every step, 0 never.
-        **shapes: The law's own parameters: `alpha` and `beta` (stable), `df` (Student t),
-            `outlier_share` and `outlier_ratio` (Gaussian mixture: the wide component's
-            probability, and its deviation in scales).
+        **shapes: The law's own parameters: `alpha` and `beta` (stable), `df` (Student t), `df`
+            and `skew` (skewed t), `outlier_share` and `outlier_ratio` (Gaussian mixture: the wide
+            component's probability, and its deviation in scales).
     """
 
     def __init__(

@@ -14,7 +14,8 @@ from tvar_filter._errors import SettingError
 from tvar_filter._spec.noise import NoiseLaw, noise_law
 
 Array = NDArray[np.float64]
-_USUAL = {"alpha": 1.5, "beta": 0.0, "df": 4.0, "outlier_share": 0.1, "outlier_ratio": 10.0}
+_USUAL = {"alpha": 1.5, "beta": 0.0, "df": 4.0, "skew": 0.0}
+_USUAL |= {"outlier_share": 0.1, "outlier_ratio": 10.0}
 
 
 def _numbers(value: Any, name: str, length: int) -> Array:
@@ -77,7 +78,7 @@ def simulate(
         seed: The same seed gives the same series. None draws a fresh one.
         initial: The values before the first, oldest first. By default zeros.
         **shapes: The law's own parameters, as `TVAR` names them. By default `alpha` is 1.5,
-            `beta` 0, `df` 4, `outlier_share` 0.1 and `outlier_ratio` 10.
+            `beta` 0, `df` 4, `skew` 0, `outlier_share` 0.1 and `outlier_ratio` 10.
 
     Returns:
         The series in the column `y`, and the true parameters in the columns of `Result.mean`.

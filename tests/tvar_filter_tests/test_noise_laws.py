@@ -26,12 +26,33 @@ class Mixture:
         )
 
 
+class SkewT:
+    """Two halves of SciPy's t, of widths 1 - skew and 1 + skew."""
+
+    def __init__(self, df, skew):
+        self.t, self.skew = stats.t(df), skew
+
+    def halves(self, z):
+        x = z + math.sqrt(8 / math.pi) * self.skew
+        return x, 1 + np.where(x < 0, -self.skew, self.skew)
+
+    def logpdf(self, z):
+        x, width = self.halves(z)
+        return self.t.logpdf(x / width)
+
+    def logcdf(self, z):
+        x, width = self.halves(z)
+        tail = width * self.t.sf(abs(x) / width)
+        return np.where(x < 0, np.log(tail), np.log1p(-tail))
+
+
 LAWS = [
     ("gaussian", {}, stats.norm),
     ("gaussian_mixture", {"outlier_share": 0.1, "outlier_ratio": 10.0}, Mixture()),
     ("laplace", {}, stats.laplace),
     ("cauchy", {}, stats.cauchy),
     *[("student_t", {"df": df}, stats.t(df)) for df in (0.6, 3.0, 29.0)],
+    *[("skew_t", {"df": df, "skew": s}, SkewT(df, s)) for df, s in ((4.0, -0.4), (0.8, 0.95))],
 ]
 
 
@@ -50,7 +71,7 @@ def test_densities_and_tails_match_scipy(name, shapes, reference):
         np.testing.assert_allclose(ours, getattr(reference, which)(z), rtol=1e-8, atol=1e-9)
 
 
-@pytest.mark.parametrize(("name", "shapes", "reference"), LAWS[:4] + LAWS[5:6])
+@pytest.mark.parametrize(("name", "shapes", "reference"), LAWS[:4] + LAWS[5::2])
 def test_each_law_is_simulated_and_tracked(name, shapes, reference):
     noise = simulate(2000, [], noise=name, seed=41, **shapes).y
     assert stats.kstest(noise, lambda z: np.exp(reference.logcdf(z))).pvalue > 0.001
@@ -62,6 +83,14 @@ def test_each_law_is_simulated_and_tracked(name, shapes, reference):
     assert late[["phi1", "scale"]].to_list() == pytest.approx([0.6, 2], rel=0.12)
     assert late[list(shapes)].to_dict() == pytest.approx(shapes, rel=0.35)
     assert stats.kstest(result.pit.dropna(), "uniform").pvalue > 0.001
+
+
+def test_the_skewed_t_has_unit_mass_and_its_location_is_nearly_its_mean():
+    law, z = noise_law("skew_t"), np.linspace(-40, 40, 8001)
+    density = np.exp(evaluate(law, "logpdf", z, 1000.0, -0.6))
+    assert np.trapezoid([density, z * density], z) == pytest.approx([1, 0], abs=1e-3)
+    above = evaluate(law, "logsf", Z, 4.0, -0.6)
+    np.testing.assert_allclose(above, SkewT(4.0, 0.6).logcdf(-Z), rtol=1e-8, atol=1e-9)
 
 
 @numba.njit

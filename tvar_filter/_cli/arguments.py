@@ -7,8 +7,8 @@ from typing import Any, NoReturn
 
 from tvar_filter._reading.options import CHOICES
 
-NOISES = ("stable", "gaussian", "gaussian_mixture", "laplace", "cauchy", "student_t")
-_SHAPES = ("alpha", "beta", "df")
+NOISES = ("stable", "gaussian", "gaussian_mixture", "laplace", "cauchy", "student_t", "skew_t")
+_SHAPES = ("alpha", "beta", "df", "skew")
 
 
 class UsageError(ValueError):
@@ -215,7 +215,7 @@ def _add_simulate(sub: Any) -> None:
     add = sub.add_argument
     add("--length", "-n", type=_count, default=1000, metavar="N", help="default 1000")
     add("--phi", nargs="*", default=["0.5"], metavar="PATH", help="one for each lag (default 0.5)")
-    for name, default in zip((*_SHAPES, "scale", "location"), (1.5, 0, 4, 1, 0), strict=True):
+    for name, default in zip((*_SHAPES, "scale", "location"), (1.5, 0, 4, 0, 1, 0), strict=True):
         add(f"--{name}", metavar="PATH", help=f"default {default}")
     add("--noise", choices=NOISES, default="stable", metavar="LAW", help=", ".join(NOISES))
     add("--seed", type=_natural, default=0, metavar="N", help="default 0")

@@ -23,7 +23,7 @@ def run(options: Namespace) -> int:
     lags = [_path("phi", text, length) for entry in options.phi for text in entry.split(",")]
     paths = {
         name: _path(name, text, length)
-        for name in ("alpha", "beta", "df", "scale", "location")
+        for name in ("alpha", "beta", "df", "skew", "scale", "location")
         if (text := getattr(options, name)) is not None
     }
     phi = np.array(lags).reshape(-1, length).T

@@ -30,6 +30,8 @@ class Shape(NamedTuple):
     tracked: tuple[float, float]  # the range within which it is estimated
     allowed: tuple[float, float]  # the range within which it may be fixed
     usual: float = 0.0  # the prior's mean, on the unbounded scale
+    spread: float = 1.0  # a factor on the prior's deviation
+    pace: float = 1.0  # a factor on the sizes of its steps and jumps
 
 
 class Kernels(NamedTuple):
@@ -101,6 +103,11 @@ def _sample_mixture(rng: np.random.Generator, share: Array, ratio: Array) -> Arr
     return rng.standard_normal(share.shape) * np.where(rng.random(share.shape) < share, ratio, 1)
 
 
+def _sample_skew_t(rng: np.random.Generator, df: Array, skew: Array) -> Array:
+    side = np.where(2 * rng.random(df.shape) < 1 + skew, 1.0, -1.0)
+    return (side + skew) * np.abs(rng.standard_t(df)) - densities.SKEW_SHIFT * skew
+
+
 class _ClosedForm(Law):
     def __init__(
         self, name: str, stem: str, sample: Any, *shapes: Shape, tail_index: float = 2.0
@@ -110,7 +117,7 @@ class _ClosedForm(Law):
 
     def kernels(self) -> Kernels:
         pdf, cdf = (getattr(densities, f"{self._stem}_log{kind}") for kind in ("pdf", "cdf"))
-        return Kernels(_NO_DATA, pdf, cdf)
+        return Kernels(_NO_DATA, pdf, cdf, getattr(densities, f"{self._stem}_logsf", None))
 
     def sample(self, rng: np.random.Generator, first: Array, second: Array) -> Array:
         return self._sample(rng, first, second)
@@ -119,6 +126,7 @@ class _ClosedForm(Law):
         return noise_law, (self.name,)
 
 
+_DF = Shape("df", (0.5, 30.0), (0.1, 1000.0), -1.4)
 _CLOSED_FORMS = {
     law.name: law
     for law in (
@@ -134,11 +142,13 @@ _CLOSED_FORMS = {
         _ClosedForm(
             "cauchy", "cauchy", lambda rng, a, _: rng.standard_cauchy(a.shape), tail_index=1
         ),
+        _ClosedForm("student_t", "student", lambda rng, df, _: rng.standard_t(df), _DF),
         _ClosedForm(
-            "student_t",
-            "student",
-            lambda rng, df, _: rng.standard_t(df),
-            Shape("df", (0.5, 30.0), (0.1, 1000.0), -1.4),
+            "skew_t",
+            "skew_t",
+            _sample_skew_t,
+            _DF,
+            Shape("skew", (-0.9, 0.9), (-0.99, 0.99), spread=0.5, pace=0.25),
         ),
     )
 }
