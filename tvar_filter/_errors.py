@@ -15,3 +15,7 @@ class DataError(TVARError):
 
 class CheckpointError(TVARError):
     """A file is not a stream's checkpoint, is damaged, or is from a later release."""
+
+
+class LabelWarning(UserWarning):
+    """The times or the names that came with the data cast doubt on how it is taken."""

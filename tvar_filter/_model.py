@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from tvar_filter import _checks
 from tvar_filter._collector import collector_paused
-from tvar_filter._errors import DataError, SettingError
-from tvar_filter._running.inputs import as_exog, as_values, exog_names
+from tvar_filter._errors import SettingError
+from tvar_filter._running.observations import exog_names, observations
 from tvar_filter._running.passes import run_series
 from tvar_filter._running.stream import Stream
 from tvar_filter._spec.arguments import every_lag, make_spec
@@ -108,8 +108,9 @@ class TVAR(Model):
         """Estimate the parameters at each time from the values up to that time.
 
         Args:
-            y: A list, an array or a pandas Series, with NaN where a value is missing. It needs
-                at least 50 present values, not all equal.
+            y: A list, an array, or a series of pandas, polars or xarray, with NaN where a value is
+                missing. It needs at least 50 present values, not all equal. If its times run
+                newest first, it is reversed.
             seed: The same seed gives the same result. None draws a fresh one.
             particles: By default 64, each of them a whole Gaussian. More gain little.
             coverage: The probability of the interval from `lower` to `upper`.
@@ -156,7 +157,7 @@ class TVAR(Model):
         if hasattr(exog, "__len__"):
             names = tuple(f"exog_{name}" for name in exog)  # type: ignore[union-attr]
         else:
-            names = exog_names(None, _checks.whole(exog, "exog", 0, _checks.MAX_ORDER))
+            names = exog_names((), _checks.whole(exog, "exog", 0, _checks.MAX_ORDER))
         return Stream(self, checked_options(self._spec, seed, particles, coverage, names))
 
     def _result(
@@ -171,13 +172,9 @@ class TVAR(Model):
     ) -> "Result":
         with collector_paused():
             from tvar_filter._results.result import Result
-            from tvar_filter._running.frames import index_of
 
-        values = as_values(y)
-        regressors = as_exog(exog, values)
-        index, theirs = index_of(y), index_of(exog)
-        if index is not None and theirs is not None and not index.equals(theirs):
-            raise DataError("exog and y have different indexes; align them, or pass arrays")
-        spec, names = self._spec, exog_names(exog, regressors.shape[1])
-        options = checked_options(spec, seed, particles, coverage, names)
-        return Result(self, run_series(spec, options, values, regressors, smooth, progress), y)
+        seen, spec = observations(y, exog), self._spec
+        names = seen.exog_names, seen.exog_labels
+        options = checked_options(spec, seed, particles, coverage, *names)
+        run = run_series(spec, options, seen.values, seen.exog, smooth, progress)
+        return Result(self, run, seen.series())

@@ -1,7 +1,7 @@
 """The choice of order by log score."""
 
 import dataclasses
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -76,7 +76,7 @@ def select_order(
     if not models:
         raise SettingError("orders is empty")
     seed, scores, wild = settled_seed(seed), {}, True
-    y = y if isinstance(y, pd.Series) else as_values(y)
+    y = as_values(y) if isinstance(y, Iterator) else y
     for order in sorted(models):
         result = models[order].filter(y, seed, particles=particles, exog=exog, progress=progress)
         scores[order] = result.log_score.to_numpy()

@@ -15,6 +15,7 @@ import pandas as pd
 
 import stabletable
 from tvar_filter._checks import refuse_if_too_large
+from tvar_filter._errors import LabelWarning
 from tvar_filter._reading.series import Reading
 
 from .arguments import model_settings, run_settings
@@ -24,6 +25,7 @@ from .tables import as_plain
 
 Bars = Callable[[int, str, str], AbstractContextManager[Any]]
 
+warnings.simplefilter("ignore", LabelWarning)  # the summary has it, without Python's trimmings
 _drawing = threading.Lock()  # matplotlib is not safe in threads
 
 

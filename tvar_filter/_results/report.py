@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from tvar_filter._results import events
 from tvar_filter._results.estimates import Estimates
+from tvar_filter._running.time_order import disorder
 
 Array = NDArray[np.float64]
 _FEW_SCORED = 100
@@ -106,7 +107,8 @@ def _about_the_estimates(result: Estimates) -> list[str]:
 
 
 def warnings(result: Estimates) -> list[str]:
-    return _about_the_predictions(result) + _about_the_estimates(result) + _about_the_values(result)
+    found = _about_the_predictions(result) + _about_the_estimates(result)
+    return found + _about_the_values(result) + list(filter(None, [disorder(result._index)]))
 
 
 def _number(value: float) -> float | None:

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 
 from tvar_filter import _checks
 from tvar_filter._engine.interface import Engine
-from tvar_filter._errors import DataError
-from tvar_filter._running.inputs import as_exog
+from tvar_filter._running.observations import future_exog
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 PATHS = 10_000
@@ -23,9 +22,7 @@ def paths(
     steps, count = _checks.whole(steps, "steps", 1), _checks.whole(count, "paths", 1)
     size = 24.0 * count * (steps + 4 * engine.spec.order)
     _checks.refuse_if_too_large(size, "this forecast", "ask for fewer steps or paths")
-    if exog is None and options.exog_names:
-        raise DataError(f"the forecast needs exog: the regressors' next {steps} values")
-    regressors = as_exog(exog, np.zeros(steps), len(options.exog_names))
+    regressors = future_exog(exog, steps, len(options.exog_names), options.exog_labels)
     rng = np.random.default_rng([options.seed if seed is None else _checks.settled_seed(seed), 2])
     index, columns = pd.RangeIndex(1, steps + 1, name="step"), pd.RangeIndex(count, name="path")
     return pd.DataFrame(engine.sample_paths(regressors, count, rng), index, columns)

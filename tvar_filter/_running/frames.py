@@ -10,10 +10,6 @@ from tvar_filter._engine import trace as columns
 from tvar_filter._engine.trace import Trace
 
 
-def index_of(values: object) -> pd.Index | None:
-    return values.index if isinstance(values, pd.Series | pd.DataFrame) else None
-
-
 @functools.lru_cache(maxsize=32)
 def _names(parameters: tuple[str, ...]) -> pd.Index:
     scores = ["predicted", "residual", "log_score", "pit", "tail_probability"]

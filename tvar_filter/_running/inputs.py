@@ -38,9 +38,9 @@ def as_number(value: Any, name: str) -> float:
     raise DataError(f"{name} is not numeric: {value!r:.40}")
 
 
-def _as_floats(values: Any, name: str) -> Array:
+def as_floats(values: Any, name: str) -> Array:
     if isinstance(values, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(values), np.nan, _as_floats(values.filled(0), name))
+        return np.where(np.ma.getmaskarray(values), np.nan, as_floats(values.filled(0), name))
     if hasattr(values, "__next__"):
         values = list(values)
     try:
@@ -67,7 +67,7 @@ def _as_floats(values: Any, name: str) -> Array:
 
 def as_values(y: Any, name: str = "y") -> Array:
     """A copy of the series."""
-    values = _as_floats(y, name)
+    values = as_floats(y, name)
     if values.ndim != 1:
         raise DataError(
             f"{name} must be one-dimensional, not of shape {values.shape}; pass one column"
@@ -75,17 +75,9 @@ def as_values(y: Any, name: str = "y") -> Array:
     return values
 
 
-def exog_names(exog: Any, count: int) -> tuple[str, ...]:
-    """The result's column for each regressor: `exog_<its name>`, or `exog1`, `exog2`, ..."""
-    labels = list(getattr(exog, "columns", [getattr(exog, "name", None)]))
-    if len(set(labels)) == count and all(isinstance(label, str) for label in labels):
-        return tuple(f"exog_{label}" for label in labels)
-    return tuple(f"exog{k + 1}" for k in range(count))
-
-
 def as_exog(exog: Any, values: Array, expected: int | None = None) -> Array:
     """The regressors, with a row for each value. They may be missing where the value is."""
-    array = np.zeros((len(values), 0)) if exog is None else _as_floats(exog, "exog")
+    array = np.zeros((len(values), 0)) if exog is None else as_floats(exog, "exog")
     array = array[:, None] if array.ndim == 1 else array
     if array.ndim != 2 or len(array) != len(values):
         raise DataError(f"exog must have {len(values):,} rows, not the shape {array.shape}")

@@ -15,7 +15,8 @@ from tvar_filter._engine.trace import FIRST_ESTIMATE, Trace
 from tvar_filter._engine.units import Units
 from tvar_filter._errors import DataError
 from tvar_filter._running import checkpoint
-from tvar_filter._running.inputs import as_exog, as_number, as_values
+from tvar_filter._running.inputs import as_number
+from tvar_filter._running.observations import Labels, observations, one_row, warn
 from tvar_filter._running.passes import new_engine
 from tvar_filter._running.startup import Startup
 from tvar_filter._running.step import Step
@@ -56,6 +57,7 @@ class Stream:
         self._row = np.zeros(len(self._blank))
         self._trace = Trace(self._row.reshape(-1, 1), parameters, extras)
         self._value, self._exog = np.zeros(1), np.zeros((1, len(options.exog_names)))
+        self._last_label: pd.Index | None = None  # of the pieces so far
 
     @property
     def model(self) -> Any:
@@ -85,8 +87,9 @@ class Stream:
         with self._lock:
             engine, trace = self._engine, self._trace
             if exog is not None or self._options.exog_names:
-                row = None if exog is None else [np.ravel(exog)]
-                self._exog[:] = as_exog(row, np.array([value]), self._exog.shape[1])
+                count, labels = self._exog.shape[1], self._options.exog_labels
+                self._exog[:], labels = one_row(exog, value, count, labels)
+                self._remember(labels)
             if engine is None:
                 self._start_up(value, self._exog[0])
                 return Step(False, value, self._blank, trace)
@@ -106,14 +109,20 @@ class Stream:
         """
         import pandas as pd
 
-        from tvar_filter._running.frames import as_frame, index_of
+        from tvar_filter._running.frames import as_frame
+        from tvar_filter._running.time_order import overlap
 
-        piece, index = as_values(values, "values"), index_of(values)
-        regressors = as_exog(exog, piece, self._exog.shape[1])
+        seen = observations(values, exog, self._exog.shape[1], self._options.exog_labels, "values")
+        piece, regressors, index = seen.values, seen.exog, seen.rows
         trace, done = self._trace.with_data(np.zeros((len(self._row), len(piece)))), 0
         with self._lock:
             if index is None:
                 index = pd.RangeIndex(self.count, self.count + len(piece))
+            elif len(index):
+                if self._last_label is not None and (complaint := overlap(self._last_label, index)):
+                    warn(complaint)
+                self._last_label = index[[-1]]
+            self._remember(seen.exog_labels)
             while self._engine is None and done < len(piece):
                 self._start_up(float(piece[done]), regressors[done])
                 done += 1
@@ -152,6 +161,13 @@ class Stream:
         with self._lock:
             return revive, (self.model, self._content())
 
+    def _remember(self, labels: Labels) -> None:
+        """Regressors that were only counted go by the first names that they come with."""
+        if labels != self._options.exog_labels:
+            self._options = self._options._replace(exog_labels=labels)
+            if self._engine is not None:
+                self._engine.options = self._options
+
     def _start_up(self, value: float, exog: Array) -> None:
         startup = self._startup.copy()  # the stream stays whole if compiling is interrupted
         if startup.add(self._skipped, value, exog.copy()):
@@ -175,7 +191,8 @@ def revive(model: Model, content: Mapping[str, Any], version: int = checkpoint.V
     """The stream whose `_content` is given."""
     spec, saved = model._spec, content["options"]
     names = tuple(saved["exog_names"])
-    options = checked_options(spec, saved["seed"], saved["particles"], saved["coverage"], names)
+    given = saved["seed"], saved["particles"], saved["coverage"]
+    options = checked_options(spec, *given, names, tuple(saved.get("exog_labels", ())))
     stream = Stream(model, options)
     if "state" in content:
         units = Units(**content["units"])

@@ -86,11 +86,17 @@ class Options(NamedTuple):
     seed: int
     particles: int
     coverage: float
-    exog_names: tuple[str, ...]
+    exog_names: tuple[str, ...]  # the result's columns
+    exog_labels: tuple[str, ...] = ()  # the user's own names, by which later rows are matched
 
 
 def checked_options(
-    spec: Spec, seed: object, particles: object, coverage: object, exog_names: tuple[str, ...] = ()
+    spec: Spec,
+    seed: object,
+    particles: object,
+    coverage: object,
+    exog_names: tuple[str, ...] = (),
+    exog_labels: tuple[str, ...] = (),
 ) -> Options:
     """A run's options, from a user's arguments."""
     usual = spec.paper.particles if spec.paper else PARTICLES
@@ -102,4 +108,6 @@ def checked_options(
     if len(set(exog_names)) < len(exog_names):
         raise SettingError(f"two regressors have the same name: {', '.join(exog_names)}")
     probability = _checks.probability(coverage, "coverage")
-    return Options(_checks.settled_seed(seed), count, probability, exog_names)
+    if all(name.startswith("exog_") for name in exog_names):
+        exog_labels = tuple(name.removeprefix("exog_") for name in exog_names)
+    return Options(_checks.settled_seed(seed), count, probability, exog_names, exog_labels)
