@@ -1,22 +1,21 @@
 """Many series at once, on any executor."""
 
 import functools
-import os
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from tvar_filter import _checks
-from tvar_filter._errors import DataError, SettingError
+from tvar_filter._errors import SettingError
 from tvar_filter._model import TVAR
 from tvar_filter._results.result import Result
 from tvar_filter._running.parallel import CLUSTER_BACKLOG, Brake, core_count, in_order
 from tvar_filter._spec.spec import checked_options
+from tvar_filter._splitting import Task, split
 
 
 class Results(dict[Hashable, Any]):
@@ -59,6 +58,10 @@ def filter_many(
     series: Any,
     seed: int | None = 0,
     *,
+    exog: object = None,
+    by: Hashable | list[Hashable] = None,
+    time: Hashable = None,
+    column: Hashable = None,
     smooth: bool = False,
     particles: int | None = None,
     coverage: float = 0.9,
@@ -74,10 +77,16 @@ def filter_many(
 
     Args:
         model: The model for every series.
-        series: A DataFrame or a two-dimensional array (its columns), a mapping of names to
-            series, or any other iterable of series (numbered from 0). In place of a series, a
-            path is read with `read_series`, by the worker, and is its own name.
+        series: A table or a two-dimensional array (its columns), a long table with `by` or with
+            an index of ids and times, a pandas `groupby`, a mapping of names to series, or any
+            other iterable of series (numbered from 0). In place of a series, a path is
+            read with `read_series`, by the worker, and is its own name.
         seed: As for `TVAR.filter`.
+        exog: Regressors for every series; or a mapping from each series' name to its own; or the
+            names of the columns that hold them.
+        by: The column of a long table that names each row's series, or a list of such columns.
+        time: The column of times, if it is not the only one that looks so.
+        column: The column of values in a long table or in files, if there are other numbers.
         smooth: Whether to run `model.smooth` instead.
         particles: As for `TVAR.filter`.
         coverage: As for `TVAR.filter`.
@@ -104,7 +113,8 @@ def filter_many(
         elif hasattr(executor, "get_executor"):
             executor = executor.get_executor(pure=False)
         work = functools.partial(_run, model, smooth, settings, keep)
-        outcomes = stack.enter_context(closing(in_order(executor, work, _named(series), backlog)))
+        tasks = split(series, exog, by, time, column)
+        outcomes = stack.enter_context(closing(in_order(executor, work, tasks, backlog)))
         for name, outcome in outcomes:
             (results.errors if isinstance(outcome, BaseException) else results)[name] = outcome
             if progress is not None:
@@ -119,30 +129,7 @@ def filter_many(
     return results
 
 
-def _run(model: TVAR, smooth: bool, settings: dict[str, Any], keep: Any, y: Any) -> Any:
-    if isinstance(y, str | os.PathLike):
-        from tvar_filter._reading.public import read_series
-
-        y = read_series(y)
-    result = (model.smooth if smooth else model.filter)(y, **settings)
+def _run(model: TVAR, smooth: bool, settings: dict[str, Any], keep: Any, task: Task) -> Any:
+    y, exog, _ = task.opened()
+    result = (model.smooth if smooth else model.filter)(y, exog=exog, **settings)
     return result if keep is None else keep(result)
-
-
-def _named(series: Any) -> Iterator[tuple[Hashable, Any]]:
-    if isinstance(series, pd.DataFrame | Mapping):
-        items: Iterable[tuple[Hashable, Any]] = series.items()
-    elif isinstance(series, np.ndarray) and series.ndim == 2:
-        items = enumerate(series.T)
-    elif isinstance(series, Iterable) and not isinstance(series, str):
-        items = (
-            (os.fspath(y) if isinstance(y, str | os.PathLike) else k, y)
-            for k, y in enumerate(series)
-        )
-    else:
-        raise DataError(f"expected many series, such as a DataFrame or a list, not {series!r:.40}")
-    if isinstance(series, pd.DataFrame) and series.columns.has_duplicates:
-        raise DataError(f"two series are called {series.columns[series.columns.duplicated()][0]!r}")
-    for name, y in items:
-        if isinstance(y, int | float | np.number):
-            raise DataError("this is one series, not many; use model.filter")
-        yield name, y

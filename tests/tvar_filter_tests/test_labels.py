@@ -92,6 +92,7 @@ def test_a_stream_notices_a_piece_that_goes_back():
         DAYS - DAYS[0],
         pd.Index(DAYS.date),
         DAYS.strftime("%Y-%m-%d"),
+        DAYS.strftime("%d/%m/%Y"),
         pd.Index(range(1800, 2000), name="year"),
         pd.MultiIndex.from_product([["north"], DAYS]),
     ],

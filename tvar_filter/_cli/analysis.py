@@ -21,6 +21,7 @@ from tvar_filter._reading.series import Reading
 from .arguments import model_settings, run_settings
 from .console import reworded
 from .destinations import PICTURES
+from .regressors import with_regressors
 from .tables import as_plain
 
 Bars = Callable[[int, str, str], AbstractContextManager[Any]]
@@ -69,13 +70,15 @@ def analyse(
     bars: Bars = lambda *_: nullcontext(),
 ) -> Report:
     """Run the command. `formats` has the format of each output that is wanted."""
+    options, reading = with_regressors(options, reading)
     if options.command == "fit":
         return _fit(options, reading)
     result, chosen = _run_model(options, reading, bars)
     facts = {"input": reading.to_dict(), "summary": result.to_dict(), **chosen}
     advice = "\n".join(f"Warning: {warning}" for warning in result.warnings)
     if options.command == "forecast":
-        table = result.forecast(options.steps, list(dict.fromkeys(options.quantiles)))
+        levels = list(dict.fromkeys(options.quantiles))
+        table = result.forecast(options.steps, levels, exog=options.future)
         table = table.rename(columns=lambda p: f"q{p:.12g}").rename_axis(columns=None).reset_index()
     elif options.command == "anomalies":
         table, found = _events(options, result)
@@ -106,6 +109,7 @@ def _run_model(options: Namespace, reading: Reading, bars: Bars) -> tuple[Any, d
     from tvar_filter._selection import ORDERS, select_order
 
     y, settings, chosen = reading.series, run_settings(options), {}
+    settings["exog"] = reading.beside
     order = max(ORDERS) if options.order == "auto" else options.order or 1
     refuse_if_too_large(
         64.0 * (order + 8) * len(y),  # the result, and its table
@@ -175,7 +179,7 @@ def _picture(output: str, kind: str, options: Namespace, reading: Reading, resul
         elif output == "diagnostics":
             plot_diagnostics(result, file, title=title)
         elif options.command == "forecast":
-            plot_forecast(result, file, steps=options.steps, title=title)
+            plot_forecast(result, file, steps=options.steps, exog=options.future, title=title)
         else:
             rate = getattr(options, "false_alarm_rate", 0.001)
             plot_result(result, file, false_alarm_rate=rate, title=title)

@@ -9,6 +9,7 @@ from tvar_filter._reading.options import CHOICES
 
 NOISES = ("stable", "gaussian", "gaussian_mixture", "laplace", "cauchy", "student_t", "skew_t")
 _SHAPES = ("alpha", "beta", "df", "skew")
+STEPS = 10  # of a forecast
 
 
 class UsageError(ValueError):
@@ -86,7 +87,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     on_files(command("smooth", "estimate the parameters at each time from the whole series"))
 
     sub = command("forecast", "predict quantiles of the next values")
-    sub.add_argument("--steps", type=_count, default=10, metavar="H", help="how many (default 10)")
+    sub.add_argument("--steps", type=_count, metavar="H", help=f"how many (default {STEPS})")
     sub.add_argument(
         "--quantiles",
         type=lambda text: [_probability(part) for part in text.split(",")],
@@ -143,6 +144,7 @@ def _add_reading(sub: Any) -> None:
     many: dict[str, Any] = {"action": "append", "default": []}
     add("--column", "-c", metavar="NAME|NUMBER", help="counted from 1; may be repeated", **many)
     add("--channel", dest="column", action="append", metavar="NUMBER", help="a sound's channel")
+    add("--exog", metavar="NAME|NUMBER", help="a regressor's column; may be repeated", **many)
     add("--sheet", metavar="NAME", help="a workbook's sheet, or an HDF5 dataset or group")
     add("--rows", metavar="FIRST:LAST", help="a span of rows, counted from 1, both included")
     add("--start", metavar="TIME", help="the first time: 2020-03-31, or seconds for sound")
@@ -161,6 +163,7 @@ def _add_reading(sub: Any) -> None:
         help="whether a row without a value is a gap in time (default) or is skipped",
     )
     add("--transform", choices=CHOICES["transform"], help="filter changes or logarithms")
+    add("--transform-exog", action="store_true", help="transform the regressors too")
     add = sub.add_argument_group("where the file leaves it open").add_argument
     add("--time", metavar="NAME|NUMBER|none", help="the column of times")
     add("--rate", type=float, metavar="HZ", help="the sampling rate")
@@ -206,6 +209,7 @@ def _add_many(sub: Any) -> None:
         "many series", "An output whose name holds {series} is written once for each series."
     ).add_argument
     add("--all-columns", action="store_true", help="take every column of numbers")
+    add("--by", metavar="NAME|NUMBER", help="a long table's column that names each row's series")
     add("--workers", type=_count, metavar="N", help="default: one for each core")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's cluster")
 
@@ -227,6 +231,7 @@ def _add_stream(sub: Any) -> None:
     add("--state", metavar="FILE", help="keep the filter's state here, and resume from it")
     add("--replay", action="store_true", help="the input starts over: skip what the state has seen")
     add("--column", "-c", metavar="NAME|NUMBER", help="the field that holds the value")
+    add("--exog", action="append", default=[], metavar="NAME|NUMBER", help="a regressor's field")
     add("--missing", action="append", default=[], metavar="MARK", help="a further mark for missing")
     add("--keep-going", action="store_true", help="name a faulty line and take it as missing")
     _add_spelling(add)

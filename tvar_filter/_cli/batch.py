@@ -18,13 +18,14 @@ from tqdm import tqdm
 from tvar_filter._extras import MissingExtra
 from tvar_filter._many import summary_row
 from tvar_filter._reading.options import Options
-from tvar_filter._reading.series import Reader, Reading
+from tvar_filter._reading.series import Reading
 from tvar_filter._running.parallel import CLUSTER_BACKLOG, core_count, in_order
 
 from . import console, workers
 from .analysis import Report, analyse, check_settings, warm_up
 from .arguments import UsageError
 from .destinations import EACH, Destinations
+from .regressors import open_file
 from .reports import write_report
 from .tables import SEPARATORS, TableWriter, as_plain, text_rows
 
@@ -94,23 +95,25 @@ class Batch:
             stems = self.files
         for file, stem in zip(self.files, stems, strict=True):
             try:
-                reader = Reader(file, self.reading_options, options.column, options.all_columns)
+                reader = open_file(file, self.reading_options, options)
             except (ValueError, OSError, MissingExtra) as error:
                 yield stem, error
                 continue
-            if options.all_columns and file == self.files[0]:
-                self.expected = len(self.files) * len(reader.columns)
-            for column in reader.columns:
-                name = reader.table.names[column] or str(column + 1)
-                if len(self.files) > 1:
-                    name = (
-                        f"{stem}.{name}" if len(options.column) > 1 or options.all_columns else stem
-                    )
+            parts = list(reader.groups()) if options.by else [(None, reader)]
+            if file == self.files[0]:
+                self.expected = len(self.files) * len(parts) * len(reader.columns)
+            several = len(options.column) > 1 or options.all_columns
+            for (label, part), column in itertools.product(parts, reader.columns):
+                # A name is made of what tells the series apart: file, label and column.
+                words = [stem] * (len(self.files) > 1) + [label] * bool(options.by)
+                if several or not words:
+                    words.append(reader.table.names[column] or str(column + 1))
+                name = ".".join(map(str, words))
                 while name in taken:
                     name += f".{column + 1}"
                 taken.add(name)
                 try:
-                    yield name, (name, reader.read(column))
+                    yield name, (name, part.read(column))
                 except ValueError as error:
                     yield name, error
 

@@ -7,12 +7,12 @@ from argparse import Namespace
 from dataclasses import fields
 
 from tvar_filter._reading.options import Options
-from tvar_filter._reading.series import Reader
 
 from . import console
 from .analysis import Report, analyse, check_settings
 from .arguments import UsageError
 from .destinations import EACH, PICTURES, TABLES, Destinations, format_of
+from .regressors import open_file
 from .reports import write_report
 from .tables import as_plain
 
@@ -23,6 +23,8 @@ def run(options: Namespace) -> int:
     files = _expanded(options.files)
     if options.all_columns and options.column:
         raise UsageError("give --all-columns or --column, not both")
+    if options.transform_exog and not (options.transform and options.exog):
+        raise UsageError("--transform-exog needs --transform and --exog")
     paths = {name: path for name in _OUTPUTS if (path := getattr(options, name, None)) is not None}
     paths = {name: "-" if path == "/dev/stdout" else path for name, path in paths.items()}
     if "out" not in paths and not options.json and not sys.stdout.isatty():
@@ -32,7 +34,7 @@ def run(options: Namespace) -> int:
     formats = {name: format_of(path, _OUTPUTS[name]) for name, path in paths.items()}
     destinations = Destinations([*files, options.table])
     reading_options = Options(**{f.name: getattr(options, f.name) for f in fields(Options)})
-    several = len(files) > 1 or len(options.column) > 1 or options.all_columns
+    several = len(files) > 1 or len(options.column) > 1 or options.all_columns or options.by
     if several or options.scheduler or any(EACH in path for path in paths.values()):
         from .batch import Batch
 
@@ -40,7 +42,7 @@ def run(options: Namespace) -> int:
 
     for path in paths.values():
         destinations.claim(path)
-    reader = Reader(files[0], reading_options, options.column)
+    reader = open_file(files[0], reading_options, options)
     reading = reader.read(reader.columns[0])
     del reader  # its text may be large
     check_settings(options)

@@ -35,17 +35,19 @@ def run(options: Namespace) -> int:
     needs_header = not (stream.count and _appends_to_file())
     try:
         for lines in arrivals(sys.stdin.buffer):
-            for time, value in filter(None, map(reader.read, lines)):
+            for time, value, exog in filter(None, map(reader.read, lines)):
+                if stream.count == 0 and exog:  # their names are known from the header on
+                    stream = stream.model.stream(**run_settings(options), exog=list(exog))
                 if to_skip:
                     to_skip -= 1
                     continue
                 # The start-up's last value may compile, which is too long to hold Ctrl-C for.
                 with interrupts.held() if stream.ready else nullcontext():
-                    row = stream.update(value).to_dict()
+                    row = stream.update(value, exog or None).to_dict()
                     first = {"row": str(stream.count)}
                     first |= {"time": text_cell(time)} if reader.time_columns else {}
                     if needs_header:
-                        print(",".join([*first, *row]))
+                        print(",".join(map(text_cell, [*first, *row])))
                         needs_header = False
                     print(",".join([*first.values(), *number_cells([*row.values()])]), flush=True)
                     written = stream.count
@@ -81,6 +83,9 @@ def _open_stream(options: Namespace) -> Stream:
                 f"{options.state} was started with another {name}; leave that option out to "
                 "resume, or give a new --state"
             )
+    if len(options.exog) != len(names := stream._options.exog_labels):
+        had = " ".join(f"--exog {name}" for name in names) or "no --exog"
+        raise UsageError(f"{options.state} was started with {had}; give the same to resume")
     say(f"resuming from value {stream.count + 1}; {options.state} has seen {stream.count}")
     return stream
 

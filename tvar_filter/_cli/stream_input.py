@@ -46,10 +46,11 @@ class LineReader:
         self.header: str | None = None
         self.separator: str | None = None
         self.width, self.column = 1, 0
+        self.regressors: dict[str, int] = {}  # each one's field, by its name
         self.time_columns: list[int] = []
 
-    def read(self, line: str) -> tuple[str, float] | None:
-        """The line's time as written, and its value; None if it is no row of data."""
+    def read(self, line: str) -> tuple[str, float, dict[str, float]] | None:
+        """The line's time as written, its value and its regressors; None if it has no data."""
         self.line_number += 1
         text = line.strip()
         if not text or line == self.header or re.match(r"#(?![A-Z/0]+[!?]|N/A)", text):
@@ -61,13 +62,18 @@ class LineReader:
             if len(cells) != self.width:
                 raise ReadError(f"has {len(cells)} fields where the first row has {self.width}")
             value = self._value(cells[self.column])
+            exog = {name: self._value(cells[j]) for name, j in self.regressors.items()}
+            for name in exog:
+                if math.isnan(exog[name]) and not math.isnan(value):
+                    raise ReadError(f"has no value for the regressor {name!r}")
         except ReadError as error:
             message = f"line {self.line_number}: {quoted(line)} {error}"
             if not self.options.keep_going:
                 raise ReadError(f"{message}; --keep-going takes such a line as missing") from None
             say(f"tvar-filter: {message}; taken as missing")
-            value = math.nan
-        return " ".join(cells[j].strip() for j in self.time_columns if j < len(cells)), value
+            value, exog = math.nan, dict.fromkeys(self.regressors, math.nan)
+        time = " ".join(cells[j].strip() for j in self.time_columns if j < len(cells))
+        return time, value, exog
 
     def _value(self, cell: str) -> float:
         text = tidy(cell)
@@ -88,7 +94,7 @@ class LineReader:
         wanted = [] if options.column is None else [options.column]
         lines = [line] if self.header is None else [self.header, line]
         given = Options(separator=options.separator, decimal=options.decimal)
-        separator = find_separator(lines, given, wanted)
+        separator = find_separator(lines, given, wanted + options.exog)
         cells = split(line, separator)
         kinds = [kind_of(cell) for cell in cells]
         if Kind.WORD in kinds and not {Kind.NUMBER, Kind.TIME} & {*kinds}:
@@ -104,7 +110,10 @@ class LineReader:
             j for j, name in enumerate(names) if is_time_name(name) and self.width > 1
         ][:1]
         table = Table(names, [np.array([cell], dtype=object) for cell in cells], dict.fromkeys, [])
-        others = [j for j in range(self.width) if j not in self.time_columns]
+        fields = [table.find(column) for column in options.exog]
+        self.regressors = {names[j] or str(j + 1): j for j in fields}
+        self.time_columns = [j for j in self.time_columns if j not in fields]
+        others = [j for j in range(self.width) if j not in self.time_columns + fields]
         found = [table.find(column) for column in wanted]
         found = found or [j for j in others if kinds[j] in (*NUMERIC, Kind.MISSING)] or others
         if len(found) != 1:
@@ -112,6 +121,8 @@ class LineReader:
                 f"line {self.line_number}, {quoted(line)}, does not have exactly one number; "
                 "choose the field with --column"
             )
+        if len({*found, *fields}) <= len(fields):
+            raise ReadError("a field is given twice among --column and --exog")
         self.column = found[0]
         self.separator = WHOLE_LINE if self.width == 1 else separator
         return True

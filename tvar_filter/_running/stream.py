@@ -75,10 +75,13 @@ class Stream:
         """Whether the start-up is over, so that the next value gets a prediction."""
         return self._engine is not None
 
-    def update(self, value: float | None, exog: ArrayLike | None = None) -> Step:
+    def update(
+        self, value: float | None, exog: ArrayLike | Mapping[str, float] | None = None
+    ) -> Step:
         """Take one value, NaN or None if it is missing, with its regressors if there are any.
 
-        A value that is refused leaves the stream as it was.
+        Regressors in a mapping or a table's row are matched by name. A value that is refused
+        leaves the stream as it was.
         """
         if not (isinstance(value, float) and -math.inf < value < math.inf):
             if value is not None and np.ndim(value) > 0:

@@ -1,11 +1,13 @@
 """Whether an index holds times, which way they run, and what is amiss with their order."""
 
 import datetime
+import warnings
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pandas.tseries.api import guess_datetime_format
 
 _CLOCK_CHANGE = pd.Timedelta(hours=1)
 _AS_THEY_STAND = "The rows are taken as they stand"
@@ -34,10 +36,20 @@ def times_of(index: pd.Index) -> pd.Index | None:
 
         return index.astype(float) if is_time_name(index.name) else None
     first = index[0] if len(index) else None
-    if isinstance(first, datetime.date) or (isinstance(first, str) and first[4:5] == "-"):
-        with suppress(ValueError, TypeError):
-            return pd.to_datetime(index.astype(object), format="ISO8601", utc=True)
+    if isinstance(first, datetime.date | str):
+        for spelling in _spellings(first):
+            with suppress(ValueError, TypeError):
+                return pd.to_datetime(index.astype(object), format=spelling, utc=True)
     return None
+
+
+def _spellings(date: datetime.date | str) -> list[str]:
+    """The formats that a date may be in. Only the right one fits all of a series' dates."""
+    if not isinstance(date, str) or date[4:5] == "-":
+        return ["ISO8601"]
+    with warnings.catch_warnings(action="ignore"):
+        guesses = [guess_datetime_format(date, dayfirst=first) for first in (False, True)]
+    return [guess for guess in guesses if guess and "%d" in guess]
 
 
 def _steps(times: pd.Index) -> NDArray[np.float64]:

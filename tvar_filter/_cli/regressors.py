@@ -1,0 +1,88 @@
+"""`--exog`: a file's other columns as regressors, and its last rows as a forecast's future."""
+
+import copy
+import dataclasses
+from argparse import Namespace
+
+import numpy as np
+import pandas as pd
+
+from tvar_filter._errors import DataError
+from tvar_filter._reading.facts import show_time
+from tvar_filter._reading.options import Options
+from tvar_filter._reading.series import Reader, Reading
+from tvar_filter._reading.transforms import transform
+
+from .arguments import STEPS, UsageError
+
+
+def open_file(file: str, how: Options, options: Namespace) -> Reader:
+    """A reader of the series that the command line asks for, with their regressors."""
+    reader = Reader(file, how, options.column, options.all_columns, options.exog, options.by)
+    taken = [*reader.columns, *reader.beside, *reader.by]
+    if len(set(taken)) < len(taken):
+        twice = reader.table.label(max(taken, key=taken.count))
+        raise UsageError(f"{twice} is given twice among --column, --exog and --by")
+    if options.exog:
+        plain = options.transform and not options.transform_exog
+        reader.table.notes.append(
+            f"regressors: {', '.join(map(reader.table.label, reader.beside))}"
+            + ("; not transformed, as --transform-exog is not given" if plain else "")
+        )
+    return reader
+
+
+def with_regressors(options: Namespace, reading: Reading) -> tuple[Namespace, Reading]:
+    """The reading, with its regressors checked, and the options for this series.
+
+    For a forecast, the rows after the last value leave the reading and become `options.future`.
+    """
+    options, y, exog = copy.copy(options), reading.series, reading.beside
+    options.future = None
+    if exog is not None:
+        known = y.notna().to_numpy() if reading.original is None else ~np.isnan(reading.original)
+        end = len(y) - int(known[::-1].argmax())
+        if options.transform_exog:
+            exog = _transformed(exog, options.transform, known | (np.arange(len(y)) >= end))
+        _refuse_gaps(exog[y.notna().to_numpy()], "fill it in, or leave the value out too")
+        if options.command == "forecast":
+            options.future = _future(exog.iloc[end:], options.steps)
+            options.steps = len(options.future)
+            original = None if reading.original is None else reading.original[:end]
+            reading = dataclasses.replace(reading, series=y.iloc[:end], original=original)
+        reading = dataclasses.replace(reading, beside=exog.iloc[: len(reading.series)])
+    if options.command == "forecast" and options.steps is None:
+        options.steps = STEPS
+    return options, reading
+
+
+def _place(exog: pd.DataFrame, row: int) -> str:
+    label = exog.index[row]
+    return f"row {label:,}" if exog.index.name == "row" else show_time(label)
+
+
+def _transformed(exog: pd.DataFrame, how: str, used: np.ndarray) -> pd.DataFrame:
+    """Only the `used` rows count, so that a change spans the same rows as the series' own."""
+
+    def column(values: pd.Series) -> np.ndarray:
+        kept = np.where(used, values, np.nan)
+        return transform(kept, how, lambda row: f"{values.name!r} at {_place(exog, row)}")
+
+    return pd.DataFrame({name: column(values) for name, values in exog.items()}, exog.index)
+
+
+def _refuse_gaps(exog: pd.DataFrame, advice: str) -> None:
+    for row, column in np.argwhere(exog.isna().to_numpy())[:1]:
+        name = exog.columns[column]
+        raise DataError(f"the regressor {name!r} is missing at {_place(exog, row)}; {advice}")
+
+
+def _future(rows: pd.DataFrame, steps: int | None) -> pd.DataFrame:
+    if len(rows) < (steps or 1):
+        raise DataError(
+            f"a forecast with --exog needs the regressors' next values: end the file with a row "
+            f"for each step that has them but no value, and do not skip such rows; it has "
+            f"{len(rows):,}" + (f", and --steps is {steps:,}" if steps else "")
+        )
+    _refuse_gaps(rows.iloc[:steps], "fill it in, or ask for fewer --steps")
+    return rows.iloc[:steps]
