@@ -45,6 +45,8 @@ class TVAR(Model):
         order: The number of lags, from 0 to 256.
         lags: In place of `order`, the lags themselves: [1, 2, 24] gives the columns `phi1`, `phi2`
             and `phi24`. The model's `order` is then the longest.
+        season: The length of a cycle in rows, or several: [24, 168] for hourly values with a day
+            and a week. The autoregression then tracks what the cycle leaves of the series.
         noise: "stable", "gaussian", "gaussian_mixture", "laplace", "cauchy", "student_t",
             "skew_t", or a `NoiseLaw` of your own.
         phi: One setting for all the AR coefficients, or a list with one for each.
@@ -68,6 +70,7 @@ class TVAR(Model):
         order: int = _USUAL_ORDER,
         *,
         lags: Iterable[int] | None = None,
+        season: int | Iterable[int] | None = None,
         noise: str | NoiseLaw = "stable",
         phi: Setting | Sequence[Setting] = None,
         scale: Setting = None,
@@ -83,6 +86,7 @@ class TVAR(Model):
             raise SettingError("give order or lags, not both")
         self._spec = make_spec(
             every_lag(order) if lags is None else lags,
+            season=season,
             noise=noise,
             phi=phi,
             scale=scale,

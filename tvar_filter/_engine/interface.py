@@ -97,6 +97,10 @@ class Engine(abc.ABC):
     def sample_paths(self, exog: Array, count: int, rng: np.random.Generator) -> Array:
         """Paths of the next values, as (steps, count), with a row of `exog` for each step."""
 
+    def forecast_quantiles(self, exog: Array, probabilities: Array) -> Array | None:
+        """Those paths' quantiles, as (steps, probabilities), if they are known without paths."""
+        return None
+
     def new_trace(self, rows: int) -> Trace:
         """A trace of zeros."""
         data = np.zeros((Trace.width(len(self.parameters), len(self.extras)), rows))

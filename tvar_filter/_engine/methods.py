@@ -6,6 +6,14 @@ from tvar_filter._spec.spec import Spec
 
 def engine_class(spec: Spec) -> type[Engine]:
     """Each is imported when it is first needed."""
+    if spec.season:
+        from tvar_filter._seasons.engine import with_seasons
+
+        return with_seasons(_method(spec))
+    return _method(spec)
+
+
+def _method(spec: Spec) -> type[Engine]:
     if spec.paper is not None:
         from tvar_filter._engine.old.engine import OldBootstrap
 

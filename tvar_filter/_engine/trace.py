@@ -30,6 +30,7 @@ SERIES = (
 ) = range(len(SERIES))
 ESTIMATES = ("mean", "std", "lower", "upper")
 FIRST_ESTIMATE = len(SERIES)  # estimate k of parameter j is column FIRST_ESTIMATE + k·count + j
+CYCLE = "cycle"  # the last extra, if the model has seasons
 
 
 class Trace:

@@ -68,6 +68,11 @@ class Estimates:
         return pd.Series(residual, self._index, name="residual", copy=False)
 
     @functools.cached_property
+    def cycle(self) -> pd.Series:
+        cycle = self._run.trace["cycle"] if self._spec.season else 0.0
+        return pd.Series(cycle, self._index, name="cycle", copy=False)
+
+    @functools.cached_property
     def loglik(self) -> float:
         return float(np.nansum(self._run.trace["log_score"]))
 

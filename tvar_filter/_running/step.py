@@ -57,6 +57,11 @@ class Step:
         """The value minus its prediction."""
         return self.y - self.predicted
 
+    @property
+    def cycle(self) -> float:
+        """The seasons' part of the prediction: 0 in a model without seasons."""
+        return float(self._row[-1]) if columns.CYCLE in self._layout.extras else 0.0
+
     def to_dict(self) -> dict[str, float]:
         """The row, with the columns of `Result.to_frame` in their order."""
         row = {"y": self.y, **self.mean}
@@ -64,7 +69,8 @@ class Step:
             row[name] = getattr(self, name)
         for kind in ("std", "lower", "upper"):
             row |= {f"{name}_{kind}": value for name, value in getattr(self, kind).items()}
-        return row | {"ess": self.ess, "recent_change": self.recent_change}
+        row |= {"ess": self.ess, "recent_change": self.recent_change}
+        return row | {"cycle": self.cycle} if columns.CYCLE in self._layout.extras else row
 
     def __repr__(self) -> str:
         if not self.ready:

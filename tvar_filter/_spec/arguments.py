@@ -13,6 +13,7 @@ from tvar_filter._spec.noise import NoiseLaw, StableLaw, TableSource, noise_law
 from tvar_filter._spec.parameters import Drifting, behaviour, behaviours, from_json, to_json
 from tvar_filter._spec.spec import RESAMPLE_BELOW, RESAMPLING_SCHEMES, Paper, Spec
 
+MAX_SEASON, MAX_SEASONS = 100_000, 4
 _DEFAULTS = {
     "noise": "stable",
     "glitches": True,
@@ -37,9 +38,23 @@ def _checked_lags(lags: object) -> list[int]:
     return checked
 
 
+def _checked_seasons(season: object) -> tuple[int, ...]:
+    if isinstance(season, str):
+        raise SettingError(
+            f"season must be lengths in rows, such as [24, 168], not {season!r}; "
+            "select_model finds them"
+        )
+    given = season if isinstance(season, Iterable) else [] if season is None else [season]
+    lengths = sorted({_checks.whole(rows, "a season's length", 2, MAX_SEASON) for rows in given})
+    if len(lengths) > MAX_SEASONS:
+        raise SettingError(f"there can be at most {MAX_SEASONS} seasons, not {len(lengths):,}")
+    return tuple(lengths)
+
+
 def make_spec(
     lags: Iterable[int],
     *,
+    season: object = None,
     noise: str | NoiseLaw = "stable",
     phi: object = None,
     scale: object = None,
@@ -75,6 +90,7 @@ def make_spec(
         table=None if table is None else os.fspath(getattr(table, "path", table)),  # type: ignore[arg-type]
         resampling=resampling,
         resample_below=_checks.real(resample_below, "resample_below", 0, 1),
+        season=_checked_seasons(season),
     )
     for name in shapes:
         own = ", ".join([*spec.named_shapes, "scale", "location"])
@@ -90,7 +106,8 @@ def _behaviours(spec: Spec) -> dict[str, Any]:
 
 
 def _plain(spec: Spec) -> dict[str, Any]:
-    return {name: getattr(spec, name) for name in _DEFAULTS}
+    seasons = {"season": list(spec.season)} if spec.season else {}
+    return seasons | {name: getattr(spec, name) for name in _DEFAULTS}
 
 
 def changed(spec: Spec, **changes: object) -> Spec:
@@ -112,6 +129,8 @@ def described(spec: Spec) -> str:
     shown: dict[str, object] = (
         {"order": spec.order} if spec.has_every_lag else {"lags": list(spec.lags)}
     )
+    if spec.season:
+        shown["season"] = list(spec.season)
     given = {"noise": None, **_behaviours(spec), **_plain(spec)} | {"noise": spec.law.name}
     defaults = _DEFAULTS | {"phi": (Drifting(),) * len(spec.lags)}
     shown |= {k: value for k, value in given.items() if value != defaults.get(k, Drifting())}
@@ -140,6 +159,7 @@ def from_settings(
 ) -> Spec:
     """The inverse of `to_settings`. A user's own law, which is code, must be given again."""
     arguments = {name: settings[name] for name in _DEFAULTS}
+    arguments["season"] = settings.get("season")
     arguments |= {name: from_json(value) for name, value in settings["parameters"].items()}
     if settings["own_noise"]:
         if not isinstance(noise, NoiseLaw):

@@ -32,6 +32,7 @@ class Model:
 
     order = _Setting[int]()
     lags = _Setting[tuple[int, ...]]()
+    season = _Setting[tuple[int, ...]]()
     noise = _Setting[str | NoiseLaw]()
     glitches = _Setting[bool]()
     resampling = _Setting[str]()

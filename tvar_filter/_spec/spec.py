@@ -44,6 +44,7 @@ class Spec:
     resampling: str
     resample_below: float
     paper: Paper | None = None
+    season: tuple[int, ...] = ()  # the cycles' lengths, rising
 
     @property
     def order(self) -> int:

@@ -1,0 +1,137 @@
+"""A model with seasons: another engine tracks what the cycle leaves of the series."""
+
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from tvar_filter._engine.interface import Array, Engine, Progress, State
+from tvar_filter._engine.trace import CYCLE, PREDICTED, Trace
+from tvar_filter._engine.units import Units
+from tvar_filter._seasons.cycle import Cycle
+from tvar_filter._spec.spec import Options, Spec
+
+if TYPE_CHECKING:  # it imports pandas, which a stream does without
+    from tvar_filter._seasons.outlook import Outlook
+
+
+@functools.cache
+def with_seasons(plain: type[Engine]) -> type[Engine]:
+    return type("Seasonal", (_Seasonal,), {"plain": plain, "extras": (*plain.extras, CYCLE)})
+
+
+class _Seasonal(Engine):
+    """The regressors lose their cycles too, or their coefficients would be biased."""
+
+    plain: ClassVar[type[Engine]]
+
+    def __init__(self, spec: Spec, options: Options, units: Units) -> None:
+        super().__init__(spec, options, units)
+        self._inner = self.plain(spec, options, units)
+        self._cycles = [Cycle(spec.season) for _ in range(1 + len(options.exog_names))]
+        self.rows_per_call = self._inner.rows_per_call
+        self._trace: Trace | None = None
+
+    def start(self, values: Array, exog: Array) -> None:
+        for cycle, column in zip(self._cycles, (values, *exog.T), strict=True):
+            cycle.start(column)
+        self._inner.start(values - self._cycles[0].ahead(values), self._exog_left(exog))
+
+    @property
+    def time(self) -> int:
+        return self._inner.time
+
+    def take(self, values: Array, exog: Array, trace: Trace, start: int, stop: int) -> None:
+        if trace is not self._trace:
+            self._attach(trace)
+        rows, time = slice(start, stop), self._inner.time
+        try:
+            self._remove(values, exog, rows, time)
+            self._inner.take(self._values, self._exog, self._inner_trace, start, stop)
+        except KeyboardInterrupt:  # the parts must not be left at different rows
+            if self._inner.time == time:
+                self._remove(values, exog, rows, time)
+                self._inner.take(self._values, self._exog, self._inner_trace, start, stop)
+            raise
+        self._predicted[rows] += self._cycle[rows]
+
+    def finish(self, trace: Trace) -> None:
+        self._inner.finish(self._without_cycle(trace))
+
+    def smooth(self, values: Array, exog: Array, trace: Trace, progress: Progress) -> None:
+        self._attach(trace)
+        self._remove(values, exog, slice(None), self.time)
+        self._inner.smooth(self._values, self._exog, self._inner_trace, progress)
+        self._predicted += self._cycle
+
+    def state(self) -> State:
+        state = dict(self._inner.state())
+        for k, cycle in enumerate(self._cycles):
+            state |= {f"cycle{k}_{name}": value for name, value in cycle.state().items()}
+        return state
+
+    def restore(self, state: State) -> None:
+        self._inner.restore({k: value for k, value in state.items() if not k.startswith("cycle")})
+        for k, cycle in enumerate(self._cycles):
+            cycle.restore({name: state[f"cycle{k}_{name}"] for name in cycle.state()})
+            if cycle.time != self.time:
+                raise ValueError("the cycle and the filter are at different rows")
+
+    def predictive_quantile(
+        self, trace: Trace, probability: float, rerun: Callable[[Engine], Trace]
+    ) -> Array:
+        inner = self._inner.predictive_quantile(
+            self._as_inner(trace), probability, lambda _: self._as_inner(rerun(self))
+        )
+        return inner + trace[CYCLE]
+
+    def sample_paths(self, exog: Array, count: int, rng: np.random.Generator) -> Array:
+        if outlook := self._outlook(exog):
+            return outlook.paths(count, rng)
+        ahead = self._cycles[0].ahead(np.full(len(exog), np.nan))
+        return self._inner.sample_paths(self._exog_left(exog), count, rng) + ahead[:, None]
+
+    def forecast_quantiles(self, exog: Array, probabilities: Array) -> Array | None:
+        outlook = self._outlook(exog)
+        return None if outlook is None else outlook.quantiles(probabilities)
+
+    def _outlook(self, exog: Array) -> "Outlook | None":
+        from tvar_filter._seasons.outlook import Outlook, has_enough
+
+        own, *theirs = (cycle.past() for cycle in self._cycles)
+        return Outlook(own, theirs, exog) if has_enough(own) else None
+
+    def _exog_left(self, exog: Array) -> Array:
+        """The next regressors without their cycles. The state stays as it is."""
+        left = exog.copy()
+        for cycle, column in zip(self._cycles[1:], left.T, strict=True):
+            column -= cycle.ahead(column)
+        return left
+
+    def _attach(self, trace: Trace) -> None:
+        """Make room for the rows that the inner engine takes."""
+        self._values, self._exog = (
+            np.zeros(len(trace)),
+            np.zeros((len(trace), len(self._cycles) - 1)),
+        )
+        self._predicted, self._cycle = trace.data[PREDICTED], trace[CYCLE]
+        self._inner_trace, self._trace = self._without_cycle(trace), trace
+
+    def _remove(self, values: Array, exog: Array, rows: slice, time: int) -> None:
+        """Take the rows through each cycle that is still at `time`."""
+        own, *theirs = self._cycles
+        if own.time == time:
+            own.follow(values[rows], self._cycle[rows], self._values[rows])
+        for k, cycle in enumerate(theirs):
+            if cycle.time == time:
+                cycle.follow(exog[rows, k], np.empty(len(exog[rows])), self._exog[rows, k])
+
+    def _without_cycle(self, trace: Trace) -> Trace:
+        return Trace(trace.data[:-1], trace.parameters, trace.extras[:-1])
+
+    def _as_inner(self, trace: Trace) -> Trace:
+        """A copy of what the inner engine wrote."""
+        inner = self._without_cycle(trace.with_data(trace.data.copy()))
+        inner.data[PREDICTED] -= trace[CYCLE]
+        return inner

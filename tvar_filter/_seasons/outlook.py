@@ -1,0 +1,219 @@
+"""Forecasts of a seasonal series, fitted to how such forecasts fared on its own last rows.
+
+Parameters that predict one step well say little about next week. So on each rung of a ladder of
+horizons one regression gives the centre, a second the width, and their errors the shape.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import special
+
+from tvar_filter._seasons import regressions
+from tvar_filter._seasons.cycle import Past
+from tvar_filter._seasons.regressions import TINY
+from tvar_filter._seasons.terms import Terms
+
+Array = NDArray[np.float64]
+Rows = NDArray[np.int64]
+
+RUNG_RATIO = 1.5
+FEWEST_ERRORS = 30  # on a rung
+ORIGINS = 4000  # that a rung learns from, over its horizon, since neighbours' errors overlap
+FEWEST_ORIGINS = 500  # the floor of that number
+SHORTEST_DAY = 24  # memories count in shortest seasons, or in this many rows if that is more
+MEMORY = 30  # such days
+EARLY_WEIGHT = 0.2  # of a row that the longest season had no profile for
+CENTRE_PRIOR, WIDTH_PRIOR = 16.0, 8.0  # in rows, at the first step
+PHASE_PRIOR = 4.0  # rows, for a phase's errors being as large as any other's
+CALM = 0.3  # of the usual size, which is added to a recent size before its logarithm is taken
+OPTIMISM = 3.0  # errors were fitted, so they are widened by this times their overlap's share
+SYMMETRY = 0.3  # the weight of the mirrored errors, a season ahead and beyond
+TAIL_FROM, TAIL_POWER = 0.025, 0.2  # beyond this probability, quantiles grow at least as this power
+_SCORES = np.linspace(-5.5, 5.5, 221)  # of the normal law, where paths look their quantiles up
+
+
+class _Rung(NamedTuple):
+    """What was learned at one horizon."""
+
+    horizon: int
+    centre: Array  # the coefficients of the corrections, then of the regressors
+    width: Array  # those of the log width
+    by_phase: Array  # the log of the errors' relative size, over the shortest season
+    size: float  # the errors' mean
+    probabilities: Array
+    errors: Array  # their quantiles, in widths
+
+    def shape(self, probabilities: Array, shortest: int) -> Array:
+        """Quantiles of the error. Far ahead few errors are independent: their bias is chance."""
+        far = min((self.horizon - 1) / shortest, 1)
+        median = np.interp(0.5, self.probabilities, self.errors)
+
+        def offset(p: Array) -> Array:
+            return np.interp(p, self.probabilities, self.errors) - median
+
+        def mixed(p: Array) -> Array:
+            return offset(p) - SYMMETRY * far * (offset(p) + offset(1 - p))
+
+        rarity = np.maximum(TAIL_FROM / np.minimum(probabilities, 1 - probabilities), 1)
+        tail = mixed(probabilities.clip(TAIL_FROM, 1 - TAIL_FROM)) * rarity**TAIL_POWER
+        seen = mixed(probabilities)
+        return np.where(abs(tail) > abs(seen), tail, seen) + (1 - far) * median
+
+
+def _standardized(past: Past) -> tuple[Past, float, float]:
+    """The rows about their median and in their spread, and those two."""
+    present = past.values[~np.isnan(past.values)]
+    low, middle, high = np.quantile(present, [0.1, 0.5, 0.9])
+    unit = high - low or np.ptp(present) or abs(middle) or 1.0
+    values, levels = (past.values - middle) / unit, (past.levels - middle) / unit
+    return Past(past.seasons, values, levels, past.heights / unit, past.steps / unit), middle, unit
+
+
+def _floor(present: Array) -> float:
+    """Zero for counts, and for what has often come down to zero but never crossed it."""
+    bounded = (present % 1 == 0).all() or np.quantile(present, 0.02) <= 0.02 * np.median(present)
+    return 0.0 if bounded and present.min() >= 0 else -np.inf
+
+
+def _log_recent(rows: Array, memory: float) -> Array:
+    """The log of the rows' recent size, relative to their usual size."""
+    recent = pd.Series(abs(rows)).ewm(alpha=1 / max(memory, 1)).mean().bfill().to_numpy()
+    return np.log(recent / max(np.median(recent), TINY) + CALM).clip(max=4)
+
+
+def _totals_by_phase(phases: Rows, sizes: Array, period: int) -> Array:
+    """With half of each neighbouring phase's, and the prior's."""
+    by_phase = np.bincount(phases, sizes, period)
+    return PHASE_PRIOR + by_phase + (np.roll(by_phase, 1) + np.roll(by_phase, -1)) / 2
+
+
+def has_enough(past: Past) -> bool:
+    """Whether the rows hold enough errors to fit an `Outlook`."""
+    present = ~np.isnan(past.values[past.seasons[0] :])
+    return int((present[1:] & present[:-1]).sum()) >= FEWEST_ERRORS + past.seasons[0]
+
+
+class Outlook:
+    """The predictive laws of the next values, one for each row of `future`, the regressors."""
+
+    def __init__(self, past: Past, exog: Sequence[Past], future: Array) -> None:
+        present = np.flatnonzero(~np.isnan(past.values))
+        self._floor = _floor(past.values[present])
+        self._past, self._middle, self._unit = _standardized(past)
+        self._terms, self._exog = Terms(self._past), []
+        for regressor, coming in zip(exog, future.T, strict=True):
+            rows, middle, unit = _standardized(regressor)
+            self._exog.append((Terms(rows), np.r_[rows.values, (coming - middle) / unit]))
+        self._shortest, self._day = past.seasons[0], max(past.seasons[0], SHORTEST_DAY)
+        # After a gap the forecast starts from the last present value, and so from further back.
+        self._origins, self._origin = present[present >= self._shortest], int(present[-1])
+        self._horizons = np.arange(len(future)) + len(past.values) - self._origin
+
+        self._rungs: list[_Rung] = []
+        horizon = 1
+        while not self._rungs or self._rungs[-1].horizon < self._horizons[-1]:
+            origins = self._origins[self._origins + horizon <= self._origin]
+            origins = origins[~np.isnan(past.values[origins + horizon])]
+            if len(origins) < max(FEWEST_ERRORS, horizon // 2):
+                break
+            self._rungs.append(self._fit(origins, horizon))
+            horizon = max(horizon + 1, round(horizon * RUNG_RATIO))
+
+    def quantiles(self, probabilities: Array) -> Array:
+        """As (steps, probabilities). Horizons between two rungs get some of each."""
+        ladder = np.log([rung.horizon for rung in self._rungs])
+        table = np.zeros((len(self._horizons), len(probabilities)))
+        for rung, alone in zip(self._rungs, np.eye(len(ladder)), strict=True):
+            shares = np.interp(np.log(self._horizons), ladder, alone)
+            steps = np.flatnonzero(shares)
+            origins, horizons = np.full(len(steps), self._origin), self._horizons[steps]
+            terms = self._all_terms(origins, horizons, rung.centre)
+            centres = self._terms.guess(origins, horizons) + terms @ rung.centre
+            by_phase = rung.by_phase[(origins + horizons) % self._shortest]
+            widths = np.exp(self._signs(origins, centres, by_phase) @ rung.width)
+            errors = np.outer(
+                widths * self._growth(horizons), rung.shape(probabilities, self._shortest)
+            )
+            table[steps] += shares[steps, None] * (centres[:, None] + errors)
+        return np.maximum(self._middle + self._unit * table, self._floor)
+
+    def paths(self, count: int, rng: np.random.Generator) -> Array:
+        """As (steps, count): those quantiles, joined by a Gaussian copula."""
+        irregular = self._past.levels + self._terms.deviation
+        steps, table = int(self._horizons[-1]), self.quantiles(special.ndtr(_SCORES))
+        scores = regressions.gaussian_errors(irregular, self._shortest + 2, steps, count, rng)
+        rows = zip(scores[-len(table) :], table, strict=True)
+        return np.array([np.interp(row, _SCORES, quantiles) for row, quantiles in rows])
+
+    def _fit(self, origins: Rows, horizon: int) -> _Rung:
+        overlap = min(horizon, 2 * self._day) / len(origins)
+        stride = 1 if horizon == 1 else 1 + len(origins) // max(ORIGINS // horizon, FEWEST_ORIGINS)
+        while math.gcd(stride, self._shortest) > 1:  # so that every phase is met
+            stride += 1
+        origins = origins[::-stride]
+        targets, shared = origins + horizon, min(horizon, self._day)
+        weights = stride * np.exp((targets - self._origin) / (MEMORY * self._day))
+        weights[targets <= self._past.seasons[-1]] *= EARLY_WEIGHT
+
+        centre, errors = self._fit_centre(origins, horizon, weights, CENTRE_PRIOR * shared)
+        if horizon == 1:
+            latest = np.full(len(self._past.values), np.nan)
+            latest[targets] = errors
+            recent = (latest, 4), (latest, 2 * self._day), (self._terms.deviation, self._day / 4)
+            self._unrest = np.column_stack([_log_recent(*pair) for pair in recent])
+
+        sizes = np.minimum(abs(errors), np.quantile(abs(errors), 0.98)) + TINY
+        size, phases = float(sizes.mean()), targets % self._shortest
+        totals = _totals_by_phase(phases, sizes / size, self._shortest)
+        counts = _totals_by_phase(phases, np.ones(len(sizes)), self._shortest)
+        of_others = np.log((totals[phases] - sizes / size) / (counts[phases] - 1))
+        signs = self._signs(origins, self._past.values[targets] - errors, of_others)
+        width = regressions.log_linear(signs, sizes / size, weights, WIDTH_PRIOR * shared**0.5)
+
+        errors *= (1 + OPTIMISM * overlap) / np.exp(signs @ width)
+        order = errors.argsort()
+        probabilities = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+        by_phase = np.log(totals / counts)
+        return _Rung(horizon, centre, width, by_phase, size, probabilities, errors[order])
+
+    def _fit_centre(
+        self, origins: Rows, horizon: int, weights: Array, prior_rows: float
+    ) -> tuple[Array, Array]:
+        misses = self._past.values[origins + horizon] - self._terms.guess(origins, horizon)
+        centre = None
+        for _ in range(regressions.ROUNDS if self._exog else 1):
+            terms = self._all_terms(origins, horizon, centre)
+            priors = np.full(terms.shape[1], prior_rows)
+            priors[len(priors) - 3 * len(self._exog) :] = 1.0
+            centre = regressions.huber(terms, misses, weights, priors)
+        assert centre is not None
+        return centre, misses - terms @ centre
+
+    def _all_terms(self, origins: Rows, horizons: Rows | int, centre: Array | None) -> Array:
+        """The corrections, then what the same forecast would miss of each regressor."""
+        columns = [self._terms.corrections(origins, horizons)]
+        for terms, values in self._exog:
+            missed = values[origins + horizons] - terms.guess(origins, horizons)
+            if centre is not None:
+                missed -= terms.corrections(origins, horizons) @ centre[: columns[0].shape[1]]
+            before = values[origins + horizons - 1] - terms.guess(origins, horizons - 1)
+            columns += [missed, np.where(horizons > 1, before, 0.0), terms.deviation[origins]]
+        return np.nan_to_num(np.column_stack(columns))
+
+    def _signs(self, origins: Rows, centres: Array, by_phase: Array) -> Array:
+        """What foretells an error's size: its phase, the forecast's height, and recent unrest."""
+        height = np.tanh(centres)
+        return np.c_[np.ones(len(centres)), by_phase, height, height**2, self._unrest[origins]]
+
+    def _growth(self, horizons: Rows) -> Array:
+        """Beyond the ladder errors grow as on its upper half, and at most as a random walk's."""
+        lower, top = self._rungs[(len(self._rungs) - 1) // 2], self._rungs[-1]
+        power = 0.5
+        if lower is not top:
+            power = math.log(top.size / lower.size) / math.log(top.horizon / lower.horizon)
+        return np.maximum(horizons / top.horizon, 1) ** np.clip(power, 0, 0.5)

@@ -1,0 +1,90 @@
+"""What a seasonal forecast is made of: a first guess, and terms that may correct it."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from tvar_filter._seasons.cycle import PERIODS_KEPT, Past, smoothing_reach
+
+Array = NDArray[np.float64]
+Rows = NDArray[np.int64]
+
+# In the first guess:
+LONGER_WEIGHT = 0.7  # of a season's profile, against the shorter ones together
+RECENT_WEIGHT = 0.4  # of the last short period's mean deviation from the profiles
+OLD_LEVEL_WEIGHT = 0.5  # of the median level in earlier periods, against the present one
+
+SPIKE = 2.0  # times the 90% quantile of the deviations' distances from their recent median
+FEWEST_RECENT = 5  # rows in that median
+
+
+def _earlier(rows: Array, by: int) -> Array:
+    return np.r_[np.full(by, np.nan), rows][: len(rows)]
+
+
+def _without_spikes(deviation: pd.Series, span: int) -> Array:
+    recent = deviation.rolling(max(span, FEWEST_RECENT), min_periods=1).median()
+    reach = SPIKE * (deviation - recent).abs().quantile(0.9)
+    return np.asarray(deviation.clip(recent - reach, recent + reach))
+
+
+class Terms:
+    """For any origin among the kept rows and any horizon, from the rows up to that origin.
+
+    The methods take an origin and a horizon for each forecast that is wanted.
+    """
+
+    def __init__(self, past: Past) -> None:
+        self.past, self._periods = past, [*past.seasons, past.seasons[0]]
+        shortest, longest = past.seasons[0], past.seasons[-1]
+        before = np.arange(len(past.values)) - 1
+        *self._heights, missed = self._usual(past.heights, before, 1)
+        *steps, _ = self._usual(past.steps, before, 1)
+
+        deviation = pd.Series(past.values - past.levels - self._heights[-1]).ffill().fillna(0.0)
+        self.deviation, tamed = deviation.to_numpy(), _without_spikes(deviation, shortest)
+        height = self._heights[-1] + tamed
+        deviations = [height - usual for usual in self._heights]
+        self._recent = pd.DataFrame(deviations).T.rolling(shortest, min_periods=1).mean().to_numpy()
+        levels = [_earlier(past.levels, k * longest) for k in range(PERIODS_KEPT)]
+        self._old_level = np.nanmedian(levels, axis=0) - past.levels
+        latest = [missed, np.r_[0.0, np.diff(past.levels + height)], *steps]
+        known = [*deviations, self._recent, self._old_level, self.deviation - tamed, *latest]
+        self._known = np.nan_to_num(np.column_stack(known + [_earlier(x, 1) for x in latest]))
+
+        self._climbs = np.pad(np.nancumsum(past.steps, axis=1), ((0, 0), (1, 0)))
+        window = pd.DataFrame(past.heights.T).rolling(
+            2 * smoothing_reach(shortest) + 1, center=True
+        )
+        self._roughness = past.heights - window.mean().to_numpy().T
+
+    def guess(self, origins: Rows, horizons: Rows | int) -> Array:
+        *heights, _ = self._usual(self.past.heights, origins, horizons)
+        guess, *longer_ones = heights + RECENT_WEIGHT * self._recent[origins].T
+        for longer in longer_ones:
+            guess += LONGER_WEIGHT * (longer - guess)
+        return self.past.levels[origins] + OLD_LEVEL_WEIGHT * self._old_level[origins] + guess
+
+    def corrections(self, origins: Rows, horizons: Rows | int) -> Array:
+        """A column for each term."""
+        *heights, missed = self._usual(self.past.heights, origins, horizons)
+        roughness = self._usual(self._roughness, origins, horizons)[-2]
+        terms = [missed, roughness, *np.diff(heights, axis=0)]
+        # Within the shortest season, the usual steps add up to a second opinion on the rise.
+        near = np.minimum(horizons, self._periods[0])
+        reached = self._usual(self.past.heights, origins, near)
+        for j, period in enumerate(self.past.seasons):
+            first = origins + 1 - period
+            climb = self._climbs[j, (first + near).clip(0)] - self._climbs[j, first.clip(0)]
+            terms.append(np.where(first > 0, climb - reached[j] + self._heights[j][origins], 0.0))
+        return np.column_stack([*terms, self._known[origins]])
+
+    def _usual(self, profiles: Array, origins: Rows, horizons: Rows | int) -> list[Array]:
+        """Each profile at the targets. Where a season has none yet, the shorter one's stands in."""
+        found: list[Array] = []
+        for j, period in enumerate(self._periods):
+            rows = origins + (horizons - 1) % period + 1 - period
+            usual = profiles[j, rows.clip(0)]
+            shorter = found[-1] if 0 < j < len(self.past.seasons) else 0.0
+            found.append(np.where((rows < 0) | np.isnan(usual), shorter, usual))
+        return found
