@@ -7,10 +7,10 @@ from scipy import integrate, linalg, optimize, stats
 
 import stabletable
 from tvar_filter import TVAR, simulate
-from tvar_filter._engine.laws import OVERHANG
 from tvar_filter._engine.old import correction, drift, history, jumps, lanes, prediction, summary
 from tvar_filter._engine.old import layout as at
 from tvar_filter._engine.old import prior as _prior
+from tvar_filter._engine.old.laws import OVERHANG
 
 DRIFT, RECENTRE, PROJECT, CONVOLVE, LINEAR, NOISE, SUMMARIZE, REMEMBER, BIRTHS, PREDICT = range(10)
 ORDER, LINEAR_SIZE, SIZE = 3, 4, 7

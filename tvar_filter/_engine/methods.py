@@ -15,9 +15,9 @@ def engine_class(spec: Spec) -> type[Engine]:
 
 def _method(spec: Spec) -> type[Engine]:
     if spec.paper is not None:
-        from tvar_filter._engine.old.engine import OldBootstrap
+        from tvar_filter._engine.particles.engine import ParticleEngine
 
-        return OldBootstrap
+        return ParticleEngine
     from tvar_filter._engine.old.engine import OldEngine
 
     return OldEngine

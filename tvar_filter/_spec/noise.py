@@ -14,7 +14,7 @@ import stabletable
 from tvar_filter._checks import real
 from tvar_filter._compiling import compiled, native_address
 from tvar_filter._engine import densities
-from tvar_filter._engine.laws import ARRAY
+from tvar_filter._engine.lookups import ARRAY, Lookups
 from tvar_filter._errors import SettingError
 
 Array = NDArray[np.float64]
@@ -46,6 +46,11 @@ class Kernels(NamedTuple):
         if function is None:
             return 0
         return native_address(function, numba.typeof(self.data), ARRAY, ARRAY, ARRAY, ARRAY)
+
+    def connect(self, lookups: Lookups) -> None:
+        """Hand compiled code the addresses. They are good for as long as this object lives."""
+        lookups.logpdf, lookups.logcdf, lookups.logsf = map(self.address, self[1:])
+        lookups.data, lookups.data_size = self.data.ctypes.data, self.data.size
 
 
 class Law:

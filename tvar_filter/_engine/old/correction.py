@@ -9,7 +9,6 @@ sigma points updates the noise's shapes and scale. All of it matches moments.
 import math
 from typing import Any
 
-from tvar_filter._engine.laws import ask, is_gaussian, look_up, peak_width, shape_value
 from tvar_filter._engine.old import layout as at
 from tvar_filter._engine.old.compiling import helper, inline
 from tvar_filter._engine.old.lanes import (
@@ -32,6 +31,7 @@ from tvar_filter._engine.old.lanes import (
     vectors,
     where,
 )
+from tvar_filter._engine.old.laws import ask, is_gaussian, look_up, peak_width, shape_value
 from tvar_filter._engine.old.layout import block, particle
 from tvar_filter._engine.old.random import uniforms
 

@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-from tvar_filter._engine.laws import shape_value, tail_index
 from tvar_filter._engine.old import layout as at
 from tvar_filter._engine.old.compiling import helper, inline
 from tvar_filter._engine.old.lanes import (
@@ -18,6 +17,7 @@ from tvar_filter._engine.old.lanes import (
     vectors,
     where,
 )
+from tvar_filter._engine.old.laws import shape_value, tail_index
 from tvar_filter._engine.old.layout import block, packed, particle, symmetric
 from tvar_filter._engine.old.random import uniform, uniforms
 

@@ -11,8 +11,8 @@ from tvar_filter._engine.old.first_state import first_state
 from tvar_filter._engine.old.passes import run_smoother
 from tvar_filter._engine.old.run import Run
 from tvar_filter._engine.trace import Trace
-from tvar_filter._engine.units import Units, robust_spread
-from tvar_filter._errors import DataError, SettingError
+from tvar_filter._engine.units import Units
+from tvar_filter._errors import SettingError
 from tvar_filter._spec.spec import Options, Spec
 
 _SERIES = (
@@ -90,12 +90,3 @@ class OldEngine(Engine):
 
     def sample_paths(self, exog: Array, count: int, rng: np.random.Generator) -> Array:
         return forecast.paths(self.run, exog, count, rng)
-
-
-class OldBootstrap(OldEngine):
-    @classmethod
-    def learn_units(cls, spec: Spec, values: Array, exog: Array) -> Units:
-        # The papers' steps are in the data's own units.
-        if not 1e-50 < robust_spread(values[~np.isnan(values)]) < 1e50:
-            raise DataError("y is too large or too small for the published methods; rescale it")
-        return Units(1.0, np.ones(exog.shape[1]), np.zeros(exog.shape[1]))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tvar_filter._engine.laws import OVERHANG
 from tvar_filter._engine.old import prior as _prior
+from tvar_filter._engine.old.laws import OVERHANG
 from tvar_filter._engine.old.run import Run
 from tvar_filter._engine.units import noise_spread, robust_spread
 from tvar_filter._spec.parameters import Behaviour, is_learned

@@ -7,7 +7,6 @@ agree with each other however far out the value lies.
 import math
 from typing import Any
 
-from tvar_filter._engine.laws import ask, is_gaussian, look_up, shape_value
 from tvar_filter._engine.old import layout as at
 from tvar_filter._engine.old.compiling import helper, inline
 from tvar_filter._engine.old.lanes import (
@@ -25,6 +24,7 @@ from tvar_filter._engine.old.lanes import (
     vectors,
     where,
 )
+from tvar_filter._engine.old.laws import ask, is_gaussian, look_up, shape_value
 from tvar_filter._engine.old.layout import block, particle
 
 # The rows of a block of components. The variances are used up while the mixture is drawn.

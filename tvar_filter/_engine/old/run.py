@@ -81,10 +81,8 @@ def _behaviours(spec: Spec, options: Options) -> tuple[Any, ...]:
 
 
 def _step(spec: Spec) -> Any:
-    if spec.paper is None:
-        from tvar_filter._engine.old.adaptive import advance
-    else:
-        from tvar_filter._engine.old.bootstrap import advance
+    from tvar_filter._engine.old.adaptive import advance
+
     return advance
 
 

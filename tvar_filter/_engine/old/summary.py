@@ -7,7 +7,6 @@ variances, starting at `run.view_row`. The view's location is the intercept.
 import math
 from typing import Any
 
-from tvar_filter._engine.laws import shape_value
 from tvar_filter._engine.old import layout as at
 from tvar_filter._engine.old.compiling import helper, inline
 from tvar_filter._engine.old.lanes import (
@@ -22,6 +21,7 @@ from tvar_filter._engine.old.lanes import (
     total,
     where,
 )
+from tvar_filter._engine.old.laws import shape_value
 from tvar_filter._engine.old.layout import block
 
 _TIE = 1.2

@@ -1,0 +1,1 @@
+"""The papers' bootstrap filter: every parameter is sampled, walks, and is weighted."""
