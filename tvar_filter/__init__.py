@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from tvar_filter._reading.options import ReadError as ReadError
     from tvar_filter._reading.public import read_series as read_series
     from tvar_filter._results.result import Result as Result
+    from tvar_filter._resuming import load_result as load_result
     from tvar_filter._resuming import load_stream as load_stream
     from tvar_filter._running.step import Step as Step
     from tvar_filter._running.stream import Stream as Stream
@@ -50,6 +51,7 @@ _EXPORTS = {
     "TVAR": "_model",
     "TVARError": "_errors",
     "filter_many": "_many",
+    "load_result": "_resuming",
     "load_stream": "_resuming",
     "plot_diagnostics": "_plotting.diagnostics",
     "plot_forecast": "_plotting.forecast",

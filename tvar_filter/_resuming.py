@@ -1,6 +1,7 @@
-"""A stream from its checkpoint."""
+"""A stream or a result from its file."""
 
 import os
+from typing import TYPE_CHECKING
 
 from tvar_filter._errors import CheckpointError, TVARError
 from tvar_filter._running import checkpoint
@@ -8,6 +9,9 @@ from tvar_filter._running.stream import Stream, revive
 from tvar_filter._spec.arguments import from_settings
 from tvar_filter._spec.noise import NoiseLaw, TableSource
 from tvar_filter.published import _model_of
+
+if TYPE_CHECKING:  # it imports pandas, which a stream does without
+    from tvar_filter._results.result import Result
 
 
 def load_stream(
@@ -37,3 +41,17 @@ def load_stream(
         raise
     except (KeyError, TypeError, ValueError) as error:
         raise incomplete from error
+
+
+def load_result(
+    path: str | os.PathLike[str], *, noise: NoiseLaw | None = None, table: TableSource = None
+) -> "Result":
+    """The result that `Result.save` wrote. `noise` and `table` are as for `load_stream`.
+
+    Raises:
+        CheckpointError: The file is no saved result, is damaged, or is from a later release.
+    """
+    from tvar_filter._results import result, storage
+
+    run, y = storage.read(path, noise, table)
+    return result.Result(_model_of(run.spec), run, y)

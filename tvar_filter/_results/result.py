@@ -1,7 +1,8 @@
 """What `filter` and `smooth` return."""
 
 import functools
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,7 @@ from tvar_filter import _checks
 from tvar_filter._errors import SettingError
 from tvar_filter._results import events as _events
 from tvar_filter._results import report as _report
+from tvar_filter._results import risk as _risk
 from tvar_filter._results import spectrum as _spectrum
 from tvar_filter._results.estimates import Estimates
 from tvar_filter._running import forecast as _forecast
@@ -100,6 +102,28 @@ class Result(Estimates):
     ) -> pd.DataFrame:
         """Sample paths of the next values: a row for each step, and a column for each path."""
         return _forecast.paths(self._run.engine(), steps, paths, exog, seed)
+
+    def risk(
+        self,
+        steps: int = 1,
+        probability: float = 0.025,
+        *,
+        paths: int = _risk.PATHS,
+        exog: ArrayLike | None = None,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """The risk in the sum of the next values, such as a return over ten days.
+
+        The other arguments are those of `forecast`.
+
+        Returns:
+            In row h, the `quantile` of the sum of the next h values at this probability, and the
+            `expected_shortfall`, the sum's mean below it. Where the noise has no mean that is
+            -inf, with a warning.
+        """
+        probability = _risk.checked_probability(probability, paths)
+        sample = self.forecast_paths(steps, paths, exog=exog, seed=seed)
+        return _risk.of_sums(self._run, sample, probability)
 
     def anomalies(self, false_alarm_rate: float = 0.001) -> pd.DataFrame:
         """The values that their prediction did not expect, and those that proved to be glitches.
@@ -196,6 +220,29 @@ class Result(Estimates):
         `glitch_probability`, are not among them.
         """
         return as_frame(self._run.trace, self._values, self._index)
+
+    def extend(
+        self,
+        more: ArrayLike,
+        exog: ArrayLike | None = None,
+        *,
+        progress: Callable[[int], object] | None = None,
+    ) -> "Result":
+        """The result of the whole series with these values at its end. This one stays as it is.
+
+        Only the new values are filtered. A smoothed result is smoothed again from the start,
+        since new values change its earlier estimates. `exog` and `progress` are for the new
+        values, as in `TVAR.filter`.
+        """
+        from tvar_filter._results.extension import extend
+
+        return Result(self.model, *extend(self._run, self.y, more, exog, progress))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write everything to an HDF5 file, atomically. `load_result` opens it."""
+        from tvar_filter._results import storage
+
+        storage.write(path, self._run, self.y)
 
     def plot(self, *arguments: Any, **options: Any) -> Any:
         """Draw the series and each parameter with its interval. Returns the matplotlib figure."""

@@ -1,0 +1,67 @@
+"""Quantiles and expected shortfalls, against closed forms and on real returns."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import stabletable
+from tvar_filter import TVAR, SettingError, simulate
+from tvar_filter._running.shortfall import integrated_cdf
+from tvar_filter._spec.noise import noise_law
+
+Z = np.array([-6.0, -2.0, -0.3, 0.0, 1.0, 5.0, 300.0])
+
+
+def t_integral(z, df):
+    return z * stats.t.cdf(z, df) + (df + z * z) / (df - 1) * stats.t.pdf(z, df)
+
+
+@pytest.mark.parametrize(
+    ("noise", "shapes", "expected"),
+    [
+        ("gaussian", (0, 0), Z * stats.norm.cdf(Z) + stats.norm.pdf(Z)),
+        ("laplace", (0, 0), np.maximum(Z, 0) + np.exp(-abs(Z)) / 2),
+        *[("student_t", (df, 0), t_integral(Z, df)) for df in (1.01, 4, 30)],
+        ("student_t", (1, 0), np.inf),
+        ("cauchy", (0, 0), np.inf),
+        ("stable", (1, 0.5), np.inf),
+        ("stable", (0.7, 0.99), np.inf),
+    ],
+)
+def test_the_tails_integral_matches_closed_forms(noise, shapes, expected):
+    first, second = np.outer(shapes, np.ones(len(Z)))
+    found = integrated_cdf(noise_law(noise), Z, first, second)
+    np.testing.assert_allclose(found, expected, rtol=1e-4)
+
+
+def known(phi, **noise):
+    y = simulate(100, phi, scale=2.0, seed=5, **noise).y
+    return TVAR(1, phi=phi, scale=2.0, location=0.0, glitches=False, **noise).filter(y)
+
+
+def test_the_sum_of_a_known_gaussian_autoregression():
+    result = known(0.5, noise="gaussian")
+    powers = 0.5 ** np.arange(5)
+    centre = result.y.iloc[-1] * np.cumsum(0.5 * powers)
+    deviation, z = 2 * np.sqrt(np.cumsum(np.cumsum(powers) ** 2)), stats.norm.ppf(0.025)
+    away = result.risk(5, 0.025).sub(centre, axis=0).div(deviation, axis=0)
+    np.testing.assert_allclose(away, [[z, -stats.norm.pdf(z) / 0.025]] * 5, rtol=0.015)
+
+
+def test_the_shortfall_of_a_stable_sum_does_not_hang_on_the_farthest_paths():
+    result, table = known(0.0, alpha=1.3, beta=0.0), stabletable.load()
+    u = np.linspace(0, 1, 2001)[1:] - 1 / 4000  # the mean of the quantiles, at p·u⁸
+    one = np.mean(8 * u**7 * table.ppf(0.025 * u**8, 1.3, 0.0))
+    for seed in range(3):
+        found = result.risk(4, 0.025, seed=seed).expected_shortfall
+        np.testing.assert_allclose(found, 2 * one * np.arange(1, 5) ** (1 / 1.3), rtol=0.12)
+
+
+def test_a_sum_without_a_mean_says_so():
+    result = known(0.5, noise="student_t", df=0.9)
+    with pytest.warns(UserWarning, match=r"\(student_t, df 0.9\) has no mean") as caught:
+        table = result.risk(2, paths=2000)
+    assert caught[0].filename == __file__
+    assert np.isfinite(table["quantile"]).all() and (table.expected_shortfall == -np.inf).all()
+    with pytest.raises(SettingError, match="too few of 100,000 paths"):
+        result.risk(2, 1e-5)

@@ -1,0 +1,142 @@
+"""A result on disk: HDF5 behind a checksum. docs/risk.md specifies the format."""
+
+import contextlib
+import hashlib
+import io
+import json
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from stabletable._native.files import replacing, writing_hdf5
+from tvar_filter._engine.methods import engine_class
+from tvar_filter._engine.trace import Trace
+from tvar_filter._engine.units import Units
+from tvar_filter._errors import CheckpointError, TVARError
+from tvar_filter._results.stored_labels import index_from, label_from, plain_index, plain_label
+from tvar_filter._running.passes import Run
+from tvar_filter._spec.arguments import from_settings, to_settings
+from tvar_filter._spec.noise import NoiseLaw, TableSource
+from tvar_filter._spec.spec import checked_options
+
+VERSION = 1
+_FORMAT = "tvar-filter result"
+# HDF5 leaves the file's first bytes to us. The checksum there spares it any damaged file, on which
+# it may crash or hang.
+_HEAD = 512
+_HDF5 = b"\x89HDF"
+Path = str | os.PathLike[str]
+
+
+def _head(file: io.BufferedIOBase) -> bytes:
+    file.seek(_HEAD)
+    digest = hashlib.file_digest(file, "sha256").hexdigest()
+    return f"{_FORMAT} {VERSION}\n{digest}\n".encode().ljust(_HEAD, b"\0")
+
+
+def _store(store: h5py.File, content: object, place: str = "") -> object:
+    """Write each array as a dataset, and return the rest, with the datasets' names in its place."""
+    if isinstance(content, np.ndarray):
+        store[place] = content
+        return {"dataset": place}
+    if isinstance(content, Mapping):
+        return {key: _store(store, value, f"{place}/{key}") for key, value in content.items()}
+    return content.item() if isinstance(content, np.generic) else content
+
+
+def _plain_attributes(y: pd.Series) -> list[object]:
+    kept = []
+    for pair in y.attrs.items():
+        with contextlib.suppress(TypeError):  # attributes may be any objects
+            kept.append(plain_label(pair))
+    return kept
+
+
+def write(path: Path, run: Run, y: pd.Series) -> None:
+    """Replace the file in one step, so that a kill leaves the old one or the new."""
+    try:
+        name = plain_label(y.name)
+    except TypeError:
+        name = str(y.name)
+    content = {
+        "model": to_settings(run.spec),
+        "options": run.options._asdict(),
+        "smoothed": run.smoothed,
+        "startup": run.startup,
+        "name": name,
+        "attributes": _plain_attributes(y),
+        "index": plain_index(y.index),
+        "y": run.values,
+        "exog": run.exog,
+        "parameters": run.trace.parameters,
+        "extras": run.trace.extras,
+        "trace": run.trace.data,
+        "units": run.units._asdict(),
+        "state": run.state,
+    }
+    with replacing(path) as temporary, temporary.open("w+b") as file:
+        with writing_hdf5(file, userblock_size=_HEAD) as store:
+            store.attrs.update(format=_FORMAT, format_version=VERSION)
+            store["content"] = json.dumps(_store(store, content))
+        head = _head(file)
+        file.seek(0)
+        file.write(head)
+
+
+def _check(path: Path, file: io.BufferedIOBase) -> None:
+    head, magic = file.read(_HEAD), f"{_FORMAT} ".encode()
+    if not head.startswith(magic) and not magic.startswith(head):
+        hint = "or its start is damaged"
+        if head.startswith(_HDF5):
+            hint = "which only result.save writes; read_series opens a column of a table"
+        elif head.startswith(b"tvar-filter checkpoint"):
+            hint = "but a stream's checkpoint; open it with load_stream"
+        raise CheckpointError(f"{path} is not a saved result, {hint}")
+    version = head.removeprefix(magic).partition(b"\n")[0]
+    if version.isdigit() and int(version) > VERSION:
+        raise CheckpointError(
+            f"the result {path} has format {int(version)}, so it is from a later release or "
+            "damaged; upgrade tvar-filter"
+        )
+    if head != _head(file):
+        raise CheckpointError(
+            f"the result {path} is damaged or cut short; restore a copy, or filter the series again"
+        )
+
+
+def read(path: Path, noise: NoiseLaw | None, table: TableSource) -> tuple[Run, pd.Series]:
+    """The run that `write` stored, and y with its labels."""
+    with open(path, "rb") as file:
+        _check(path, file)
+        with h5py.File(file, "r") as store:
+
+            def fetch(fields: dict[str, Any]) -> object:
+                return store[fields["dataset"]][...] if fields.keys() == {"dataset"} else fields
+
+            content = json.loads(store["content"][()], object_hook=fetch)
+    try:
+        run = _run_from(content, noise, table)
+        y = pd.Series(run.values, index_from(content["index"]), name=label_from(content["name"]))
+        y.attrs = dict(label_from(content["attributes"]))
+    except TVARError:
+        raise
+    except (KeyError, TypeError, ValueError) as error:
+        message = f"the result {path} is damaged: its fields do not fit together"
+        raise CheckpointError(message) from error
+    return run, y
+
+
+def _run_from(content: dict[str, Any], noise: NoiseLaw | None, table: TableSource) -> Run:
+    spec, saved = from_settings(content["model"], noise, table), content["options"]
+    names = tuple(saved["exog_names"]), tuple(saved["exog_labels"])
+    options = checked_options(spec, saved["seed"], saved["particles"], saved["coverage"], *names)
+    trace = Trace(content["trace"], content["parameters"], content["extras"])
+    columns = tuple(spec.parameters(options.exog_names)), engine_class(spec).extras
+    if (trace.parameters, trace.extras) != columns or len(trace) != len(content["y"]):
+        raise ValueError("the trace does not fit the model")
+    fields = {name: content[name] for name in ("exog", "smoothed", "startup", "state")}
+    return Run(spec, options, content["y"], trace=trace, units=Units(**content["units"]), **fields)
