@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from tvar_filter._many import Results as Results
     from tvar_filter._many import filter_many as filter_many
     from tvar_filter._model import TVAR as TVAR
+    from tvar_filter._model_selection import ModelSelection as ModelSelection
+    from tvar_filter._model_selection import select_model as select_model
     from tvar_filter._plotting.diagnostics import plot_diagnostics as plot_diagnostics
     from tvar_filter._plotting.forecast import plot_forecast as plot_forecast
     from tvar_filter._plotting.spectrum import plot_spectrum as plot_spectrum
@@ -40,6 +42,7 @@ _EXPORTS = {
     "Constant": "_spec.parameters",
     "DataError": "_errors",
     "Drifting": "_spec.parameters",
+    "ModelSelection": "_model_selection",
     "NoiseLaw": "_spec.noise",
     "OrderSelection": "_selection",
     "ReadError": "_reading.options",
@@ -57,6 +60,7 @@ _EXPORTS = {
     "plot_forecast": "_plotting.forecast",
     "plot_spectrum": "_plotting.spectrum",
     "read_series": "_reading.public",
+    "select_model": "_model_selection",
     "select_order": "_selection",
     "simulate": "_simulation",
 }

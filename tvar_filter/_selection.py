@@ -14,7 +14,7 @@ from tvar_filter._model import TVAR
 from tvar_filter._running.inputs import as_values
 
 ORDERS = (0, 1, 2, 3, 4, 5, 6, 8, 12, 16)
-_WILD = 1e-9  # a value that every order finds less likely than this says nothing of the order
+WILD = 1e-9  # a value that every order finds less likely than this says nothing of the order
 
 
 def verdict(order: int, tried: Iterable[int]) -> str:
@@ -80,7 +80,7 @@ def select_order(
     for order in sorted(models):
         result = models[order].filter(y, seed, particles=particles, exog=exog, progress=progress)
         scores[order] = result.log_score.to_numpy()
-        wild = wild & (result.tail_probability.to_numpy() < _WILD)
+        wild = wild & (result.tail_probability.to_numpy() < WILD)
     table = pd.DataFrame(scores)[~np.asarray(wild)].dropna()
     if len(table) < 2:
         raise DataError("y is too short to compare orders: too few values follow the start-up")

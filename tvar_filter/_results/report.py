@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 from tvar_filter._results import events
 from tvar_filter._results.estimates import Estimates
 from tvar_filter._running.time_order import disorder
+from tvar_filter._seasons.lengths import spectral_lengths
 
 Array = NDArray[np.float64]
 _FEW_SCORED = 100
+_CLEAR_CYCLE = 14.0  # evidence, as `spectral_lengths` counts it
 _STUCK = 30  # equal values in a row
 _FEW_PARTICLES = 5
 
@@ -63,6 +65,11 @@ def _about_the_predictions(result: Estimates) -> list[str]:
             f"The predictions are poorly calibrated: the PIT is {distance:.2f} from uniform, so "
             "intervals and false-alarm rates are off. Try another order, a transform such as "
             "logarithms or differences, or another noise law."
+        )
+    if cycles := spectral_lengths(result.pit.to_numpy()[result.startup :], _CLEAR_CYCLE, most=1):
+        found.append(
+            f"The prediction errors show a cycle of about {cycles[0]:,} rows. Try that as "
+            "a season; select_model chooses the seasons."
         )
     centred = pit - pit.mean()
     lags = range(1, min(result._spec.order + 10, pit.size // 4))

@@ -1,0 +1,207 @@
+"""The choice of seasons, order and noise law by log score."""
+
+import dataclasses
+import html
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from tvar_filter._errors import DataError
+from tvar_filter._model import TVAR
+from tvar_filter._running.observations import Observations, observations
+from tvar_filter._running.passes import run_series
+from tvar_filter._running.time_order import times_of
+from tvar_filter._seasons.lengths import WEEK, calendar_lengths, spectral_lengths
+from tvar_filter._selection import WILD
+from tvar_filter._spec.spec import checked_options
+
+ORDERS = (2, 3, 4, 6, 8, 12, 16)  # climbed from the first
+PATIENCE = 2  # orders in a row that may fail to improve
+LAWS = ("student_t", "skew_t", "gaussian")  # beside the stable one
+MOST_ROWS = 20_000  # the last ones are filtered, or as many as ten of the longest cycle
+SUSPICION = 6.0  # the evidence in the spectrum for which a length is tried
+CLEARLY = 2.0  # standard errors
+LEARNING = 4  # periods
+_OF_A_LAW = {"noise", "alpha", "beta", "table", "df", "skew", "outlier_share", "outlier_ratio"}
+
+Choice = dict[str, Any]  # arguments of TVAR
+
+
+@dataclasses.dataclass(frozen=True)
+class ModelSelection:
+    """What `select_model` returns.
+
+    Attributes:
+        model: The chosen `TVAR`.
+        scores: A row for each model tried, the chosen one first: its `order`, `season` and `noise`,
+            its `mean_log_score`, the `difference` from the chosen one's, and the `std_error` of
+            that difference.
+    """
+
+    model: TVAR
+    scores: pd.DataFrame
+
+    @property
+    def verdict(self) -> str:
+        return f"Chose {self.model!r}, of {len(self.scores)} tried."
+
+    def __repr__(self) -> str:
+        return f"{self.verdict}\n\n{self.scores.iloc[:, 3:].to_string(float_format='%.4f')}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{html.escape(self.verdict)}</p>{self.scores.iloc[:, 3:].to_html()}"
+
+
+class _Search:
+    """Holds the best model so far, and the scores of all that were tried."""
+
+    def __init__(
+        self, seen: Observations, first: Choice, warm_up: int, filtered: Callable[..., Any]
+    ) -> None:
+        self.best, self._filtered = first, filtered
+        self.models: dict[str, TVAR] = {}
+        self._scores: dict[str, np.ndarray] = {}
+        # A density at a value that merely repeats the last can be made as high as one likes.
+        self._fair = np.diff(seen.values, prepend=np.nan) != 0
+        self._fair[:warm_up] = False
+        self._wild = np.ones(len(seen.values), dtype=bool)
+
+    def lead(self, choice: Choice) -> tuple[float, float]:
+        """How much better than the best so far it predicts, and the standard error of that."""
+        ours, best = self._scored(choice), self._scored(self.best)
+        differences = (ours - best)[self._fair & ~self._wild]
+        differences = differences[~np.isnan(differences)]
+        if len(differences) < 2:
+            raise DataError("y is too short to compare models: too few values follow the start-up")
+        return differences.mean(), differences.std() / len(differences) ** 0.5
+
+    def consider(self, margin: float = 0.0, **changes: object) -> bool:
+        """Make the changes if they lead by `margin` standard errors. Returns whether they do."""
+        lead, error = self.lead(self.best | changes)
+        if lead > margin * error:
+            self.best = self.best | changes
+        return lead > margin * error
+
+    def table(self) -> pd.DataFrame:
+        self.lead(self.best)
+        scores, best = pd.DataFrame(self._scores)[self._fair & ~self._wild].dropna(), self.name()
+        differences = scores.sub(scores[best], axis=0)
+        table = pd.DataFrame(
+            [(model.order, model.season, model._spec.law.name) for model in self.models.values()],
+            pd.Index(self.models, name="model"),
+            ["order", "season", "noise"],
+        ).assign(
+            mean_log_score=scores.mean(), difference=differences.mean(), std_error=differences.sem()
+        )
+        return table.loc[[best, *table["difference"].drop(best).sort_values().index[::-1]]]
+
+    def name(self) -> str:
+        return repr(TVAR(**self.best))
+
+    def _scored(self, choice: Choice) -> np.ndarray:
+        model = TVAR(**choice)
+        name = repr(model)
+        if name not in self.models:
+            trace = self._filtered(model)
+            self.models[name], self._scores[name] = model, trace["log_score"].copy()
+            self._wild &= trace["tail_probability"] < WILD
+        return self._scores[name]
+
+
+def _choose_seasons(search: _Search, calendar: list[int], shown: list[int], rows: int) -> None:
+    lengths = sorted(
+        {*calendar, *shown}, key=lambda m: -search.lead(search.best | {"season": m})[0]
+    )
+    for length in lengths:
+        search.consider(0 if length in shown else CLEARLY, season=[*search.best["season"], length])
+    if not search.best["season"]:
+        return
+    # One step ahead a week adds little to a day, and yet a forecast of Sunday needs it. So a
+    # series with one of the calendar's cycles gets the others, unless they clearly do harm. The
+    # first few periods, in which a profile is still being learned, cannot show that.
+    if set(calendar) & set(search.best["season"]):
+        for length in calendar:
+            margin = -CLEARLY if rows >= LEARNING * length else -math.inf
+            search.consider(margin, season=[*search.best["season"], length])
+    elif len(search.best["season"]) == 1:
+        (length,) = search.best["season"]
+        for other in (length * WEEK, length / WEEK):
+            if other % 1 == 0 and 2 <= other <= rows / 2:
+                search.consider(season=[length, int(other)])
+
+
+def _choose_order(search: _Search) -> None:
+    if search.consider(order=1):
+        search.consider(order=0)
+    failures = 0
+    for order in ORDERS[1:]:
+        failures = 0 if search.consider(order=order) else failures + 1
+        if failures == PATIENCE:
+            break
+
+
+def _candidate_lengths(seen: Observations) -> tuple[list[int], list[int]]:
+    """The calendar's lengths that the series is long enough for, and the spectrum's."""
+    times = None if seen.rows is None else times_of(seen.rows)
+    calendar = [m for m in calendar_lengths(times) if 2 <= m <= len(seen.values) / 1.5]
+    shown = [
+        next((m for m in calendar if abs(m - length) <= 0.05 * m), length)
+        for length in spectral_lengths(seen.values, SUSPICION)
+    ]
+    return calendar, shown
+
+
+def select_model(
+    y: ArrayLike,
+    seed: int | None = 0,
+    *,
+    exog: ArrayLike | None = None,
+    progress: Callable[[int], object] | None = None,
+    **settings: Any,
+) -> ModelSelection:
+    """Choose the seasons, the noise law and the order that predict the series best.
+
+    Each is chosen in turn, by the log score of one-step predictions on the same rows. The lengths
+    tried for a season are a day, a week or a year if y has times, and any that its spectrum shows.
+
+    Args:
+        y: As for `TVAR.filter`.
+        seed: As for `TVAR.filter`.
+        exog: As for `TVAR.filter`.
+        progress: As for `TVAR.filter`, over all the runs.
+        **settings: Passed to `TVAR`. What they settle is not chosen: `season=[]` means none.
+    """
+    seen = observations(y, exog)
+    calendar, shown = ([], []) if "season" in settings else _candidate_lengths(seen)
+    first: Choice = {"season": []} | settings
+    free_order = not settings.keys() & {"order", "lags"}
+    first |= {"order": ORDERS[0]} if free_order else {}
+    longest = max([0, *calendar, *shown, *TVAR(**first).season])
+    rows = slice(-max(MOST_ROWS, 10 * longest), None)
+    seen = seen._replace(values=seen.values[rows], exog=seen.exog[rows])
+    options = checked_options(TVAR(**first)._spec, seed, None, 0.9, seen.exog_names)
+
+    def filtered(model: TVAR) -> Any:
+        return run_series(model._spec, options, seen.values, seen.exog, progress=progress).trace
+
+    search = _Search(seen, first, min(longest, len(seen.values) // 3), filtered)
+    _choose_seasons(search, calendar, shown, len(seen.values))
+    if not settings.keys() & _OF_A_LAW:
+        for law in LAWS:
+            search.consider(noise=law)
+    if free_order:
+        _choose_order(search)
+    if "location" not in settings and not search.best["season"]:
+        search.consider(location="constant")
+    if (
+        search.best["season"]
+        and "season" not in settings
+        and search.best.get("order", 0) > ORDERS[0]
+    ):
+        search.consider(season=[])  # more lags may have explained a resonance
+    scores = search.table()
+    return ModelSelection(search.models[search.name()], scores)
