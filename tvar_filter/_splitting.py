@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from tvar_filter._errors import DataError, SettingError
 from tvar_filter._running.containers import as_table, is_a
 from tvar_filter._running.time_order import times_of
 
+_ONLY_ONE = "this is one series, not many; use model.filter"
+_MANY_REPEATS = 0.25  # of the times; two series over one span repeat half
 Tasks = Iterator[tuple[Hashable, Any]]
 
 
@@ -56,7 +59,7 @@ def split(series: object, exog: object, by: Any, time: Hashable, column: Hashabl
         columns = Columns(by, time, column, [])
     for name, task in _parts(series, columns):
         if isinstance(task.y, int | float | np.number):
-            raise DataError("this is one series, not many; use model.filter")
+            raise DataError(_ONLY_ONE)
         if not isinstance(exog, Mapping) or is_a(exog, "xarray", "Dataset"):
             yield name, task if exog is None else task._replace(exog=exog)
         elif name in exog:
@@ -70,9 +73,10 @@ def _parts(series: Any, columns: Columns) -> Tasks:
         return ((name, _one(group, columns, series.keys)) for name, group in series)
     table = _as_frame(series)
     if table is not None:
-        stacked = isinstance(series, pd.Series) or isinstance(table.index, pd.MultiIndex)
-        if columns.by is None and stacked and times_of(table.index) is not None:
-            columns = columns._replace(by=_id_levels(table.index) or None)
+        if columns.by is None:
+            levels = _id_levels(table.index) if isinstance(series, pd.Series) else []
+            with suppress(DataError):  # then it is taken as wide, which names its own faults
+                columns = columns._replace(by=levels or _ids(table, columns) or None)
         return _wide(table, columns) if columns.by is None else _long(table, columns)
     if columns.by is not None:
         raise SettingError("by is for one long table, such as a DataFrame")
@@ -97,15 +101,32 @@ def _as_frame(data: Any) -> pd.DataFrame | None:
     if isinstance(data, pd.Series):
         return data.to_frame(data.name or "y") if data.index.nlevels > 1 else None
     table = None if isinstance(data, Mapping | tuple) else as_table(data)
-    if table is None or len(np.shape(data)) == len(table.columns) == 1:
+    if table is None:
         return None
+    if len(np.shape(data)) == len(table.columns) == 1:
+        raise DataError(_ONLY_ONE)
     frame = pd.DataFrame(dict(enumerate(map(np.asarray, table.columns))), table.rows)
     return frame.set_axis(table.names, axis=1)
 
 
+def _ids(table: pd.DataFrame, columns: Columns) -> list[Any]:
+    """What tells the series apart, if times are repeated: index levels, or one column of words."""
+    words = list(table.select_dtypes(["object", "string", "category"]))
+    if table.columns.has_duplicates or (not words and table.index.nlevels == 1):
+        return []
+    timed, index = _timed(table, columns, []), table.index
+    if times_of(timed.index) is None or timed.index.duplicated().mean() < _MANY_REPEATS:
+        return []
+    if index.nlevels > 1:
+        return _id_levels(index)
+    words = [name for name in words if name in timed.columns]
+    return words if len(words) == 1 else []
+
+
 def _id_levels(index: pd.Index) -> list[Any]:
-    levels = [k for k in range(index.nlevels) if times_of(index.get_level_values(k)) is None]
-    return [index.names[k] or index.get_level_values(k) for k in levels]
+    levels = [index.get_level_values(k) for k in range(index.nlevels)]
+    ids = [level.name or level for level in levels if times_of(level) is None]
+    return ids if len(ids) < len(levels) else ids[:1]
 
 
 def _require(table: pd.DataFrame, names: Iterable[Hashable], levels: bool = False) -> None:

@@ -103,6 +103,7 @@ def assert_each_as_alone(results):
     ("series", "arguments"),
     [
         (LONG, {"by": "shop", "exog": ["a", "b"]}),
+        (LONG.drop(columns=["a", "b"]), {"exog": X}),
         (LONG[::-1], {"by": "shop", "time": "day", "column": "y", "exog": X}),
         (LONG.set_index(["shop", "day"]), {"exog": ["a", "b"]}),
         (pd.concat(SHOPS).y, {"exog": X}),

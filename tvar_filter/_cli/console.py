@@ -13,6 +13,7 @@ JSON_VERSION = 1
 _TERMS = {
     "select_order": "--order auto",
     "glitches=False": "--no-glitches",
+    "filter_many(by=...)": "--by",
     "model.stream()": "tvar-filter stream",
     "value of y ": "value ",
 }

@@ -4,20 +4,23 @@ import dataclasses
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from tvar_filter._engine.interface import HINDSIGHT, Progress
 from tvar_filter._errors import DataError
+from tvar_filter._running.containers import as_table
 from tvar_filter._running.observations import observations, warn
 from tvar_filter._running.passes import Run, run_series
 from tvar_filter._running.time_order import overlap, times_of
 
 
 def extend(
-    run: Run, y: pd.Series, more: object, exog: object, progress: Progress
+    run: Run, y: pd.Series, more: object, exog: ArrayLike | None, progress: Progress
 ) -> tuple[Run, pd.Series]:
     """The run over all the values, and those values with their labels. `run` stays as it is."""
     options = run.options
-    more = [more] if more is None or np.isscalar(more) else more
+    if more is None or np.isscalar(more):  # one value, as a stream takes it
+        more, exog = [more], exog if exog is None or as_table(exog) else [np.ravel(exog)]
     seen = observations(more, exog, len(options.exog_names), options.exog_labels, "more")
     index = _joined(y.index, seen.rows, len(seen.values))
     values, regressors = np.r_[run.values, seen.values], np.r_[run.exog, seen.exog]

@@ -76,8 +76,9 @@ def _plain(index: pd.Index) -> Plain:
 def _zone_name(zone: datetime.tzinfo) -> str:
     if (offset := zone.utcoffset(None)) is not None:
         return str(datetime.timezone(offset))
-    # dateutil's zones have no name but that of their file.
-    return str(getattr(zone, "_filename", zone)).rpartition("zoneinfo/")[2]
+    if file := getattr(zone, "_filename", None):  # dateutil's have no other name
+        return f"dateutil/{file.rpartition('zoneinfo/')[2]}"
+    return str(zone)
 
 
 def index_from(plain: Plain) -> pd.Index:

@@ -34,6 +34,11 @@ def as_table(data: Any, along: Hashable = None) -> Table | None:
     `along` is the dimension of time, for a two-dimensional xarray. By default it is the one with
     dates, or the first.
     """
+    if data is None or isinstance(data, list | float):  # a stream asks at every value
+        return None
+    if isinstance(data, np.ndarray | np.void):
+        fields = data.dtype.names
+        return _from_mapping({name: data[name] for name in fields}) if fields else None
     if is_a(data, "pandas", "Series"):
         return Table([data.name], [data], data.index)
     if is_a(data, "pandas", "DataFrame"):
@@ -50,8 +55,6 @@ def as_table(data: Any, along: Hashable = None) -> Table | None:
         return _from_mapping(data)
     if isinstance(data, tuple) and hasattr(data, "_fields"):
         return _from_mapping(dict(zip(data._fields, data, strict=True)))
-    if isinstance(data, np.ndarray | np.void) and data.dtype.names:
-        return _from_mapping({name: data[name] for name in data.dtype.names})
     return None
 
 

@@ -87,7 +87,7 @@ def disorder(index: pd.Index) -> str | None:
     def place(position: int) -> str:
         return f"position {position:,} ({_shown(index[position])})"
 
-    several = "if these are several series, give them to filter_many"
+    several = "if these are several series, part them with filter_many(by=...)"
     if len(back) and not _direction(times):
         return (
             f"The times are shuffled: {len(back):,} of {len(steps):,} steps go back, the first at "
