@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 from tvar_filter._collector import collector_paused as _collector_paused
 
 if TYPE_CHECKING:
+    from tvar_filter._backtest import Backtest as Backtest
+    from tvar_filter._backtest import backtest as backtest
     from tvar_filter._errors import CheckpointError as CheckpointError
     from tvar_filter._errors import DataError as DataError
     from tvar_filter._errors import SettingError as SettingError
@@ -38,6 +40,7 @@ if TYPE_CHECKING:
 
 # Each public name and its module, which is imported on first use: `--help` needs none of them.
 _EXPORTS = {
+    "Backtest": "_backtest",
     "CheckpointError": "_errors",
     "Constant": "_spec.parameters",
     "DataError": "_errors",
@@ -53,6 +56,7 @@ _EXPORTS = {
     "Stream": "_running.stream",
     "TVAR": "_model",
     "TVARError": "_errors",
+    "backtest": "_backtest",
     "filter_many": "_many",
     "load_result": "_resuming",
     "load_stream": "_resuming",

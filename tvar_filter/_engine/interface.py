@@ -101,6 +101,10 @@ class Engine(abc.ABC):
         """Those paths' quantiles, as (steps, probabilities), if they are known without paths."""
         return None
 
+    def is_explosive(self) -> bool:
+        """Whether the series itself grows by a factor at each step, so that its paths may."""
+        return False
+
     def new_trace(self, rows: int) -> Trace:
         """A trace of zeros."""
         data = np.zeros((Trace.width(len(self.parameters), len(self.extras)), rows))

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from tvar_filter._checks import whole
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from tvar_filter._results.result import Result
 
 _BANDS = {"90%": (0.05, 0.95), "75%": (0.125, 0.875), "50%": (0.25, 0.75)}
+LEVELS = sorted({0.5}.union(*_BANDS.values()))
 
 
 def plot_forecast(
@@ -37,8 +39,20 @@ def plot_forecast(
     Returns:
         The matplotlib figure.
     """
-    fan = result.forecast(steps, sorted({0.5}.union(*_BANDS.values())), exog=exog)
-    past = result.y.iloc[
+    fan = result.forecast(steps, LEVELS, exog=exog)
+    return draw_fan(result.y, fan, path, title or f"{result.model!r}, forecast", history)
+
+
+def draw_fan(
+    series: pd.Series,
+    fan: pd.DataFrame,
+    path: canvas.Target,
+    title: str,
+    history: int | None = None,
+) -> Any:
+    """`fan` has a column for each of `LEVELS`."""
+    steps = len(fan)
+    past = series.iloc[
         -(max(100, 5 * steps) if history is None else whole(history, "history", 2)) :
     ]
     figure = canvas.new_figure(path, 3.6)
@@ -58,4 +72,4 @@ def plot_forecast(
     canvas.style(axes, canvas.series_label(past))
     canvas.legend(axes)
     time.apply(axes, (time.x[0], ahead[-1] + spacing))
-    return canvas.finish(figure, title or f"{result.model!r}, forecast", path)
+    return canvas.finish(figure, title, path)

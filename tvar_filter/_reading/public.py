@@ -8,6 +8,7 @@ import pandas as pd
 from .options import Options, ReadError, in_python_terms
 from .series import Reader
 from .sources import Source
+from .transforms import note
 
 
 def read_series(
@@ -79,4 +80,6 @@ def read_series(
     except ReadError as error:
         raise ReadError(in_python_terms(str(error))) from None
     reading.series.attrs["description"] = in_python_terms(reading.describe())
+    if transform and reading.original is not None:
+        reading.series.attrs["transform"] = note(transform, reading.series, reading.original)
     return reading.series

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
 from .options import ReadError
 
@@ -26,3 +27,14 @@ def transform(values: np.ndarray, name: str, place: Callable[[int], str]) -> np.
     changes = np.full(len(values), np.nan)
     changes[present[1:]] = np.diff(values[present])
     return changes
+
+
+def note(name: str, series: pd.Series, original: np.ndarray) -> dict[str, object]:
+    """What a forecast needs to undo the transform. It travels in the series' `attrs`."""
+    return {"name": name, "last": float(original[~np.isnan(original)][-1]), "end": end_of(series)}
+
+
+def end_of(series: pd.Series) -> str:
+    """The last present value and its label, by which a slice or a multiple is told apart."""
+    present = np.flatnonzero(series.notna())
+    return f"{series.index[present[-1]]} {series.iloc[present[-1]]:.17g}" if len(present) else ""

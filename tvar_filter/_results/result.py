@@ -36,7 +36,8 @@ class Result(Estimates):
         lower (DataFrame): The lower end of each parameter's interval.
         upper (DataFrame): The upper end.
         predicted (Series): The median of y[t] as predicted from the values before it.
-        residual (Series): y minus that.
+        cycle (Series): The seasons' part of that prediction; 0 in a model without seasons.
+        residual (Series): y minus the prediction.
         log_score (Series): The log density of y[t] under that prediction.
         pit (Series): The predicted probability of a value at or below y[t].
         tail_probability (Series): The predicted probability of a value as far out as y[t], on
@@ -75,22 +76,29 @@ class Result(Estimates):
         paths: int = _forecast.PATHS,
         exog: ArrayLike | None = None,
         seed: int | None = None,
+        dates: _forecast.Dates = False,
+        undo: bool | str = False,
+        last: float | None = None,
     ) -> pd.DataFrame:
         """Predictive quantiles of the next values. (A mean may not exist.)
 
         Args:
             steps: How many values.
             quantiles: Their probabilities.
-            paths: The number of sample paths that they are taken from.
+            paths: The number of sample paths that they are taken from, where they need any.
             exog: The regressors' next values, if the run had any.
             seed: By default the run's.
+            dates: True labels the rows with the times that follow y's. Or give the labels.
+            undo: A transform to undo, so that the forecast is in the original units: "diff", "log"
+                or "log-return", or True for the one that `read_series` made.
+            last: For `undo`, the last value before the transform, unless `read_series` noted it.
 
         Returns:
             A row for each step, counted from 1, and a column for each probability.
         """
-        return _forecast.quantiles(
-            self.forecast_paths(steps, paths, exog=exog, seed=seed), quantiles
-        )
+        asked = _forecast.Request(steps, paths, exog, seed, dates, undo, last)
+        latest = _forecast.Latest(self._index, y=self.y)
+        return _forecast.quantiles(self._run.engine(), quantiles, asked, latest)
 
     def forecast_paths(
         self,
@@ -99,9 +107,13 @@ class Result(Estimates):
         *,
         exog: ArrayLike | None = None,
         seed: int | None = None,
+        dates: _forecast.Dates = False,
+        undo: bool | str = False,
+        last: float | None = None,
     ) -> pd.DataFrame:
         """Sample paths of the next values: a row for each step, and a column for each path."""
-        return _forecast.paths(self._run.engine(), steps, paths, exog, seed)
+        asked = _forecast.Request(steps, paths, exog, seed, dates, undo, last)
+        return _forecast.paths(self._run.engine(), asked, _forecast.Latest(self._index, y=self.y))
 
     def risk(
         self,

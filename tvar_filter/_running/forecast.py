@@ -1,34 +1,128 @@
-"""Forecasts: an engine's sample paths, and their quantiles."""
+"""Forecasts as tables: an engine's paths or quantiles, with dates and in original units."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from tvar_filter import _checks
 from tvar_filter._engine.interface import Engine
-from tvar_filter._running.observations import future_exog
+from tvar_filter._errors import DataError, SettingError
+from tvar_filter._reading.transforms import TRANSFORMED, end_of
+from tvar_filter._running.next_times import next_times
+from tvar_filter._running.observations import future_exog, warn
+
+Array = NDArray[np.float64]
+Dates = bool | ArrayLike
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 PATHS = 10_000
+_LARGEST_LOG = 700.0
+EXPLOSIVE = (
+    "The series is explosive: it has been growing by a factor at each step, and the forecast goes "
+    "on so. If that cannot last, forecast its logarithms or its differences."
+)
 
 
-def paths(
-    engine: Engine, steps: int, count: int, exog: ArrayLike | None, seed: int | None
-) -> pd.DataFrame:
+class Request(NamedTuple):
+    """A user's arguments, which `Result.forecast` describes."""
+
+    steps: int
+    paths: int
+    exog: ArrayLike | None = None
+    seed: int | None = None
+    dates: Dates = False
+    undo: bool | str = False
+    last: float | None = None
+
+
+class Latest(NamedTuple):
+    """What is known of the series' end."""
+
+    labels: pd.Index | None = None
+    unlabelled: int = 0  # rows that came after those
+    y: pd.Series | None = None
+
+
+def paths(engine: Engine, asked: Request, latest: Latest) -> pd.DataFrame:
     """Sample paths onwards from the engine's state, which stays as it is."""
-    options = engine.options
-    steps, count = _checks.whole(steps, "steps", 1), _checks.whole(count, "paths", 1)
-    size = 24.0 * count * (steps + 4 * engine.spec.order)
-    _checks.refuse_if_too_large(size, "this forecast", "ask for fewer steps or paths")
-    regressors = future_exog(exog, steps, len(options.exog_names), options.exog_labels)
-    rng = np.random.default_rng([options.seed if seed is None else _checks.settled_seed(seed), 2])
-    index, columns = pd.RangeIndex(1, steps + 1, name="step"), pd.RangeIndex(count, name="path")
-    return pd.DataFrame(engine.sample_paths(regressors, count, rng), index, columns)
+    regressors, index = _begin(engine, asked, latest)
+    sample = _sample(engine, regressors, asked, *_transform(asked, latest.y))
+    return pd.DataFrame(sample, index, pd.RangeIndex(asked.paths, name="path"))
 
 
-def quantiles(sample: pd.DataFrame, probabilities: Sequence[float]) -> pd.DataFrame:
+def quantiles(
+    engine: Engine, probabilities: Sequence[float], asked: Request, latest: Latest
+) -> pd.DataFrame:
     levels = [_checks.probability(q, "a quantile's probability") for q in np.ravel(probabilities)]
-    table = np.quantile(sample.to_numpy(), levels, axis=1).T
-    return pd.DataFrame(table, sample.index, pd.Index(levels, name="quantile"))
+    regressors, index = _begin(engine, asked, latest)
+    transform, last = _transform(asked, latest.y)
+    table = None if transform else engine.forecast_quantiles(regressors, np.array(levels))
+    if table is None:
+        sample = _sample(engine, regressors, asked, transform, last)
+        table = np.quantile(np.sort(sample), levels, axis=1).T  # sorting first is quicker
+    return pd.DataFrame(table, index, pd.Index(levels, name="quantile"))
+
+
+def _begin(engine: Engine, asked: Request, latest: Latest) -> tuple[Array, pd.Index]:
+    """Check the request. Returns the regressors, and the table's index."""
+    options = engine.options
+    steps, count = _checks.whole(asked.steps, "steps", 1), _checks.whole(asked.paths, "paths", 1)
+    size = 24.0 * count * (steps + engine.spec.order + 3 * len(engine.spec.lags))
+    _checks.refuse_if_too_large(size, "this forecast", "ask for fewer steps or paths")
+    regressors = future_exog(asked.exog, steps, len(options.exog_names), options.exog_labels)
+    if engine.is_explosive():
+        warn(EXPLOSIVE, RuntimeWarning)
+    if np.ndim(asked.dates) == 0 and not isinstance(asked.dates, bool | np.bool_):
+        raise SettingError(f"dates must be True, False or {steps:,} dates, not {asked.dates!r}")
+    if np.ndim(asked.dates) > 0:
+        index = pd.Index(asked.dates)
+        if len(index) != steps:
+            raise SettingError(f"there are {len(index):,} dates for {steps:,} steps")
+        return regressors, index
+    if asked.dates:
+        return regressors, next_times(latest.labels, latest.unlabelled + steps)[-steps:]
+    return regressors, pd.RangeIndex(1, steps + 1, name="step")
+
+
+def _sample(
+    engine: Engine, regressors: Array, asked: Request, transform: str | None, last: float
+) -> Array:
+    seed = engine.options.seed if asked.seed is None else _checks.settled_seed(asked.seed)
+    sample = engine.sample_paths(regressors, asked.paths, np.random.default_rng([seed, 2]))
+    if transform is None:
+        return sample
+    if transform == "diff":
+        return last + sample.cumsum(axis=0)
+    logs = sample if transform == "log" else np.log(last) + sample.cumsum(axis=0)
+    return np.exp(np.minimum(logs, _LARGEST_LOG))
+
+
+def _transform(asked: Request, y: pd.Series | None) -> tuple[str | None, float]:
+    """The transform to undo, and the last value before it was made."""
+    name, last = asked.undo, asked.last
+    if name is False:
+        if last is not None:
+            raise SettingError("last= is for undo=, which names the transform to undo")
+        return None, np.nan
+    # A slice or a multiple of a series keeps its attrs, so they must fit its end to be believed.
+    noted = {} if y is None else y.attrs.get("transform", {})
+    if not isinstance(noted, dict) or y is None or noted.get("end") != end_of(y):
+        noted = {}
+    if name is True:
+        if not noted:
+            raise DataError(
+                "undo=True needs a series that ends as read_series(transform=) gave it; "
+                "name the transform, as in undo='log-return', last=<the last price>"
+            )
+        name = noted["name"]
+    if name not in TRANSFORMED:
+        raise SettingError(f"undo must be True or one of {', '.join(TRANSFORMED)}, not {name!r}")
+    if name == "log":
+        return "log", np.nan
+    if last is None and noted.get("name") != name:
+        raise SettingError(f"undo={name!r} needs last=, the last value before the transform")
+    low = 0 if name == "log-return" else -np.inf
+    return str(name), _checks.real(noted["last"] if last is None else last, "last", low, ends=False)

@@ -39,12 +39,12 @@ class Observations(NamedTuple):
         return y
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = LabelWarning) -> None:
     """Warn at the user's own line, however deep the call."""
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("tvar_filter."):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, LabelWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def exog_names(names: Sequence[Hashable], count: int) -> tuple[str, ...]:

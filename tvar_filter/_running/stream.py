@@ -57,7 +57,8 @@ class Stream:
         self._row = np.zeros(len(self._blank))
         self._trace = Trace(self._row.reshape(-1, 1), parameters, extras)
         self._value, self._exog = np.zeros(1), np.zeros((1, len(options.exog_names)))
-        self._last_label: pd.Index | None = None  # of the pieces so far
+        self._labels: pd.Index | None = None  # the last ones of the pieces so far
+        self._labelled = 0  # the count at the last of those
 
     @property
     def model(self) -> Any:
@@ -113,6 +114,7 @@ class Stream:
         import pandas as pd
 
         from tvar_filter._running.frames import as_frame
+        from tvar_filter._running.next_times import recent_labels
         from tvar_filter._running.time_order import overlap
 
         seen = observations(values, exog, self._exog.shape[1], self._options.exog_labels, "values")
@@ -122,9 +124,11 @@ class Stream:
             if index is None:
                 index = pd.RangeIndex(self.count, self.count + len(piece))
             elif len(index):
-                if self._last_label is not None and (complaint := overlap(self._last_label, index)):
+                if self._labels is not None and (complaint := overlap(self._labels, index)):
                     warn(complaint)
-                self._last_label = index[[-1]]
+                follows = self._labelled == self.count
+                self._labels = recent_labels(self._labels if follows else None, index)
+                self._labelled = self.count + len(index)
             self._remember(seen.exog_labels)
             while self._engine is None and done < len(piece):
                 self._start_up(float(piece[done]), regressors[done])
@@ -142,15 +146,39 @@ class Stream:
         paths: int = 10_000,
         exog: ArrayLike | None = None,
         seed: int | None = None,
+        dates: bool | ArrayLike = False,
+        undo: bool | str = False,
+        last: float | None = None,
     ) -> "pd.DataFrame":
-        """Predictive quantiles of the next values, as `Result.forecast` gives them."""
+        """Predictive quantiles of the next values, as `Result.forecast` gives them.
+
+        `dates=True` goes on from the times that `update_many` has had since the stream was opened.
+        """
         from tvar_filter._running import forecast
 
-        if self._engine is None:
-            raise DataError(f"the stream is starting up: it needs {STARTUP} values, not all equal")
+        asked = forecast.Request(steps, paths, exog, seed, dates, undo, last)
         with self._lock:
-            sample = forecast.paths(self._engine, steps, paths, exog, seed)
-        return forecast.quantiles(sample, quantiles)
+            latest = forecast.Latest(self._labels, self.count - self._labelled)
+            return forecast.quantiles(self._running(), quantiles, asked, latest)
+
+    def forecast_paths(
+        self,
+        steps: int = 1,
+        paths: int = 1000,
+        *,
+        exog: ArrayLike | None = None,
+        seed: int | None = None,
+        dates: bool | ArrayLike = False,
+        undo: bool | str = False,
+        last: float | None = None,
+    ) -> "pd.DataFrame":
+        """Sample paths of the next values, as `Result.forecast_paths` gives them."""
+        from tvar_filter._running import forecast
+
+        asked = forecast.Request(steps, paths, exog, seed, dates, undo, last)
+        with self._lock:
+            latest = forecast.Latest(self._labels, self.count - self._labelled)
+            return forecast.paths(self._running(), asked, latest)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, atomically. `load_stream` goes on from it exactly."""
@@ -163,6 +191,11 @@ class Stream:
     def __reduce__(self) -> tuple[Any, ...]:
         with self._lock:
             return revive, (self.model, self._content())
+
+    def _running(self) -> Engine:
+        if self._engine is None:
+            raise DataError(f"the stream is starting up: it needs {STARTUP} values, not all equal")
+        return self._engine
 
     def _remember(self, labels: Labels) -> None:
         """Regressors that were only counted go by the first names that they come with."""

@@ -37,7 +37,7 @@ def calendar_lengths(times: pd.Index | None) -> list[int]:
     if len(whole_days) < 2:
         return [rows for rows in [round(1 / 24 / step), round(1 / step)] if rows > 1]
     day = int(whole_days.mode().max())
-    weekdays = times.dayofweek.nunique() if len(whole_days) >= WEEK else WEEK
+    weekdays = times.day_of_week.nunique() if len(whole_days) >= WEEK else WEEK
     return [day, weekdays * day] if day > 1 else [weekdays, 365][: 1 + (weekdays == WEEK)]
 
 
