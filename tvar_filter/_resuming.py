@@ -1,13 +1,15 @@
 """A stream or a result from its file."""
 
 import os
-from typing import TYPE_CHECKING
+import warnings
+from typing import TYPE_CHECKING, Any
 
 from tvar_filter._errors import CheckpointError, TVARError
 from tvar_filter._running import checkpoint
 from tvar_filter._running.stream import Stream, revive
-from tvar_filter._spec.arguments import from_settings
+from tvar_filter._spec.arguments import check_ranges, from_settings, shape_ranges
 from tvar_filter._spec.noise import NoiseLaw, TableSource
+from tvar_filter._spec.spec import Spec
 from tvar_filter.published import _model_of
 
 if TYPE_CHECKING:  # it imports pandas, which a stream does without
@@ -25,7 +27,8 @@ def load_stream(
         table: The stream's table, if it is no longer where it was.
 
     Raises:
-        CheckpointError: The file is no checkpoint, is damaged, or is from a later release.
+        CheckpointError: The file is no checkpoint, is damaged, or is from a later release; or
+            the table or the law has other ranges than the stream's had.
     """
     version, content = checkpoint.read(path)
     incomplete = CheckpointError(
@@ -35,6 +38,8 @@ def load_stream(
         model = _model_of(from_settings(content["model"], noise, table))
     except (KeyError, TypeError) as error:
         raise incomplete from error
+    if version == 1 and table is not None and "state" in content:
+        _check_table_of_version_1(model._spec, content["model"])
     try:
         return revive(model, content, version)
     except TVARError:
@@ -55,3 +60,17 @@ def load_result(
 
     run, y = storage.read(path, noise, table)
     return result.Result(_model_of(run.spec), run, y)
+
+
+def _check_table_of_version_1(spec: Spec, settings: dict[str, Any]) -> None:
+    """That version only names its table, so the ranges are known only while it is still there."""
+    try:
+        own = from_settings(settings)
+    except (ValueError, OSError):
+        warnings.warn(
+            f"this checkpoint does not record the ranges of its table, {settings['table']}; its "
+            "alpha and beta are right only if the given table has the same",
+            stacklevel=3,
+        )
+    else:
+        check_ranges(spec, shape_ranges(own))

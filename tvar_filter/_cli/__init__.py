@@ -1,5 +1,7 @@
 """The `tvar-filter` command. Nothing heavy is imported until a command runs."""
 
+import contextlib
+import errno
 import importlib
 import os
 import sys
@@ -29,12 +31,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
             status: int = importlib.import_module(f"{__name__}.{module}").run(options)
             sys.stdout.flush()
             return status
-    except BrokenPipeError:  # as after `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     except KeyboardInterrupt as interrupt:
         say("tvar-filter: interrupted")
         return getattr(interrupt, "status", 130)
     except (ValueError, OSError, MissingExtra, MemoryError) as error:
+        if _is_closed_pipe(error):  # as after `| head`
+            with contextlib.suppress(OSError, AttributeError):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
         say(f"tvar-filter: error: {explain(error)}")
         return 2 if isinstance(error, UsageError) else 1
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    """Windows calls it an invalid argument, as it does much else, so the output is tried again."""
+    if isinstance(error, OSError) and error.errno == errno.EINVAL and not error.filename:
+        try:
+            print(flush=True)
+        except OSError:
+            return True
+    return isinstance(error, BrokenPipeError)

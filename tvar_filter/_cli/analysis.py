@@ -45,10 +45,9 @@ def check_settings(options: Namespace) -> None:
     if options.command == "fit":
         _table(options)
         return
-    from tvar_filter._model import TVAR
+    from .models import model_of
 
-    order = options.order if isinstance(options.order, int) else 1
-    TVAR(order, **model_settings(options)).stream(**run_settings(options))
+    model_of(options).stream(**run_settings(options))
 
 
 def warm_up(options: Namespace) -> None:
@@ -57,9 +56,9 @@ def warm_up(options: Namespace) -> None:
     if options.command == "fit":
         _table(options).fit(values)
         return
-    from tvar_filter._model import TVAR
+    from .models import model_of
 
-    model = TVAR(1, **model_settings(options))
+    model = model_of(options, 1)
     (model.smooth if options.command == "smooth" else model.filter)(values)
 
 
@@ -105,8 +104,9 @@ def analyse(
 
 
 def _run_model(options: Namespace, reading: Reading, bars: Bars) -> tuple[Any, dict[str, Any]]:
-    from tvar_filter._model import TVAR
     from tvar_filter._selection import ORDERS, select_order
+
+    from .models import model_of
 
     y, settings, chosen = reading.series, run_settings(options), {}
     settings["exog"] = reading.beside
@@ -125,7 +125,7 @@ def _run_model(options: Namespace, reading: Reading, bars: Bars) -> tuple[Any, d
             {"orders": selection.scores.reset_index().to_dict("records")},
         )
     else:
-        model = TVAR(1 if options.order is None else options.order, **model_settings(options))
+        model = model_of(options)
     smooth = options.command == "smooth"
     with bars(len(y), "smoothing" if smooth else "filtering", "values") as update:
         result = (model.smooth if smooth else model.filter)(y, progress=update, **settings)

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 from tvar_filter._reading.options import CHOICES
 
 NOISES = ("stable", "gaussian", "gaussian_mixture", "laplace", "cauchy", "student_t", "skew_t")
+METHODS = ("gencaga2007", "djuric2002")
 _SHAPES = ("alpha", "beta", "df", "skew")
 STEPS = 10  # of a forecast
 
@@ -186,6 +187,7 @@ def _add_model(sub: Any, auto: bool = True) -> None:
         metavar="K|auto" if auto else "K",
         help="the number of lags (default 1)" + "; auto chooses by log score" * auto,
     )
+    add("--method", choices=METHODS, metavar="PAPER", help=f"run {' or '.join(METHODS)} instead")
     add("--seed", type=_natural, metavar="N", help="default 0")
     add("--particles", type=_count, metavar="N", help="more are slower, and gain little")
     add("--coverage", type=_probability, metavar="P", help="of the intervals (default 0.9)")

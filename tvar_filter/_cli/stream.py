@@ -4,10 +4,11 @@ import os
 import stat
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
 from contextlib import nullcontext, suppress
 
-from tvar_filter._model import TVAR
 from tvar_filter._resuming import load_stream
+from tvar_filter._running import checkpoint
 from tvar_filter._running.stream import Stream
 from tvar_filter._spec.arguments import to_settings
 
@@ -15,68 +16,99 @@ from . import interrupts
 from .arguments import UsageError, model_settings, run_settings
 from .console import say
 from .destinations import Destinations, is_pipe
-from .stream_input import LineReader, arrivals
+from .models import model_of
+from .stream_input import LineReader, Row, arrivals
+from .stream_state import Seen, exclusive
 from .tables import number_cells, text_cell
 
 
 def run(options: Namespace) -> int:
-    if options.replay and not options.state:
-        raise UsageError("--replay needs --state")
-    if options.state:
-        if is_pipe(options.state):
-            raise UsageError(f"--state must be a file, not {options.state}")
-        Destinations(["-", options.table]).claim(options.state)
-    stream = _open_stream(options)
+    if not options.state:
+        if options.replay:
+            raise UsageError("--replay needs --state")
+        return _filter(options, _new_stream(options), Seen(None, 0))
+    if is_pipe(options.state):
+        raise UsageError(f"--state must be a file, not {options.state}")
+    Destinations(["-", options.table]).claim(options.state)
+    with exclusive(options.state):
+        resumes = os.path.exists(options.state)
+        stream = _resumed_stream(options) if resumes else _new_stream(options)
+        record = checkpoint.read(options.state)[1].get("input") if resumes else None
+        _end_torn_row()
+        return _filter(options, stream, Seen(record, stream.count))
+
+
+def _filter(options: Namespace, stream: Stream, seen: Seen) -> int:
     if sys.stdin.isatty():
         say("reading one value a line from the keyboard; Ctrl-D ends")
     reader = LineReader(options)
-    to_skip = stream.count if options.replay else 0
     written = saved = stream.count
-    needs_header = not (stream.count and _appends_to_file())
-    try:
-        for lines in arrivals(sys.stdin.buffer):
-            for time, value, exog in filter(None, map(reader.read, lines)):
-                if stream.count == 0 and exog:  # their names are known from the header on
-                    stream = stream.model.stream(**run_settings(options), exog=list(exog))
-                if to_skip:
-                    to_skip -= 1
-                    continue
-                # The start-up's last value may compile, which is too long to hold Ctrl-C for.
-                with interrupts.held() if stream.ready else nullcontext():
-                    row = stream.update(value, exog or None).to_dict()
-                    first = {"row": str(stream.count)}
-                    first |= {"time": text_cell(time)} if reader.time_columns else {}
-                    if needs_header:
-                        print(",".join(map(text_cell, [*first, *row])))
-                        needs_header = False
-                    print(",".join([*first.values(), *number_cells([*row.values()])]), flush=True)
-                    written = stream.count
-            if options.state and written > saved:
-                with interrupts.held():
-                    stream.save(options.state)
-                    saved = written
-    finally:
+    needs_header = not (stream.count and _appended_bytes())
+
+    def save() -> None:
+        nonlocal saved
         # The state never runs ahead of the output, so a resumed stream loses no row.
         if options.state and saved < written == stream.count:
-            stream.save(options.state)
+            stream._save(options.state, input=seen.to_dict())
             saved = written
+
+    try:
+        rows = _rows(reader, options.replay)
+        for row in seen.unseen(rows) if options.replay else rows:
+            if row is None:
+                with interrupts.held():
+                    save()
+                continue
+            if stream.count == 0 and row.exog:  # their names are known from the header on
+                stream = stream.model.stream(**run_settings(options), exog=list(row.exog))
+            # The start-up's last value may compile, which is too long to hold Ctrl-C for.
+            with interrupts.held() if stream.ready else nullcontext():
+                numbers = stream.update(row.value, row.exog or None).to_dict()
+                first = {"row": str(stream.count)}
+                first |= {"time": text_cell(row.time)} if reader.time_columns else {}
+                if needs_header:
+                    print(",".join(map(text_cell, [*first, *numbers])))
+                    needs_header = False
+                print(",".join([*first.values(), *number_cells([*numbers.values()])]), flush=True)
+                if options.state:
+                    seen.add(row)
+                written = stream.count
+    finally:
+        save()
         if options.state and saved:
             say(f"{options.state} holds the state after value {saved}")
-    if to_skip:
-        raise ValueError(f"with --replay the input must hold the {saved} values already seen")
     return 0
 
 
-def _open_stream(options: Namespace) -> Stream:
+def _rows(reader: LineReader, growing: bool) -> Iterator[Row | None]:
+    """The input's rows, and None whenever all that has come is given."""
+    for lines in arrivals(sys.stdin.buffer, growing):
+        yield from filter(None, map(reader.read, lines))
+        yield None
+
+
+def _new_stream(options: Namespace) -> Stream:
+    return model_of(options).stream(**run_settings(options))
+
+
+def _resumed_stream(options: Namespace) -> Stream:
     settings, run = model_settings(options), run_settings(options)
-    if not options.state or not os.path.exists(options.state):
-        return TVAR(1 if options.order is None else options.order, **settings).stream(**run)
     stream = load_stream(options.state, table=settings.pop("table", None))
-    stored = to_settings(stream._spec)
+    stored, paper = to_settings(stream._spec), stream._spec.paper
     stored |= stored.pop("parameters") | {name: getattr(stream, name) for name in run}
+    stored["method"] = paper and paper.name
+    if paper and options.method in (None, paper.name):  # whose settings are not the options' own
+        settings.pop("glitches", None)
+        given = Namespace(**vars(options) | {"method": paper.name, "table": stream._spec.table})
+        given.noise = given.noise or stored["noise"]
+        if settings.keys() - {"noise"}:
+            asked = to_settings(model_of(given, stream._spec.order)._spec)["parameters"]
+            stored |= {k: settings[k] for k in settings.keys() & asked if asked[k] == stored[k]}
     if "particles" in run:  # the filter rounds their number
         run["particles"] = stream.model.stream(particles=run["particles"]).particles
-    for name, value in ({"order": options.order} | settings | run).items():
+    for name, value in (
+        {"method": options.method, "order": options.order} | settings | run
+    ).items():
         theirs = stored.get(name)
         if value is not None and value != (theirs["kind"] if isinstance(theirs, dict) else theirs):
             raise UsageError(
@@ -90,8 +122,22 @@ def _open_stream(options: Namespace) -> Stream:
     return stream
 
 
-def _appends_to_file() -> bool:
+def _appended_bytes() -> int:
+    """The size of the file that standard output goes to, if it goes to one."""
     with suppress(OSError, ValueError):
         status = os.fstat(sys.stdout.fileno())
-        return stat.S_ISREG(status.st_mode) and status.st_size > 0
-    return False
+        return status.st_size if stat.S_ISREG(status.st_mode) else 0
+    return 0
+
+
+def _end_torn_row() -> None:
+    """A kill or a full disk may have cut the output's last row short."""
+    if not (size := _appended_bytes()):
+        return
+    # Where the file cannot be read back, an empty line is the lesser harm.
+    with suppress(OSError), open(f"/dev/fd/{sys.stdout.fileno()}", "rb") as file:
+        file.seek(size - 1)
+        if file.read(1) == b"\n":
+            return
+        say("the output's last row is cut short, so do not trust it; going on below it")
+    print(flush=True)

@@ -4,7 +4,7 @@ import math
 import re
 from argparse import Namespace
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,17 @@ from .console import say
 _LONGEST_LINE = 2**20
 
 
-def arrivals(pipe: Any) -> Iterator[list[str]]:
-    """The whole lines of each read, which takes whatever has come and waits for no more."""
+class Row(NamedTuple):
+    time: str  # as written
+    value: float
+    exog: dict[str, float]
+
+
+def arrivals(pipe: Any, growing: bool = False) -> Iterator[list[str]]:
+    """The whole lines of each read, which takes whatever has come and waits for no more.
+
+    In a `growing` log, a last line without its end may still be being written.
+    """
     rest, after_return = b"", False
     while data := pipe.read1(2**14):
         text = rest + (data.removeprefix(b"\n") if after_return else data)
@@ -30,7 +39,10 @@ def arrivals(pipe: Any) -> Iterator[list[str]]:
         if len(rest) > _LONGEST_LINE or b"\0" in text:
             raise ReadError("standard input is not lines of UTF-8 text")
         yield [line.decode("utf-8-sig", errors="replace") for line in lines]
-    if rest:
+    if growing and rest.strip():
+        last = quoted(rest.decode(errors="replace"))
+        say(f"the last line, {last}, has no line end yet, so it is left for the next run")
+    elif rest:
         yield [rest.decode("utf-8-sig", errors="replace")]
 
 
@@ -49,8 +61,8 @@ class LineReader:
         self.regressors: dict[str, int] = {}  # each one's field, by its name
         self.time_columns: list[int] = []
 
-    def read(self, line: str) -> tuple[str, float, dict[str, float]] | None:
-        """The line's time as written, its value and its regressors; None if it has no data."""
+    def read(self, line: str) -> Row | None:
+        """None if the line has no data."""
         self.line_number += 1
         text = line.strip()
         if not text or line == self.header or re.match(r"#(?![A-Z/0]+[!?]|N/A)", text):
@@ -73,7 +85,7 @@ class LineReader:
             say(f"tvar-filter: {message}; taken as missing")
             value, exog = math.nan, dict.fromkeys(self.regressors, math.nan)
         time = " ".join(cells[j].strip() for j in self.time_columns if j < len(cells))
-        return time, value, exog
+        return Row(time, value, exog)
 
     def _value(self, cell: str) -> float:
         text = tidy(cell)

@@ -16,6 +16,7 @@ from tvar_filter._extras import require
 from .arguments import UsageError
 from .console import say
 
+_MOST_ON_WINDOWS = 61  # processes in a pool
 _PATIENCE = 10  # seconds, for a scheduler to answer
 
 
@@ -33,6 +34,8 @@ def processes(count: int) -> Iterator[Executor]:
     # idle ones: the watch for Ctrl-C, and the progress bar's.
     forks = sys.platform == "linux" and threading.active_count() <= 3
     context: Any = multiprocessing.get_context("fork" if forks else "spawn")
+    if sys.platform == "win32":
+        count = min(count, _MOST_ON_WINDOWS)
     lifeline, our_end = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(count, context, _serve_while_open, (lifeline, our_end))
     try:

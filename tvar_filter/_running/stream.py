@@ -182,8 +182,7 @@ class Stream:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, atomically. `load_stream` goes on from it exactly."""
-        with self._lock:  # or an older state could replace a newer one
-            checkpoint.write(path, {"model": to_settings(self._spec), **self._content()})
+        self._save(path)
 
     def __repr__(self) -> str:
         return f"<stream of {self.model!r} after {self.count:,} values>"
@@ -196,6 +195,10 @@ class Stream:
         if self._engine is None:
             raise DataError(f"the stream is starting up: it needs {STARTUP} values, not all equal")
         return self._engine
+
+    def _save(self, path: str | os.PathLike[str], **more: object) -> None:
+        with self._lock:  # or an older state could replace a newer one
+            checkpoint.write(path, {"model": to_settings(self._spec), **self._content(), **more})
 
     def _remember(self, labels: Labels) -> None:
         """Regressors that were only counted go by the first names that they come with."""

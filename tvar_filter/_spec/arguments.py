@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tvar_filter import _checks
-from tvar_filter._errors import SettingError
+from tvar_filter._errors import CheckpointError, SettingError
 from tvar_filter._spec.noise import NoiseLaw, StableLaw, TableSource, noise_law
 from tvar_filter._spec.parameters import Drifting, behaviour, behaviours, from_json, to_json
 from tvar_filter._spec.spec import RESAMPLE_BELOW, RESAMPLING_SCHEMES, Paper, Spec
@@ -137,6 +137,26 @@ def described(spec: Spec) -> str:
     return f"TVAR({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
 
+def shape_ranges(spec: Spec) -> dict[str, list[float]]:
+    """Of the shapes that are tracked. A state's numbers for them are places within these."""
+    return {
+        shape.name: [float(end) for end in shape.tracked]
+        for shape, behaviour in zip(spec.law.shapes, spec.shapes, strict=True)
+        if not isinstance(behaviour, float)
+    }
+
+
+def check_ranges(spec: Spec, stored: Mapping[str, list[float]]) -> None:
+    """Refuse a table or a law under which a stored state would mean something else."""
+    for name, (low, high) in shape_ranges(spec).items():
+        if (theirs := stored.get(name, [low, high])) != [low, high]:
+            what = "table" if spec.is_stable else "noise law"
+            raise CheckpointError(
+                f"this was saved with a {what} whose {name} runs from {theirs[0]:g} to "
+                f"{theirs[1]:g}, not from {low:g} to {high:g}; give the {what} that it had"
+            )
+
+
 def to_settings(spec: Spec) -> dict[str, Any]:
     """The spec as data that `json.dumps` takes. docs/filter.md describes it."""
     settings = {
@@ -145,6 +165,8 @@ def to_settings(spec: Spec) -> dict[str, Any]:
         **({} if spec.has_every_lag else {"lags": list(spec.lags)}),
         **_plain(spec),
         "noise": spec.law.name,
+        "table_sha256": spec.law.table.checksum if isinstance(spec.law, StableLaw) else None,
+        "shape_ranges": shape_ranges(spec),
         "own_noise": isinstance(spec.law, NoiseLaw),
         "parameters": {name: to_json(value) for name, value in _behaviours(spec).items()},
     }
@@ -171,6 +193,7 @@ def from_settings(
         arguments["table"] = table
     lags = settings["lags"] if "lags" in settings else every_lag(settings["order"])
     spec = make_spec(lags, **arguments)
+    check_ranges(spec, settings.get("shape_ranges", {}))
     if {"adaptive": True, "bootstrap": False}[settings["method"]]:
         return spec
     priors = tuple(span and tuple(span) for span in settings["shape_priors"])
