@@ -1,12 +1,13 @@
 """What goes wrong around a run: threads, logs, shared states, full disks, other systems."""
 
+import contextlib
 import errno
 import io
 import os
 import pickle
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ import pandas as pd
 import pytest
 
 from stabletable._native import limits
-from tvar_filter import TVAR, SettingError, load_stream, simulate
+from tvar_filter import TVAR, SettingError, filter_many, load_stream, simulate
 from tvar_filter._cli import main, workers
 from tvar_filter._cli.stream_state import exclusive
 from tvar_filter.published import djuric2002, gencaga2007
@@ -158,6 +159,31 @@ def test_numba_switched_off_is_named():
     assert done.returncode == 1
     assert done.stderr.startswith("tvar-filter: error: NUMBA_DISABLE_JIT is set")
     assert done.stderr.count("\n") == 1
+
+
+class LostScheduler(workers.InThisProcess):
+    """As Dask's client: it cancels the tasks that it has, and later takes no more."""
+
+    count = 0
+
+    def submit(self, *task):
+        self.count += 1
+        if self.count > 2:
+            raise RuntimeError("Tried sending message after closing")
+        future = super().submit(*task) if self.count == 1 else Future()
+        future.cancel()
+        return future
+
+
+def test_a_lost_scheduler_is_named_once_and_what_was_done_is_kept(run, monkeypatch):
+    frame = pd.DataFrame(dict.fromkeys("abcd", Y))
+    with pytest.warns(UserWarning, match="3 of 4 .* scheduler is lost"):
+        results = filter_many(TVAR(), frame, executor=LostScheduler())
+    assert list(results) == ["a"] and "scheduler" in str(results.errors["d"])
+    frame.to_csv("b.csv", index=False)
+    monkeypatch.setattr(workers, "cluster", lambda _: contextlib.nullcontext(LostScheduler()))
+    found, err = run("filter b.csv --all-columns -q --scheduler lost", status=1)
+    assert set(found.series) == {"a"} and err.count("\n") == 2 and "scheduler is lost" in err
 
 
 def test_a_closed_pipe_on_windows_is_no_error(run, monkeypatch):

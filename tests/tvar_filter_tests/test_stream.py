@@ -12,7 +12,7 @@ import pytest
 from tvar_filter import TVAR, CheckpointError, Constant, DataError, Drifting, load_stream, simulate
 from tvar_filter.published import djuric2002, gencaga2007
 
-FIXTURES = Path(__file__).parent / "checkpoints"
+FIXTURES = Path(__file__).parent / "release"
 MODELS = [
     TVAR(2),
     TVAR(0, noise="student_t", df=Constant((4, 1)), scale=Drifting(0.01), location=0),

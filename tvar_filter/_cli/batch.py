@@ -19,7 +19,7 @@ from tvar_filter._extras import MissingExtra
 from tvar_filter._many import summary_row
 from tvar_filter._reading.options import Options
 from tvar_filter._reading.series import Reading
-from tvar_filter._running.parallel import CLUSTER_BACKLOG, core_count, in_order
+from tvar_filter._running.parallel import CLUSTER_BACKLOG, WorkLostError, core_count, in_order
 
 from . import console, workers
 from .analysis import Report, analyse, check_settings, warm_up
@@ -52,6 +52,7 @@ class Batch:
         check_settings(options)
         self.facts: dict[str, dict[str, Any]] = {}
         self.errors: dict[str, str] = {}
+        self.lost = False
         self.file_names: set[str] = set()
         self.expected = len(self.files) * max(1, len(options.column))
         with ExitStack() as stack:
@@ -142,7 +143,11 @@ class Batch:
                 outcome = error
         if not isinstance(outcome, Report):
             self.errors[name] = console.explain(outcome)
-            tqdm.write(f"tvar-filter: {name} failed: {self.errors[name]}", sys.stderr)
+            if not isinstance(outcome, WorkLostError):
+                tqdm.write(f"tvar-filter: {name} failed: {self.errors[name]}", sys.stderr)
+            elif not self.lost:
+                self.lost = True
+                tqdm.write(f"tvar-filter: from {name} on, {self.errors[name]}", sys.stderr)
             return
         if not self.options.quiet and len(self.facts) < 3:
             tqdm.write(outcome.reading, sys.stderr)

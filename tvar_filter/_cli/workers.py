@@ -1,5 +1,6 @@
 """Where a batch runs: in this process, in one process for each core, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -65,6 +66,8 @@ def _serve_while_open(lifeline: Any, other_end: Any) -> None:
 @contextmanager
 def cluster(address: str) -> Iterator[Executor]:
     distributed = require("distributed", "Running on a Dask cluster")
+    # It logs pages about a lost scheduler, of which the series' errors tell in a line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:

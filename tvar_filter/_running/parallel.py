@@ -4,11 +4,18 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import Executor, Future, wait
+from concurrent.futures import CancelledError, Executor, Future, wait
 from typing import Any, TypeVar
 
 Key = TypeVar("Key")
 CLUSTER_BACKLOG = 1024  # tasks in flight, where we do not know the number of workers
+
+
+class WorkLostError(ConnectionError):
+    """In place of the empty error of a cancelled task."""
+
+    def __init__(self, *_: object) -> None:
+        super().__init__("the executor dropped the work, as when Dask's scheduler is lost")
 
 
 def core_count() -> int:
@@ -36,6 +43,7 @@ def in_order(
 ) -> Any:
     """Yield each task's key with its outcome or its exception, with a bounded number in flight."""
     pending: deque[tuple[Key, Future[Any]]] = deque()
+    lost: list[Key] = []
 
     def oldest() -> tuple[Key, Any]:
         key, future = pending[0]
@@ -44,6 +52,9 @@ def in_order(
         pending.popleft()
         try:
             return key, future.result()
+        except CancelledError:
+            lost.append(key)
+            return key, WorkLostError()
         except Exception as error:
             return key, error.with_traceback(None)
 
@@ -55,7 +66,7 @@ def in_order(
                 future = executor.submit(work, task)
             except Exception as error:  # a pool whose worker died takes no more
                 future = Future()
-                future.set_exception(error)
+                future.set_exception(WorkLostError() if lost and error is not task else error)
             pending.append((key, future))
             while pending and (len(pending) >= backlog or pending[0][1].done()):
                 yield oldest()
