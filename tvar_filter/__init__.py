@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from tvar_filter._plotting.spectrum import plot_spectrum as plot_spectrum
     from tvar_filter._reading.options import ReadError as ReadError
     from tvar_filter._reading.public import read_series as read_series
+    from tvar_filter._recovery.recovered import Recovered as Recovered
     from tvar_filter._results.result import Result as Result
     from tvar_filter._resuming import load_result as load_result
     from tvar_filter._resuming import load_stream as load_stream
@@ -49,6 +50,7 @@ _EXPORTS = {
     "NoiseLaw": "_spec.noise",
     "OrderSelection": "_selection",
     "ReadError": "_reading.options",
+    "Recovered": "_recovery.recovered",
     "Result": "_results.result",
     "Results": "_many",
     "SettingError": "_errors",

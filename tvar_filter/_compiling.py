@@ -3,6 +3,7 @@
 import functools
 import sys
 import threading
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numba
@@ -27,13 +28,17 @@ class _Notice(event.Listener):
         pass
 
 
+def announced() -> AbstractContextManager[object]:
+    """Within this, a compilation gives the notice. numba starts one only if its cache has none."""
+    return event.install_listener("numba:compile", _Notice())
+
+
 def compiled(function: Any, *kinds: Any) -> Any:
     """numba's result of compiling a function for these argument types."""
     if numba.config.DISABLE_JIT:
         raise compiler_off()
     if kinds not in function.overloads:
-        # numba announces a compilation only after it has found nothing in its cache.
-        with _lock, collector_paused(), event.install_listener("numba:compile", _Notice()):
+        with _lock, collector_paused(), announced():
             function.compile(kinds)
     return function.overloads[kinds]
 

@@ -17,7 +17,8 @@ from tvar_filter._spec.noise import NoiseLaw, TableSource
 from tvar_filter._spec.parameters import Behaviour
 from tvar_filter._spec.spec import RESAMPLE_BELOW, checked_options
 
-if TYPE_CHECKING:  # it imports pandas, which a stream does without
+if TYPE_CHECKING:  # they import pandas, which a stream does without
+    from tvar_filter._recovery.recovered import Recovered
     from tvar_filter._results.result import Result
 
 Setting = Behaviour | str | None
@@ -139,6 +140,37 @@ class TVAR(Model):
         which would mean nothing if they had seen the value.
         """
         return self._result(True, y, seed, particles, coverage, exog, progress)
+
+    def fill(
+        self,
+        y: ArrayLike,
+        *,
+        coverage: float = 0.9,
+        progress: Callable[[int], object] | None = None,
+    ) -> "Recovered":
+        """Estimate each missing value from both sides. Present values come back unchanged.
+
+        The arguments are those of `filter`. Of the model, this uses the lags, the seasons, and
+        what is known or constant of `phi` and `location`.
+        """
+        from tvar_filter._recovery.recovered import recover
+
+        return recover(y, self._spec, False, coverage, progress)
+
+    def clean(
+        self,
+        y: ArrayLike,
+        *,
+        coverage: float = 0.9,
+        progress: Callable[[int], object] | None = None,
+    ) -> "Recovered":
+        """Estimate the signal beneath added clicks, bursts or stable noise, and fill its gaps.
+
+        The arguments are those of `fill`.
+        """
+        from tvar_filter._recovery.recovered import recover
+
+        return recover(y, self._spec, True, coverage, progress)
 
     def stream(
         self,

@@ -1,0 +1,1 @@
+"""Giving the signal back: gaps filled, and added impulses removed."""

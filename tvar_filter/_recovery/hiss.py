@@ -1,0 +1,131 @@
+"""Stable noise on every sample: whether there is any, its law, and the signal beneath it.
+
+Every recording has some hiss of its own, which no method can tell from hiss that was added. So
+noise on every sample is taken out only if impulses betray it, or if it is loud.
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+from scipy import fft, linalg
+
+from stabletable import Table
+
+from . import laws
+from .autoregression import Array, Belief, Fit, Problem, believe, refit
+from .impulses import SUSPECT, Findings, misfits
+from .laws import VARIANCES, Stable
+
+ROUNDS = 8
+LOUD = 0.02  # of the signal's variance
+_SETTLING = 3  # rounds in which the fit lets go of the noise, before its scale is learned
+_ALPHAS = (0.6, 0.8, 1.0, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.7, 1.8, 1.9, 1.95, 2.0)
+_SCALE_STEP = 0.15  # in its logarithm
+_QUIET = 0.1  # the quantile of the usual misfits that bounds the noise
+_FIRST_SHARE = 0.64  # of that bound is the first guess at the noise's variance
+_VISIBLE = 5.0  # usual misfits: every impulse of this size is found
+_FEWEST_IMPULSES, _LEAST_SHARE = 6, 0.004
+_TAIL_ALPHAS = (0.8, 1.1, 1.4, 1.7, 1.9)
+_OWN_SIZE = 0.25  # nats an impulse: what a scale of their own must gain over a bare tail
+_WHITE_EVIDENCE = 8.0  # nats
+
+
+def suspect(problem: Problem, table: Table, found: Findings) -> tuple[Fit, float] | None:
+    """A first fit and a first variance of the noise, if there is noise on every sample."""
+    present, usual = ~problem.missing, misfits(problem, found)[1]
+    bound = float(np.quantile(usual[present], _QUIET)) ** 2
+    if bound > LOUD * found.belief.mean[present].var() and (white := _white_floor(problem, found)):
+        return white
+    sizes = (np.abs(problem.guess - found.belief.mean) / usual)[found.probability > 0.5]
+    sizes = sizes[sizes > _VISIBLE]
+    if len(sizes) >= max(_FEWEST_IMPULSES, _LEAST_SHARE * present.sum()) and _is_tail(table, sizes):
+        return found.fit, _FIRST_SHARE * bound
+    return None
+
+
+def remove(
+    problem: Problem, table: Table, found: Findings, fit: Fit, variance: float
+) -> tuple[Belief, Fit, Stable]:
+    """Weigh each sample by the noise's law, and learn that law and the fit, in turns."""
+    present, alphas = ~problem.missing, laws.alphas(table, _ALPHAS)
+    mixtures = np.array([laws.gaussian_weights(table, alpha) for alpha in alphas]).T
+    scale = math.sqrt(variance / 2)
+    noise = found.noise(problem, SUSPECT) + variance
+    for done in range(ROUNDS):
+        belief = believe(problem, fit, noise)
+        # What the other samples say of each one: its distance from their estimate, and their doubt.
+        others = np.maximum(1 - belief.variance / noise, 1e-9)[present]
+        distance = (problem.y - belief.mean)[present] / others
+        doubt = belief.variance[present] / others
+        best, step = _likeliest(laws.thinned(distance), laws.thinned(doubt), scale, mixtures)
+        scale *= math.exp(step * (done >= _SETTLING))
+        noise[present] = _implied_variance(distance, doubt, scale, mixtures[:, best])
+        fit = refit(problem, believe(problem, fit, noise), fit)
+    return believe(problem, fit, noise), fit, Stable(float(alphas[best]), scale)
+
+
+def _gaussians(distance: Array, doubt: Array, scale: float) -> tuple[Array, Array]:
+    """Each distance's density under each of the stable law's Gaussians, and their variances."""
+    variances = doubt[:, None] + scale**2 * VARIANCES
+    return np.exp(-0.5 * distance[:, None] ** 2 / variances) / np.sqrt(
+        variances
+    ) + 1e-200, variances
+
+
+def _likeliest(distance: Array, doubt: Array, scale: float, mixtures: Array) -> tuple[int, float]:
+    """The best of the mixtures, and Newton's step in the logarithm of the scale."""
+    tried = scale * np.exp([-_SCALE_STEP, 0, _SCALE_STEP])
+    scores = np.array([np.log(_gaussians(distance, doubt, s)[0] @ mixtures).sum(0) for s in tried])
+    best = int(scores.max(axis=0).argmax())
+    below, here, above = scores[:, best]
+    steps = (above - below) / (2 * max(2 * here - above - below, 1e-9))
+    return best, _SCALE_STEP * float(np.clip(steps, -2, 2))
+
+
+def _implied_variance(distance: Array, doubt: Array, scale: float, mixture: Array) -> Array:
+    """The variance of the Gaussian noise that would move each estimate as the stable law does."""
+    density, variances = _gaussians(distance, doubt, scale)
+    share = density * mixture / variances
+    implied = scale**2 * (share @ VARIANCES) / share.sum(axis=1)
+    return np.where(distance**2 > scale**2 * VARIANCES[-1], distance**2, implied)
+
+
+def _is_tail(table: Table, sizes: Array) -> bool:
+    """Whether the impulses pile up at the least size that shows, as the tail of smaller noise."""
+    sizes = laws.thinned(sizes, 300)
+    alphas, scales = laws.alphas(table, _TAIL_ALPHAS)[:, None], np.geomspace(1, 1e6, 50)
+    likelihood = np.mean(table.logpdf(sizes[:, None, None], alphas, 0, 0, scales), axis=0)
+    likelihood -= table.logsf(_VISIBLE, alphas, 0, 0, scales)
+    return bool(likelihood.max() - likelihood[:, 0].max() < _OWN_SIZE)
+
+
+def _white_floor(problem: Problem, found: Findings) -> tuple[Fit, float] | None:
+    """The stationary autoregression plus loud white noise, if that is clearly likelier than none.
+
+    For each variance of the noise, the Yule–Walker equations without it give a spectrum, and
+    Whittle's likelihood judges that.
+    """
+    x, lags = found.belief.mean[~problem.missing], problem.lags
+    level = x.mean()
+    size = fft.next_fast_len(len(x) + problem.reach)
+    power = np.abs(fft.rfft(x - level, size)) ** 2 / len(x)
+    covariance = fft.irfft(power, size)[np.abs(lags[:, None] - lags)]
+    tried = []
+    for noise in linalg.eigvalsh(covariance)[0] * (1 - np.geomspace(1, 0.002, 40)):
+        inverse = linalg.pinvh(covariance - noise * np.eye(len(lags)))[0]
+        polynomial = np.zeros(size)
+        polynomial[lags] = inverse / inverse[0]
+        spectrum = 1 / (inverse[0] * np.abs(fft.rfft(polynomial)) ** 2) + noise
+        likelihood = -np.sum(np.log(spectrum) + power / spectrum) * len(x) / size
+        tried.append((likelihood, noise, 1 / inverse[0], polynomial[lags]))
+    likelihood, noise, variance, weights = max(tried, key=lambda entry: entry[0])
+    if likelihood - tried[0][0] < _WHITE_EVIDENCE or noise < LOUD * x.var():
+        return None
+    fit = dataclasses.replace(
+        found.fit,
+        weights=np.tile(np.r_[weights, level * weights.sum()], (len(found.fit.weights), 1)),
+        variance=np.full(len(problem.y), variance),
+        squares=np.ones(len(problem.y)),
+    )
+    return fit, float(noise)

@@ -1,0 +1,153 @@
+"""Clicks and bursts: noise from a stable law, which a Markov chain switches on and off."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import expit
+
+from stabletable import Table
+
+from . import laws
+from .autoregression import LEAD_IN, Array, Belief, Fit, Mask, Problem, believe, first_fit, refit
+from .kernels import search as kernel
+from .laws import Stable
+
+ROUNDS = 4
+SUSPECT = 0.1  # a sample more likely damaged than this is kept out of the next fit
+_ALPHAS = (0.8, 1.1, 1.4, 1.7)
+_PRIOR_SIZES = (1.0, 3.0)  # impulses imagined before any is seen, in spreads of the series
+_PRIOR_STARTS, _PRIOR_STAY = 0.1, 0.03  # likewise, counts of starts and of continuations
+_MOST_DEGREES = 10.0  # the search does not believe in lighter tails
+_OPEN_START = 100.0  # the lead-in's variance over the fit's: a piece may begin in mid-event
+_WIDE, _NARROW = 201, 41  # samples, over which a misfit's usual size is a median
+_CLICK_LOG_DENSITY = -9.0  # a misfit below this may be a click, and is no sign of heavy tails
+_NEVER = 1e-300
+_GAUSSIAN_MEDIAN = 0.6745
+
+
+class Switch(NamedTuple):
+    """The law of the damage."""
+
+    law: Stable
+    start: float  # the probability that a damaged sample follows a sound one
+    stay: float  # and that it follows a damaged one
+
+
+class Findings(NamedTuple):
+    switch: Switch
+    probability: Array
+    fit: Fit
+    belief: Belief
+    evidence: float  # the log of the likelihood's ratio to that without damage
+
+    def noise(self, problem: Problem, threshold: float) -> Array:
+        """The noise's variances, if what is more likely damaged than `threshold` is damaged."""
+        return _noise(problem, self.probability > threshold, self.switch.law, self.belief.mean)
+
+
+def find(problem: Problem, table: Table) -> Findings:
+    """Search for the damage and refit without it, in turns."""
+    suspect = _stands_out(problem.guess)
+    fit, signal = first_fit(problem, suspect), problem.bridged(suspect | problem.missing)
+    switch = Switch(Stable(float(laws.alphas(table, (1.0,))[0]), 1.0), 1e-3, 0.5)
+    for left in reversed(range(ROUNDS)):
+        probability, likelihood = _search(problem, table, fit, switch)
+        belief = believe(problem, fit, _noise(problem, probability > SUSPECT, switch.law, signal))
+        signal, switch = belief.mean, _learn(problem, table, probability, belief)
+        if not left or probability.max() <= SUSPECT:
+            break
+        fit = refit(problem, belief, fit)
+    undamaged = _search(problem, table, fit, switch._replace(start=_NEVER, stay=_NEVER))[1]
+    return Findings(switch, probability, fit, belief, likelihood - undamaged)
+
+
+def look_again(problem: Problem, table: Table, found: Findings) -> Findings:
+    """Add the single clicks that stand out from both sides, though not from the innovations.
+
+    In a heartbeat the innovations are large, yet each sample lies close to its neighbours' line.
+    """
+    misfit, usual = misfits(problem, found)
+    squares = (misfit / usual) ** 2
+    sound = (found.probability <= SUSPECT) & ~problem.missing
+    degrees, stretch = laws.fit_student(squares[sound], _CLICK_LOG_DENSITY)
+    peaks = sound & (squares == ndimage.maximum_filter1d(squares, 2 * problem.reach + 1))
+    law, start, stay = found.switch
+    as_click = math.log(start * (1 - stay)) + table.logpdf(
+        misfit[peaks], law.alpha, 0, 0, law.scale
+    )
+    as_signal = laws.student(squares[peaks] / stretch, degrees)
+    as_signal -= np.log(usual[peaks] * math.sqrt(stretch))
+    probability = found.probability.copy()
+    probability[peaks] = np.maximum(probability[peaks], expit(as_click - as_signal))
+    found = found._replace(probability=probability)
+    belief = believe(problem, found.fit, found.noise(problem, SUSPECT))
+    return found._replace(fit=refit(problem, belief, found.fit), belief=belief)
+
+
+def misfits(problem: Problem, found: Findings) -> tuple[Array, Array]:
+    """How far each repaired sample is from what the others imply, and the usual such distance."""
+    count = len(problem.y)
+    errors = found.fit.innovations(problem.terms(found.belief.mean))
+    pull, stiffness = np.zeros(count), np.zeros(count)
+    for k, lag in enumerate(problem.lags):
+        weight = np.repeat(found.fit.weights[:, k], problem.hop)[lag:count]
+        pull[: count - lag] += weight * errors[lag:]
+        stiffness[: count - lag] += weight**2
+    misfit, present = pull / stiffness, np.flatnonzero(~problem.missing)
+    medians = [ndimage.median_filter(abs(misfit[present]), n) for n in (_WIDE, _NARROW)]
+    usual = np.interp(np.arange(count), present, np.maximum(*medians)) / _GAUSSIAN_MEDIAN
+    misfit[-problem.reach :] = 0.0  # these have one side only
+    return misfit, np.maximum(usual, np.sqrt(problem.least_variance / stiffness))
+
+
+def _stands_out(x: Array) -> Mask:
+    """The samples far from their neighbours' median, which the first fit leaves out."""
+    distance = np.abs(x - ndimage.median_filter(x, 11, mode="mirror"))
+    usual = ndimage.median_filter(distance, _NARROW)
+    return distance > 5 * usual + 1.5 * np.quantile(distance, 0.75)
+
+
+def _noise(problem: Problem, damaged: Mask, law: Stable, signal: Array) -> Array:
+    return np.where(damaged, law.core + (problem.guess - signal) ** 2, 0.0)
+
+
+def _search(problem: Problem, table: Table, fit: Fit, switch: Switch) -> tuple[Array, float]:
+    """Each sample's probability of damage, and the series' log likelihood."""
+    reach, (law, start, stay) = problem.reach, switch
+    patterns, children = kernel.room(len(problem.y), reach)
+    patterns.mean[0, 0], patterns.covariance[0, 0] = problem.guess[0], np.eye(reach)
+    patterns.recent_variance[0, 0] = fit.variance[reach]
+    variance = fit.variance.copy()
+    variance[: LEAD_IN * reach] *= _OPEN_START
+    tables = kernel.Laws(
+        innovation=laws.tabulated_student(min(fit.degrees, _MOST_DEGREES)),
+        impulse=laws.tabulated_stable(table, law.alpha),
+        impulse_variance=law.core,
+        log_switch=np.log([[1 - start, start], [1 - stay, stay]]),
+    )
+    equations = fit.weights, problem.lags, problem.hop, variance
+    likelihood = kernel.search(problem.y, *equations, tables, patterns, children)
+    probability = np.zeros(len(problem.y))
+    kernel.trace_back(children.heir, children.share, np.exp(patterns.log_weight), probability)
+    return np.where(problem.missing, 0.0, np.minimum(probability, 1.0)), likelihood
+
+
+def _learn(problem: Problem, table: Table, probability: Array, belief: Belief) -> Switch:
+    """The likeliest law of the impulses found, and their rates."""
+    damaged = probability > SUSPECT
+    sizes = np.hypot(problem.guess - belief.mean, np.sqrt(belief.variance))[damaged]
+    sizes = np.r_[laws.thinned(sizes, 500), _PRIOR_SIZES]
+    alphas, scales = laws.alphas(table, _ALPHAS), np.median(sizes) * np.geomspace(0.4, 2, 9)
+    likelihood = np.sum(table.logpdf(sizes[:, None, None], alphas[:, None], 0, 0, scales), axis=0)
+    row, column = np.unravel_index(likelihood.argmax(), likelihood.shape)
+
+    starts = np.maximum(np.diff(probability), 0).sum()
+    kept = probability * damaged
+    stays = np.minimum(kept[1:], kept[:-1]).sum()
+    return Switch(
+        Stable(float(alphas[row]), float(scales[column])),
+        start=(starts + _PRIOR_STARTS) / np.count_nonzero(~problem.missing),
+        stay=(stays + _PRIOR_STAY) / (probability.sum() + 1),
+    )

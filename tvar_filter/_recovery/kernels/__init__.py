@@ -1,0 +1,1 @@
+"""The loops over samples, compiled. docs/recovery.md has their equations."""

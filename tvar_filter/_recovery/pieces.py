@@ -1,0 +1,131 @@
+"""A series of any length, recovered piece by piece in bounded memory."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+import stabletable
+from tvar_filter._compiling import announced
+from tvar_filter._errors import DataError, SettingError
+from tvar_filter._spec.noise import StableLaw
+from tvar_filter._spec.parameters import Constant, Drifting
+from tvar_filter._spec.spec import Spec
+
+from .autoregression import LEAD_IN, Array, Problem
+from .cycle import cycle
+from .methods import Estimate
+
+Method = Callable[[Problem, stabletable.Table], Estimate]
+
+PIECE = 2**15  # present values, at most
+LONGEST_LAG = 400  # the work grows with its square
+FEWEST_VALUES = 50
+_MARGIN_LAGS, _LEAST_MARGIN = 8, 512  # the present values that a piece sees beyond each end
+_SPREAD_QUANTILE = 0.9  # of the distances from the median: 1.645 deviations of a Gaussian
+_LARGEST = 1e12  # spreads; no square of it overflows
+_LEAST_VARIANCES = (1e-12, 1e-3)  # the bounds on the variance of rounding, in spreads²
+
+
+class Piece(NamedTuple):
+    """Some rows of the answer, in the series' own units."""
+
+    rows: slice
+    signal: Array
+    margin: Array  # half the interval's width
+    probability: Array
+    blocks: Array  # the row at which each of the next begins
+    parameters: Array  # by block: each coefficient, the innovations' scale, the intercept
+    noise: tuple[float, float, float]  # α, scale, and the share of the samples that carry it
+
+
+def pieces(y: np.ndarray, spec: Spec, method: Method, coverage: float) -> Iterator[Piece]:
+    """Recover y, which may be of any real type, and is converted a piece at a time."""
+    _check(y, spec)
+    table = spec.law.table if isinstance(spec.law, StableLaw) else stabletable.load()
+    cycles = cycle(y.astype(float), spec.season) if spec.season else np.broadcast_to(0.0, len(y))
+    for seen, kept in _spans(y, max(_LEAST_MARGIN, _MARGIN_LAGS * spec.order)):
+        problem, centre, spread = _standardised(y[seen] - cycles[seen], spec)
+        with announced():
+            estimate = method(problem, table)
+        first = seen.start - LEAD_IN * problem.reach  # the row of the problem's first sample
+        part = slice(kept.start - first, kept.stop - first)
+        deviation, fit = np.sqrt(estimate.variance[part]), estimate.fit
+        signal = centre + spread * estimate.mean[part] + cycles[kept]
+        starts = np.r_[part.start, problem.hop * np.arange(len(fit.weights))]
+        starts = np.unique(starts[(starts >= part.start) & (starts < part.stop)])
+        weights = fit.weights[starts // problem.hop]
+        intercept = spread * weights[:, -1] + centre * weights[:, :-1].sum(axis=1)
+        coefficients = -weights[:, 1 : 1 + len(spec.lags)]
+        alpha, scale = estimate.noise or (math.nan, math.nan)
+        yield Piece(
+            rows=kept,
+            signal=np.where(deviation > 0, signal, y[kept]),
+            margin=spread * deviation * stdtrit(fit.degrees, (1 + coverage) / 2),
+            probability=estimate.probability[part],
+            blocks=starts + first,
+            parameters=np.c_[coefficients, spread * np.sqrt(fit.variance[starts]), intercept],
+            noise=(alpha, spread * scale, estimate.share),
+        )
+
+
+def _check(y: np.ndarray, spec: Spec) -> None:
+    if spec.order > LONGEST_LAG:
+        raise SettingError(
+            f"fill and clean take lags up to {LONGEST_LAG}, not {spec.order:,}; "
+            "give a long cycle as season="
+        )
+    present = len(y) - np.count_nonzero(np.isnan(y))
+    needed = max(FEWEST_VALUES, spec.order + 3 * len(spec.lags))
+    if present < needed:
+        raise DataError(
+            f"y is too short: it has {present} present values, and needs at least {needed}"
+        )
+
+
+def _spans(y: np.ndarray, margin: int) -> Iterator[tuple[slice, slice]]:
+    """The rows that each piece sees, and those that it answers for."""
+    missing = np.flatnonzero(np.isnan(y))
+    present = len(y) - len(missing)
+    present_before = missing - np.arange(len(missing))
+
+    def row(rank: int) -> int:
+        """Where the present value of this rank is. The ends take in the gaps beyond them."""
+        if not 0 < rank < present:
+            return 0 if rank <= 0 else len(y)
+        return rank + int(np.searchsorted(present_before, rank, side="right"))
+
+    count = -(-present // PIECE)
+    for k in range(count):
+        start, stop = k * present // count, (k + 1) * present // count
+        yield slice(row(start - margin), row(stop + margin)), slice(row(start), row(stop))
+
+
+def _standardised(y: Array, spec: Spec) -> tuple[Problem, float, float]:
+    """The piece's problem, and the centre and the spread that were taken out of it."""
+    present = np.sort(y[~np.isnan(y)].astype(float))
+    # A known intercept is about zero, so then the series cannot be moved.
+    centre = 0.0 if isinstance(spec.location, float) else float(present[len(present) // 2])
+    distances = np.abs(present - centre)
+    spread = float(np.quantile(distances, _SPREAD_QUANTILE) / 1.645 or distances.mean() or 1.0)
+    steps = np.diff(present)
+    step = min(steps[steps > 0].min(initial=math.inf) / spread, 1.0) if steps.any() else 0.0
+
+    lags, phi = (spec.lags, spec.phi) if spec.lags else ((1,), (0.0,))
+    behaviours = [*phi, spec.location]
+    known = np.array([b if isinstance(b, float) else math.nan for b in behaviours])
+    known *= [*[-1.0] * len(lags), 1 / spread]
+    still = [
+        isinstance(b, Constant) or (isinstance(b, Drifting) and b.rate == 0) for b in behaviours
+    ]
+    standard = np.clip(y - centre, -_LARGEST * spread, _LARGEST * spread) / spread
+    problem = Problem(
+        y=np.r_[np.full(LEAD_IN * lags[-1], np.nan), standard],
+        lags=np.array([0, *lags], np.int64),
+        known=known,
+        constant=np.array(still),
+        least_variance=float(np.clip(step**2 / 12, *_LEAST_VARIANCES)),
+    )
+    return problem, centre, spread

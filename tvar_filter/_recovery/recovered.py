@@ -1,0 +1,77 @@
+"""What `TVAR.fill` and `TVAR.clean` return."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from tvar_filter import _checks
+from tvar_filter._running.observations import observations
+from tvar_filter._spec.arguments import described
+from tvar_filter._spec.spec import Spec
+
+from . import methods
+from .pieces import Piece, pieces
+
+
+class Recovered:
+    """A series with its gaps filled and, after `clean`, its added noise removed.
+
+    Attributes:
+        y: The series as it was given, oldest first. The other Series share its index.
+        signal: The estimate. Where a value was present and sound it is that value, exactly.
+        lower, upper: The interval that holds the signal with the probability `coverage`.
+        probability: That each value was struck by an impulse. It is 0 after `fill`.
+        noise: The added noise's symmetric stable law, `alpha` and `scale`, and the `share` of the
+            values that carry it. A long series has a row for each piece, labelled by its start.
+    """
+
+    def __init__(self, y: pd.Series, spec: Spec, parts: list[Piece], coverage: float) -> None:
+        self.y, self.coverage, self._spec = y, coverage, spec
+        signal, margin, probability, self._blocks, self._parameters = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("signal", "margin", "probability", "blocks", "parameters")
+        )
+        self.signal = pd.Series(signal, y.index, name=y.name, copy=False)
+        self.signal.attrs = dict(y.attrs)
+        self.lower = pd.Series(signal - margin, y.index, name="lower", copy=False)
+        self.upper = pd.Series(signal + margin, y.index, name="upper", copy=False)
+        self.probability = pd.Series(probability, y.index, name="probability", copy=False)
+        starts = y.index[[part.rows.start for part in parts]]
+        self.noise = pd.DataFrame([p.noise for p in parts], starts, ["alpha", "scale", "share"])
+
+    @functools.cached_property
+    def parameters(self) -> pd.DataFrame:
+        """The signal's own `phi1`, ..., `scale` and `location` at each time.
+
+        `scale` is that of Student's law: about the standard deviation of Gaussian innovations.
+        """
+        columns = [*(f"phi{lag}" for lag in self._spec.lags), "scale", "location"]
+        lengths = np.diff(self._blocks, append=len(self.y))
+        return pd.DataFrame(np.repeat(self._parameters, lengths, axis=0), self.y.index, columns)
+
+    def to_frame(self) -> pd.DataFrame:
+        """`y`, `signal`, `lower`, `upper` and `probability`, as columns."""
+        names = "y", "signal", "lower", "upper", "probability"
+        return pd.DataFrame({name: getattr(self, name).to_numpy() for name in names}, self.y.index)
+
+    def __repr__(self) -> str:
+        filled, struck = self.y.isna().sum(), (self.probability > 0.5).sum()
+        everywhere = ", noise on every value" * bool((self.noise["share"] == 1).any())
+        return (
+            f"<Recovered by {described(self._spec)}: {len(self.y):,} values, "
+            f"{filled:,} filled, {struck:,} repaired{everywhere}>"
+        )
+
+
+def recover(
+    y: object, spec: Spec, cleaning: bool, coverage: float, progress: Callable[[int], object] | None
+) -> Recovered:
+    seen, coverage = observations(y), _checks.probability(coverage, "coverage")
+    parts = []
+    for part in pieces(seen.values, spec, methods.clean if cleaning else methods.fill, coverage):
+        parts.append(part)
+        if progress is not None:
+            progress(len(part.signal))
+    return Recovered(seen.series(), spec, parts, coverage)
