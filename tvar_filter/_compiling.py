@@ -8,6 +8,7 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.dispatcher import Dispatcher
 
 from stabletable._native.jit import compiler_off
 from tvar_filter._collector import collector_paused
@@ -28,12 +29,16 @@ class _Notice(event.Listener):
         pass
 
 
+<<<<<<< Updated upstream
 def announced() -> AbstractContextManager[object]:
     """Within this, a compilation gives the notice. numba starts one only if its cache has none."""
     return event.install_listener("numba:compile", _Notice())
 
 
 def compiled(function: Any, *kinds: Any) -> Any:
+=======
+def compiled(function: Dispatcher, *kinds: numba.types.Type) -> Any:
+>>>>>>> Stashed changes
     """numba's result of compiling a function for these argument types."""
     if numba.config.DISABLE_JIT:
         raise compiler_off()
@@ -44,7 +49,7 @@ def compiled(function: Any, *kinds: Any) -> Any:
 
 
 @functools.cache
-def native_address(function: Any, *kinds: Any) -> int:
+def native_address(function: Dispatcher, *kinds: numba.types.Type) -> int:
     """Where compiled code can call the function, with numba's own calling convention."""
     result = compiled(function, *kinds)
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))

@@ -14,6 +14,7 @@ index picks a lane: `bank.mean[i, lane]`. Nothing is checked against bounds ther
 address of its own, so a copy of its `buffer` is a copy of it.
 """
 
+import functools
 import math
 import operator
 import typing
@@ -116,7 +117,12 @@ class Struct:
     @classmethod
     def _plan(cls, sizes: Mapping[str, int]) -> tuple[int, dict[str, tuple]]:
         """The words in all, and each described field's start, shape, step and inner sizes."""
-        end, plan = cls._head, {}
+        return cls._cached_plan(tuple(sizes.items()))
+
+    @classmethod
+    @functools.lru_cache(maxsize=256)  # planning would be much of a short run's time
+    def _cached_plan(cls, pairs: tuple[tuple[str, int], ...]) -> tuple[int, dict[str, tuple]]:
+        end, plan, sizes = cls._head, {}, dict(pairs)
         for name, field in cls._fields.items():
             if field.is_described:
                 named = [*field.lengths, *field.renamed.values()]

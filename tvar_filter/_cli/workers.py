@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection
 from typing import Any
 
 from stabletable._native.process import start_quickly
@@ -22,7 +23,9 @@ _PATIENCE = 10  # seconds, for a scheduler to answer
 
 
 class InThisProcess(Executor):
-    def submit(self, work: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future[Any]:
+    def submit(
+        self, work: Callable[..., Any], /, *arguments: object, **options: object
+    ) -> Future[Any]:
         future: Future[Any] = Future()
         future.set_result(work(*arguments, **options))
         return future
@@ -47,7 +50,7 @@ def processes(count: int) -> Iterator[Executor]:
         lifeline.close()
 
 
-def _serve_while_open(lifeline: Any, other_end: Any) -> None:
+def _serve_while_open(lifeline: Connection, other_end: Connection) -> None:
     """End this worker as soon as the command is done, interrupted or killed."""
 
     def watch() -> None:

@@ -1,13 +1,14 @@
 """Recursive least squares by Givens rotations, which never square an impulsive value."""
 
 import math
-from typing import Any
+
+from numpy.typing import NDArray
 
 from stabletable._native.jit import jit
 
 
 @jit
-def track(y: Any, forgetting: float, triangle: Any, row: Any, out: Any) -> None:
+def track(y: NDArray, forgetting: float, triangle: NDArray, row: NDArray, out: NDArray) -> None:
     """`triangle` is the root of the prior's precision, beside a column for the targets."""
     order, shrink = out.shape[1], math.sqrt(forgetting)
     for t in range(order, y.size):

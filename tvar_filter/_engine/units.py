@@ -17,13 +17,19 @@ class Units(NamedTuple):
     exog_centre: Array  # in `exog_unit`s
 
 
+def _median(values: Array) -> float:
+    """NumPy's, in a tenth of the time on a start-up's few values."""
+    ordered = np.sort(values)
+    return ordered[(len(values) - 1) // 2] / 2 + ordered[len(values) // 2] / 2
+
+
 def robust_spread(values: Array) -> float:
     """The median distance from the median; where that is zero, the least distance that is not."""
-    distances = np.abs(values / 2 - np.median(values / 2))
+    distances = np.abs(values / 2 - _median(values / 2))
     positive = distances[distances > 0]
     if positive.size == 0:
         return 0.0
-    return 2 * float(max(np.median(distances), positive.min()))
+    return 2 * float(max(_median(distances), positive.min()))
 
 
 def noise_spread(values: Array) -> float:

@@ -20,6 +20,9 @@ from tvar_filter._errors import SettingError
 Array = NDArray[np.float64]
 Real = float | Array
 TableSource = str | os.PathLike[str] | stabletable.Table | None
+Batch = Callable[..., None]  # compiled, and called as `Kernels` says
+Scalar = Callable[..., float]
+Sampler = Callable[[np.random.Generator, Array, Array], Array]
 _NO_DATA = np.zeros(1)
 
 
@@ -34,18 +37,30 @@ class Shape(NamedTuple):
     pace: float = 1.0  # a factor on the sizes of its steps and jumps
 
 
+@functools.cache
+def _array_type(dtype: np.dtype, writeable: bool) -> numba.types.Array:
+    return numba.types.Array(numba.from_dtype(dtype), 1, "C", readonly=not writeable)
+
+
 class Kernels(NamedTuple):
     """Compiled `function(data, z, first, second, out)`. Without `logsf` the law is mirrored."""
 
-    data: Any
-    logpdf: Any
-    logcdf: Any
-    logsf: Any = None
+    data: NDArray
+    logpdf: Batch
+    logcdf: Batch
+    logsf: Batch | None = None
 
-    def address(self, function: Any) -> int:
+    def address(self, function: Batch | None) -> int:
         if function is None:
             return 0
-        return native_address(function, numba.typeof(self.data), ARRAY, ARRAY, ARRAY, ARRAY)
+        return native_address(
+            function,
+            _array_type(self.data.dtype, self.data.flags.writeable),
+            ARRAY,
+            ARRAY,
+            ARRAY,
+            ARRAY,
+        )
 
     def connect(self, lookups: Lookups) -> None:
         """Hand compiled code the addresses. They are good for as long as this object lives."""
@@ -71,12 +86,12 @@ class Law:
 class StableLaw(Law):
     name = "stable"
 
-    def __init__(self, table: Any) -> None:
-        self.table = table if hasattr(table, "data") else _load_table(table)
-        alpha, beta = tuple(self.table.alpha_range), tuple(self.table.beta_range)
+    def __init__(self, table: TableSource) -> None:
+        self.table = table if isinstance(table, stabletable.Table) else _load_table(table)
+        alpha, beta = self.table.alpha_range, self.table.beta_range
         self.shapes = (Shape("alpha", alpha, alpha, 0.9), Shape("beta", beta, beta))
 
-    def check_beta(self, beta: Any) -> None:
+    def check_beta(self, beta: object) -> None:
         """The upper tail is looked up as the lower tail of the mirrored law."""
         low, high = self.table.beta_range
         needed = (beta, beta) if isinstance(beta, float) else (low, high)
@@ -100,7 +115,7 @@ def s1_location(location: Real, alpha: Real, beta: Real, scale: Real) -> Array:
     return location - beta * scale * slope
 
 
-def _load_table(table: Any) -> Any:
+def _load_table(table: str | os.PathLike[str] | None) -> stabletable.Table:
     return stabletable.load() if table is None else stabletable.load(table)
 
 
@@ -115,7 +130,7 @@ def _sample_skew_t(rng: np.random.Generator, df: Array, skew: Array) -> Array:
 
 class _ClosedForm(Law):
     def __init__(
-        self, name: str, stem: str, sample: Any, *shapes: Shape, tail_index: float = 2.0
+        self, name: str, stem: str, sample: Sampler, *shapes: Shape, tail_index: float = 2.0
     ) -> None:
         self.name, self.shapes, self.tail_index = name, shapes, tail_index
         self._stem, self._sample = stem, sample
@@ -212,7 +227,9 @@ class NoiseLaw(Law):
 
     @functools.cached_property
     def _kernels(self) -> Kernels:
-        logpdf, logcdf = (f and _with_two_shapes(f, len(self.shapes)) for f in self._functions)
+        count, (own_logpdf, own_logcdf) = len(self.shapes), self._functions
+        logpdf = _with_two_shapes(own_logpdf, count)
+        logcdf = None if own_logcdf is None else _with_two_shapes(own_logcdf, count)
         try:
             for function in filter(None, (logpdf, logcdf)):
                 compiled(function, *[numba.float64] * 3)
@@ -246,21 +263,21 @@ class NoiseLaw(Law):
         return np.sinh(place).reshape(first.shape)
 
 
-def _with_two_shapes(function: Any, count: int) -> Any:
+def _with_two_shapes(function: Scalar, count: int) -> Scalar:
     own = function if numba.extending.is_jitted(function) else numba.njit(function)
     forms = (lambda z, a, b: own(z), lambda z, a, b: own(z, a), lambda z, a, b: own(z, a, b))
     return numba.njit(forms[count], error_model="numpy")
 
 
-def _batch(function: Any) -> Any:
-    def batch(data: Any, z: Any, first: Any, second: Any, out: Any) -> None:
+def _batch(function: Scalar) -> Batch:
+    def batch(data: Array, z: Array, first: Array, second: Array, out: Array) -> None:
         for i in range(z.size):
             out[i] = function(z[i], first[i], second[i])
 
     return numba.njit(batch, nogil=True)
 
 
-def _integrated(logpdf: Any) -> Any:
+def _integrated(logpdf: Scalar) -> Scalar:
     """`tail(z, side, first, second)`: the log probability beyond z, to the left for side -1."""
     nodes, weights = densities.HALF_LINE, densities.HALF_LINE_WEIGHTS
 
@@ -279,7 +296,7 @@ def _integrated(logpdf: Any) -> Any:
     return numba.njit(tail, error_model="numpy")
 
 
-def _side(tail: Any, side: float) -> Any:
+def _side(tail: Scalar, side: float) -> Batch:
     def probability(z: float, first: float, second: float) -> float:
         if z * side >= 0:
             return tail(z, side, first, second)
@@ -288,7 +305,7 @@ def _side(tail: Any, side: float) -> Any:
     return _batch(numba.njit(probability, error_model="numpy"))
 
 
-def noise_law(noise: Any, table: Any = None) -> Law:
+def noise_law(noise: object, table: TableSource = None) -> Law:
     """The law that a user's argument names."""
     if isinstance(noise, str) and noise == "stable":
         return StableLaw(table)

@@ -8,7 +8,7 @@ from tvar_filter._checks import real
 from tvar_filter._errors import SettingError
 
 
-def _checked_prior(prior: Any) -> tuple[float, float] | None:
+def _checked_prior(prior: tuple[float, float] | None) -> tuple[float, float] | None:
     if prior is None:
         return None
     try:
@@ -56,7 +56,9 @@ class Drifting:
 Behaviour = float | Constant | Drifting
 
 
-def behaviour(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> Behaviour:
+def behaviour(
+    value: object, name: str, low: float = -math.inf, high: float = math.inf
+) -> Behaviour:
     """What a user's argument says of a parameter whose values lie within the bounds."""
     if value is None or value is Drifting:
         return Drifting()
@@ -86,7 +88,7 @@ def is_learned(value: Behaviour) -> bool:
     return isinstance(value, Drifting) and value.rate is None
 
 
-def to_json(value: Any) -> Any:
+def to_json(value: object) -> Any:
     """A behaviour, or a sequence of them, as plain data."""
     if isinstance(value, tuple | list):
         return [to_json(entry) for entry in value]
@@ -95,7 +97,7 @@ def to_json(value: Any) -> Any:
     return value
 
 
-def from_json(value: Any) -> Any:
+def from_json(value: object) -> Any:
     if isinstance(value, list):
         return [from_json(entry) for entry in value]
     if not isinstance(value, dict):
