@@ -29,16 +29,12 @@ class _Notice(event.Listener):
         pass
 
 
-<<<<<<< Updated upstream
 def announced() -> AbstractContextManager[object]:
     """Within this, a compilation gives the notice. numba starts one only if its cache has none."""
     return event.install_listener("numba:compile", _Notice())
 
 
-def compiled(function: Any, *kinds: Any) -> Any:
-=======
 def compiled(function: Dispatcher, *kinds: numba.types.Type) -> Any:
->>>>>>> Stashed changes
     """numba's result of compiling a function for these argument types."""
     if numba.config.DISABLE_JIT:
         raise compiler_off()
