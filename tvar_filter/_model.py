@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from numpy.typing import ArrayLike
 
 from tvar_filter import _checks
+from tvar_filter._alarms.rate import RATE
 from tvar_filter._collector import collector_paused
 from tvar_filter._errors import SettingError
 from tvar_filter._running.observations import exog_names, observations
@@ -137,7 +138,7 @@ class TVAR(Model):
         """Estimate the parameters at each time from the whole series.
 
         The arguments are those of `filter`, and so are the result's predictions and scores,
-        which would mean nothing if they had seen the value.
+        which would mean nothing if they had seen the value. Fifteen values are enough.
         """
         return self._result(True, y, seed, particles, coverage, exog, progress)
 
@@ -179,6 +180,7 @@ class TVAR(Model):
         particles: int | None = None,
         coverage: float = 0.9,
         exog: int | Sequence[str] = 0,
+        false_alarm_rate: float = RATE,
     ) -> "Stream":
         """A filter that takes values as they come, in constant memory.
 
@@ -187,6 +189,7 @@ class TVAR(Model):
             particles: As for `filter`.
             coverage: As for `filter`.
             exog: The number of exogenous regressors, or their names.
+            false_alarm_rate: For `step.alarm`, as in `Result.incidents`.
         """
         if isinstance(exog, str):
             exog = [exog]
@@ -194,7 +197,8 @@ class TVAR(Model):
             names = tuple(f"exog_{name}" for name in exog)  # type: ignore[union-attr]
         else:
             names = exog_names((), _checks.whole(exog, "exog", 0, _checks.MAX_ORDER))
-        return Stream(self, checked_options(self._spec, seed, particles, coverage, names))
+        options = checked_options(self._spec, seed, particles, coverage, names)
+        return Stream(self, options, false_alarm_rate)
 
     def _result(
         self,

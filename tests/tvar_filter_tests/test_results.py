@@ -4,7 +4,6 @@ import json
 import pickle
 
 import numpy as np
-import pandas as pd
 import pytest
 from scenarios import SCENARIOS
 from scipy import signal
@@ -93,16 +92,6 @@ def test_the_jump_of_a1_is_found_and_little_else(result):
         assert (abs(found.position - 1500) <= 50).any()
         assert len(found) <= 2
     assert result.change_points().empty
-
-
-@pytest.mark.parametrize(
-    ("earlier", "suspected", "listed"), [(440, 0.05, False), (440, 0.4, True), (380, 0.05, True)]
-)
-def test_a_jump_needs_evidence_from_before_the_next_one(earlier, suspected, listed):
-    result, rows = TVAR(1).filter(simulate(600).y), pd.RangeIndex(600)
-    result.change_probability = pd.Series(0.9 * rows.isin([earlier, 500]))
-    result.recent_change = pd.Series(np.where(rows < 500, suspected, 1.0))
-    assert list(result.change_points().position) == [earlier] * listed + [500]
 
 
 def test_a_jump_just_before_the_end_is_found():

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tvar_filter._alarms.rate import HIGHEST_RATE
 from tvar_filter._errors import SettingError
-from tvar_filter._results import events
+from tvar_filter._results import changes, events
 from tvar_filter._results.estimates import Estimates
 
 from . import canvas
@@ -15,6 +16,7 @@ from . import canvas
 _SYMBOLS = {"alpha": "α", "beta": "β"}
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _OWN_PANELS = 3  # more coefficients than this share a panel
+_INCIDENT = "#fbd9a5"
 _MOST_LABELS = 10
 _MOST_JUMPS = 25  # more would hide the data, and become ticks below the series
 
@@ -28,14 +30,14 @@ def plot_result(
     false_alarm_rate: float | None = 0.001,
     title: str | None = None,
 ) -> Any:
-    """Draw the series with its anomalies and change points, and each parameter with its interval.
+    """Draw the series with its events, and each parameter with its interval.
 
     Args:
         result: From `filter` or `smooth`.
         path: Where to save the figure: PNG, PDF or SVG, by its suffix.
         parameters: Which columns of `result.mean` to show. By default all.
         truth: The true parameters, as `simulate` returns them.
-        false_alarm_rate: For the anomalies that are marked. None marks none.
+        false_alarm_rate: For the anomalies and incidents that are marked. None marks none.
         title: In place of the model's name.
 
     Returns:
@@ -51,9 +53,11 @@ def plot_result(
     time = canvas.TimeAxis(result.y)
 
     _draw_series(column[0], time.x, result, anomalies)
+    if false_alarm_rate is not None:
+        _draw_incidents(column[0], time.x, result, min(false_alarm_rate, HIGHEST_RATE))
     for axes, names in zip(column[1:], panels, strict=True):
         _draw_parameters(axes, time.x, result, names, truth, axes is column[1])
-    jumps = [] if result._spec.paper else time.x[events.change_points(result)["position"]]
+    jumps = time.x[[] if result._spec.paper else [p.position for p in changes.listed(result)]]
     few = len(jumps) <= _MOST_JUMPS
     for axes in column[: None if few else 1] if len(jumps) else ():
         axes.vlines(
@@ -107,6 +111,15 @@ def _draw_series(
         look = {"marker": "o", "ms": size, "mfc": "none", "mec": canvas.RED, "mew": size / 5}
         canvas.marks(axes, x[rows], y[rows], span, label="anomaly", **look)
     canvas.style(axes, canvas.series_label(result.y))
+
+
+def _draw_incidents(axes: Any, x: np.ndarray, result: Estimates, rate: float) -> None:
+    from tvar_filter._results.incidents import spans
+
+    found = [(x[start], x[end] - x[start]) for start, end in spans(result, rate)]
+    if found:  # the edge keeps an incident of one row visible
+        look = {"color": _INCIDENT, "linewidth": 2, "zorder": 0, "label": "incident"}
+        axes.broken_barh(found, (0, 1), transform=axes.get_xaxis_transform(), **look)
 
 
 def _draw_parameters(

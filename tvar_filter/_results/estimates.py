@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tvar_filter._changes.units import Standard, standard, without_seasons
 from tvar_filter._running.passes import Run
 from tvar_filter._spec.model import Model
 
@@ -48,7 +49,6 @@ class Estimates:
     tail_probability = _series("tail_probability")
     ess = _series("ess")
     recent_change = _series("recent_change")
-    change_probability = _series("change_probability")
     glitch_probability = _series("glitch_probability")
 
     @property
@@ -71,6 +71,20 @@ class Estimates:
     def cycle(self) -> pd.Series:
         cycle = self._run.trace["cycle"] if self._spec.season else 0.0
         return pd.Series(cycle, self._index, name="cycle", copy=False)
+
+    @functools.cached_property
+    def change_probability(self) -> pd.Series:
+        changes = self._run.trace["change_probability"]
+        if self.smoothed and not self._spec.paper:
+            from tvar_filter._changes.probability import change_probability
+
+            changes = change_probability(self._standard())
+        return pd.Series(changes, self._index, name="change_probability", copy=False)
+
+    def _standard(self) -> Standard:
+        """The series as change points are judged in it: less its seasons, in its own units."""
+        values = without_seasons(self._values, self._spec.season)
+        return standard(values, self._run.exog, self._spec.lags)
 
     @functools.cached_property
     def loglik(self) -> float:

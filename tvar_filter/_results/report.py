@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tvar_filter._results import events
+from tvar_filter._results import changes, events
 from tvar_filter._results.estimates import Estimates
 from tvar_filter._running.time_order import disorder
 from tvar_filter._seasons.lengths import spectral_lengths
@@ -151,7 +151,7 @@ def facts(result: Estimates, warned: list[str]) -> dict[str, Any]:
         "pit_distance": _pit_distance(pit) if pit.size else None,
         "median_ess": _number(result.ess.median()),
         "anomalies": len(events.anomalies(result)),
-        "change_points": None if spec.paper else len(events.change_points(result)),
+        "change_points": None if spec.paper else len(changes.listed(result)),
         "parameters": parameters,
         "warnings": list(warned),
     }

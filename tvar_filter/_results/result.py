@@ -9,7 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from tvar_filter import _checks
+from tvar_filter._alarms.rate import RATE
 from tvar_filter._errors import SettingError
+from tvar_filter._results import changes as _changes
 from tvar_filter._results import events as _events
 from tvar_filter._results import report as _report
 from tvar_filter._results import risk as _risk
@@ -45,7 +47,7 @@ class Result(Estimates):
         ess (Series): The effective number of particles.
         recent_change (Series): The probability of a jump within the last 50 values.
         change_probability (Series): The probability of a jump at each row, as judged 100 values
-            later. Unlike the rest of a filter's result it is not causal.
+            later, or from the whole series if it was smoothed. So it is not causal.
         glitch_probability (Series): The probability that the reading was corrupted, as judged
             `order` values later from the series' not following on from it. Not causal either.
         loglik (float): The sum of the log scores.
@@ -149,17 +151,34 @@ class Result(Estimates):
         """
         return _events.anomalies(self, false_alarm_rate)
 
+    def incidents(self, false_alarm_rate: float = RATE) -> pd.DataFrame:
+        """The stretches in which the series did something that it had not done before.
+
+        Args:
+            false_alarm_rate: About how many false alarms to accept for each value: 1 / 2000 is
+                one in 2,000 values. At most 0.01.
+
+        Returns:
+            A row for each incident. `position` is the row (counted from 0) that raised the alarm,
+            judged from the rows up to it alone. `start` and `end` are index labels, `severity` is
+            1 at the limit and grows with the excess, and `reason` says what happened.
+        """
+        from tvar_filter._results.incidents import incidents
+
+        return incidents(self, false_alarm_rate)
+
     def change_points(self, min_probability: float = 0.5) -> pd.DataFrame:
-        """The jumps of the parameters.
+        """The jumps of the parameters. A smoothed result judges them from both sides.
 
         Args:
             min_probability: The least probability of a jump within 25 rows of a listed one.
 
         Returns:
             Each jump's likeliest row, with `position` (counted from 0), that `probability`, and
-            the `earliest` and `latest` index between which nine tenths of it lie.
+            the `earliest` and `latest` index between which nine tenths of it lie. `what` names the
+            clearest change, with its values `before` and `after`; `description` has the others too.
         """
-        return _events.change_points(self, min_probability)
+        return _changes.change_points(self, min_probability)
 
     def spectrum(
         self,

@@ -52,7 +52,7 @@ def run_series(
     progress: Progress = None,
 ) -> Run:
     """Filter or smooth checked values and regressors."""
-    rows = engine_rows(values, exog, spec.order)
+    rows = engine_rows(values, exog, spec.order, smooth)
     engine = new_engine(spec, options, *rows.first())
     refuse_if_too_large(
         8.0 * Trace.width(len(engine.parameters), len(engine.extras)) * len(values),
@@ -70,7 +70,7 @@ def predictive_quantile(run: Run, probability: float) -> Array:
     """A quantile of each value's prediction."""
 
     def rerun(engine: Engine) -> Trace:
-        return _pass(engine, engine_rows(run.values, run.exog, run.spec.order))
+        return _pass(engine, engine_rows(run.values, run.exog, run.spec.order, run.smoothed))
 
     engine = engine_class(run.spec)(run.spec, run.options, run.units)
     quantile = engine.predictive_quantile(run.trace, probability, rerun)

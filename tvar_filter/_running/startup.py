@@ -12,6 +12,7 @@ from tvar_filter._engine.interface import STARTUP
 from tvar_filter._errors import DataError
 
 Array = NDArray[np.float64]
+_LEAST_TO_SMOOTH = 15  # present values
 
 
 class Startup:
@@ -70,8 +71,8 @@ class Rows(NamedTuple):
         return self.values[: len(self.kept)], self.exog[: len(self.kept)]
 
 
-def engine_rows(values: Array, exog: Array, order: int) -> Rows:
-    """What a `Startup` would make of a whole series."""
+def engine_rows(values: Array, exog: Array, order: int, smooth: bool = False) -> Rows:
+    """What a `Startup` would make of a whole series. A short one to smooth is all start-up."""
     head = values[:STARTUP]
     if len(values) >= max(STARTUP, order + 1) and head.min() < head.max():  # false with a NaN
         return Rows(values, exog, np.arange(STARTUP))
@@ -81,17 +82,18 @@ def engine_rows(values: Array, exog: Array, order: int) -> Rows:
     if present.size == 0:
         raise DataError("every value of y is missing")
     differs = values[present] != values[present[0]]
-    if present.size < STARTUP:
+    least = _LEAST_TO_SMOOTH if smooth else STARTUP
+    if present.size < least:
         raise DataError(
-            f"y is too short: it has {present.size} present values, and needs at least {STARTUP}"
+            f"y is too short: it has {present.size} present values, and needs at least {least}"
         )
     if not differs.any():
         raise DataError(f"y is constant: every value is {values[present[0]]:g}")
     if len(values) - present[0] <= order:
         raise DataError(f"y is too short for order {order}: it has {len(values)} values")
-    last = max(STARTUP - 1, int(differs.argmax()))
+    last = min(max(STARTUP - 1, int(differs.argmax())), present.size - 1)
     startup, end = Startup(order), present[last] + 1
-    for position in present[last + 1 - STARTUP : last + 1]:
+    for position in present[max(last + 1 - STARTUP, 0) : last + 1]:
         startup.add(position, values[position], exog[position])
         for missing in range(position + 1, min(position + 1 + order, end)):
             if not np.isnan(values[missing]):

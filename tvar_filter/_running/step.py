@@ -30,12 +30,13 @@ class Step:
     Attributes:
         ready (bool): Whether the start-up is over.
         y (float): The value.
+        alarm (bool): Whether it raises an alarm, and so opens an incident. The start-up may too.
     """
 
-    __slots__ = ("_layout", "_row", "ready", "y")
+    __slots__ = ("_layout", "_row", "alarm", "ready", "y")
 
-    def __init__(self, ready: bool, y: float, row: Array, layout: Trace) -> None:
-        self.ready, self.y, self._row, self._layout = ready, y, row, layout
+    def __init__(self, ready: bool, y: float, row: Array, layout: Trace, alarm: bool) -> None:
+        self.ready, self.y, self._row, self._layout, self.alarm = ready, y, row, layout, alarm
 
     mean = _estimate(0, "Each parameter's posterior mean, by its name.")
     std = _estimate(1, "Each parameter's posterior standard deviation.")

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from tvar_filter._alarms.rate import RATE, checked_rate
 from tvar_filter._engine.interface import BREAKDOWN, STARTUP, Engine
 from tvar_filter._engine.methods import engine_class
-from tvar_filter._engine.trace import FIRST_ESTIMATE, Trace
+from tvar_filter._engine.trace import FIRST_ESTIMATE, PREDICTED, Trace
 from tvar_filter._engine.units import Units
 from tvar_filter._errors import DataError
 from tvar_filter._running import checkpoint
@@ -27,6 +28,8 @@ from tvar_filter._spec.spec import Options, checked_options
 if TYPE_CHECKING:
     import pandas as pd
 
+    from tvar_filter._alarms.watch import Watch
+
 Array = NDArray[np.float64]
 
 
@@ -40,9 +43,12 @@ class Stream:
         seed (int): The seed that repeats the run.
         particles (int): How many are used.
         coverage (float): The intervals' probability.
+        false_alarm_rate (float): That of `step.alarm`.
     """
 
-    def __init__(self, model: Model, options: Options) -> None:
+    def __init__(self, model: Model, options: Options, false_alarm_rate: float = RATE) -> None:
+        self.false_alarm_rate = checked_rate(false_alarm_rate)
+        self._watch: Watch | None = None  # made at the first value, since it has to be compiled
         self._model, self._spec, self._options = model, model._spec, options
         self.seed, self.particles, self.coverage = options[:3]
         self._lock = threading.RLock()  # compiled code runs without Python's own
@@ -94,22 +100,27 @@ class Stream:
                 count, labels = self._exog.shape[1], self._options.exog_labels
                 self._exog[:], labels = one_row(exog, value, count, labels)
                 self._remember(labels)
+            watch = self._watch or self._new_watch()
             if engine is None:
                 self._start_up(value, self._exog[0])
-                return Step(False, value, self._blank, trace)
+                return Step(False, value, self._blank, trace, watch.take(value, math.nan))
             self._value[0] = value
             engine.take(self._value, self._exog, trace, 0, 1)
             numbers = self._row.copy()
+            alarm = watch.take(value, value - numbers.item(PREDICTED))
         if math.isnan(numbers[FIRST_ESTIMATE]):
             raise DataError(BREAKDOWN)
-        return Step(True, value, numbers, trace)
+        return Step(True, value, numbers, trace, alarm)
 
-    def update_many(self, values: ArrayLike, exog: ArrayLike | None = None) -> "pd.DataFrame":
+    def update_many(
+        self, values: ArrayLike, exog: ArrayLike | None = None, *, alarms: bool = False
+    ) -> "pd.DataFrame":
         """Take a piece of the series, at the speed of `filter`.
 
         Returns:
             The columns of `Result.to_frame`, NaN during the start-up. The index is that of
-            `values` if it has one, and otherwise counts the stream's values from 0.
+            `values` if it has one, and otherwise counts the stream's values from 0. With
+            `alarms`, the last column is `alarm`.
         """
         import pandas as pd
 
@@ -130,13 +141,16 @@ class Stream:
                 self._labels = recent_labels(self._labels if follows else None, index)
                 self._labelled = self.count + len(index)
             self._remember(seen.exog_labels)
+            watch = self._watch or self._new_watch()
             while self._engine is None and done < len(piece):
                 self._start_up(float(piece[done]), regressors[done])
                 done += 1
             if self._engine is not None:
                 self._engine.advance(piece, regressors, trace, start=done)
-        trace.data[:, :done] = np.nan
-        return as_frame(trace, piece, index)
+            trace.data[:, :done] = np.nan
+            raised = watch.alarms(piece, trace["predicted"])
+        frame = as_frame(trace, piece, index)
+        return frame.assign(alarm=raised) if alarms else frame
 
     def forecast(
         self,
@@ -200,6 +214,12 @@ class Stream:
         with self._lock:  # or an older state could replace a newer one
             checkpoint.write(path, {"model": to_settings(self._spec), **self._content(), **more})
 
+    def _new_watch(self) -> "Watch":
+        from tvar_filter._alarms.watch import Watch
+
+        self._watch = Watch(self.false_alarm_rate)
+        return self._watch
+
     def _remember(self, labels: Labels) -> None:
         """Regressors that were only counted go by the first names that they come with."""
         if labels != self._options.exog_labels:
@@ -220,6 +240,9 @@ class Stream:
 
     def _content(self) -> dict[str, Any]:
         content = {"options": self._options._asdict(), "count": self.count}
+        content["false_alarm_rate"] = self.false_alarm_rate
+        if self._watch is not None:
+            content["alarms"] = self._watch.state()
         if self._engine is not None:
             return content | {"units": self._engine.units._asdict(), "state": self._engine.state()}
         rows = [[value, *exog] for _, value, exog in self._startup.rows]
@@ -232,7 +255,9 @@ def revive(model: Model, content: Mapping[str, Any], version: int = checkpoint.V
     names = tuple(saved["exog_names"])
     given = saved["seed"], saved["particles"], saved["coverage"]
     options = checked_options(spec, *given, names, tuple(saved.get("exog_labels", ())))
-    stream = Stream(model, options)
+    stream = Stream(model, options, content.get("false_alarm_rate", RATE))
+    if "alarms" in content:  # without them, the alarms learn from here on
+        stream._new_watch().restore(content["alarms"])
     if "state" in content:
         units = Units(**content["units"])
         if not len(units.exog_unit) == len(units.exog_centre) == len(names):

@@ -1,0 +1,60 @@
+"""How high a gauge may read, from the peaks that it has reached before."""
+
+import math
+
+from stabletable._native.jit import helper
+from stabletable._native.structs import Struct, Vector, shaped
+
+BLOCKS = 512  # whose peaks are remembered
+TAIL = 20  # the highest of those, to which an exponential tail is fitted
+_LEAST_EXCESS = 1e-3  # relative to the tail's base, so that tied peaks leave some room
+
+
+class Gauge(Struct):
+    """One measure of how unusual the series is now."""
+
+    reading: float
+    peak: float  # of the block under way
+    last_peak: float  # waits a block, so that an event is not judged against its own beginning
+    peaks: Vector[float] = shaped(BLOCKS)  # a ring
+    highest: Vector[float] = shaped(TAIL + 1)  # of those in use, falling
+    base: float  # of the tail
+    excess: float  # the sum of the tail's peaks above the base
+    limit: float
+    calm: int  # the last row that read no more than the base
+
+
+@helper
+def tail_size(blocks: int) -> int:
+    return min(TAIL, 3 * blocks // 4)
+
+
+@helper
+def fit_tail(gauge: Gauge, first: int, stop: int) -> None:
+    """Find the highest peaks of the blocks from `first` up to `stop`."""
+    highest, size = gauge.highest, tail_size(stop - first)
+    for rank in range(size + 1):
+        highest[rank] = -math.inf
+    for block in range(first, stop):
+        peak, rank = gauge.peaks[block % BLOCKS], size
+        if peak > highest[rank]:
+            while rank > 0 and peak > highest[rank - 1]:
+                highest[rank] = highest[rank - 1]
+                rank -= 1
+            highest[rank] = peak
+    gauge.base = highest[size]
+    gauge.excess = size * _LEAST_EXCESS * abs(gauge.base)
+    for rank in range(size):
+        gauge.excess += highest[rank] - gauge.base
+
+
+@helper
+def reach(blocks: int, rows: int, log_rate: float) -> float:
+    """How many excesses above the base lies the level that peaks pass at this rate a row.
+
+    A new peak passes the base with probability (k + 1) / (blocks + 1). If the k excesses are
+    exponential it then passes z times their sum with probability (1 + z)^-k, whatever their scale.
+    """
+    size = tail_size(blocks)
+    base_rate = (size + 1) / (blocks + 1) * blocks / rows
+    return max(math.expm1((math.log(base_rate) - log_rate) / size), 0.0)

@@ -1,0 +1,90 @@
+"""What differs between the two sides of a change point."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tvar_filter._changes.fitting import Fit, robust_fit
+from tvar_filter._changes.units import Standard
+
+Array = NDArray[np.float64]
+CLEAR = 3.0  # standard errors
+_EDGE = 5  # rows that give the level at the change, where a side has no level of its own
+_BIAS = 8.0  # over n: how far below 1 a random walk's fitted coefficient may well lie
+
+
+class Estimate(NamedTuple):
+    value: float
+    stderr: float
+
+
+class Difference(NamedTuple):
+    """In the series' standard units. `what` is a word, or the number of a coefficient."""
+
+    what: str | int
+    before: float
+    after: float
+    evidence: float  # in standard errors
+
+
+class _Side(NamedTuple):
+    fit: Fit
+    slope: Estimate
+    level: Estimate | None  # None where it wanders or trends
+    edge: float  # the level half a row beyond the side's end at the change
+    log_scale: Estimate
+    tail: Estimate  # grows with the tails' weight
+
+
+def _side(series: Standard, is_before: bool) -> _Side:
+    rows = np.flatnonzero(~np.isnan(series.values))
+    values, count = series.values[rows], len(rows)
+    middle = float(np.median(values))
+    fit = robust_fit(series.values - middle, series.exog, series.lags, series.least_scale)
+    if series.exog.size:
+        values = values - series.exog[rows] @ fit.coefficients[len(series.lags) : -1]
+        middle = float(np.median(values))
+    pull = 1 - fit.coefficients[: len(series.lags)].sum() - _BIAS / count
+    mean_error = 1.25 * fit.deviation / math.sqrt(count)  # of a median
+    half = max(count // 2, 1)
+    rises = (values[half:] - values[:-half]) / (rows[half:] - rows[:-half])
+    slope = Estimate(
+        float(np.median(rises)) if count > 1 else 0.0, mean_error / max(1, pull * count / 4)
+    )
+    is_steady = pull > 0 and abs(slope.value) < CLEAR * slope.stderr
+    near = slice(-_EDGE, None) if is_before else slice(_EDGE)
+    beyond = (len(series.values) if is_before else 0) - 0.5 - rows[near]
+    trend = slope.value * (abs(slope.value) > CLEAR * slope.stderr)
+    sizes = np.log1p((fit.errors / fit.deviation / 2) ** 2)
+    root = math.sqrt(len(sizes))
+    return _Side(
+        fit,
+        slope,
+        Estimate(middle, mean_error / pull) if is_steady else None,
+        float(np.median(values[near] + trend * beyond)),
+        Estimate(math.log(fit.deviation), 1.2 / root),
+        Estimate(float(sizes.mean()), max(float(sizes.std()), 0.3) / root),
+    )
+
+
+def _difference(what: str | int, before: Estimate, after: Estimate) -> Difference:
+    evidence = abs(after.value - before.value) / math.hypot(before.stderr, after.stderr)
+    return Difference(what, before.value, after.value, evidence)
+
+
+def differences(first: Standard, second: Standard) -> Iterator[Difference]:
+    """Of the `level`, `slope`, `log_scale`, `tail` and each coefficient. Neither side is empty."""
+    before, after = _side(first, True), _side(second, False)
+    if before.level and after.level:
+        yield _difference("level", before.level, after.level)
+    else:
+        edges = (Estimate(side.edge, 1.5 * side.fit.deviation) for side in (before, after))
+        yield _difference("level", *edges)
+    for name in ("slope", "log_scale", "tail"):
+        yield _difference(name, getattr(before, name), getattr(after, name))
+    for k in range(len(before.fit.coefficients) - 1):
+        fits = before.fit, after.fit
+        yield _difference(k, *(Estimate(fit.coefficients[k], fit.stderr[k]) for fit in fits))

@@ -1,0 +1,120 @@
+"""What is believed before the values: the kinds of change, the drifts, and the first segment."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tvar_filter._changes.cuts import WIDTH, Cutter
+from tvar_filter._changes.fitting import robust_fit
+from tvar_filter._changes.units import Standard
+
+# Each kind's share of the changes, with the fields of its `Kind`.
+_KINDS = (
+    (0.25, {"leap": 1.0}),
+    (0.35, {"bend": 0.2, "intercept": 1.0, "trend": 1e-4}),
+    (0.12, {"log_scale": 0.8, "log_df": 0.6}),
+    (0.12, {"coefficients": 0.15}),
+    (
+        0.16,
+        {
+            "leap": 0.3,
+            "coefficients": 0.3,
+            "intercept": 2.0,
+            "trend": 1e-4,
+            "log_scale": 0.8,
+            "log_df": 0.4,
+        },
+    ),
+)
+KINDS = len(_KINDS)
+
+
+class Pace(NamedTuple):
+    """How fast each group of parameters drifts, as a place in its list below."""
+
+    scale: int = 0
+    coefficients: int = 0
+    level: int = 0
+
+    @property
+    def log_prior(self) -> float:
+        """A wandering level can mimic any change of level or slope, so it needs evidence."""
+        return -2.0 * self.level
+
+
+# The variances of a step a row: of the log scale; of a coefficient and of its trend; and of the
+# intercept and of its trend, in squared scales.
+_SCALE_DRIFTS = (0.0, 3e-4, 5e-3)
+_COEFFICIENT_DRIFTS = ((0.0, 0.0), (1e-6, 1e-9), (3e-6, 3e-8), (1e-5, 1e-6))
+_LEVEL_DRIFTS = ((0.0, 0.0), (1e-3, 1e-8), (1e-2, 1e-4))
+PACES = Pace(len(_SCALE_DRIFTS), len(_COEFFICIENT_DRIFTS), len(_LEVEL_DRIFTS))
+_LEAST_TAIL_DRIFT, _TAIL_DRIFT = 1e-4, 0.3  # the second is a share of the scale's drift
+
+_OPENING = 30  # rows, and four more for each coefficient, whose fit centres the first segment
+_FIRST_DF = 5.0
+_FIRST_VARIANCE = {
+    "log_scale": 0.7,
+    "log_df": 1.2,
+    "phi": 0.1,
+    "exog": 100.0,
+    "intercept": 1.0,
+    "trend": 1e-4,
+}
+_TREND_ROWS = 100  # a coefficient's first trend is as unsure as this many rows' drift makes it
+
+
+def new_cutter(series: Standard, centre: float, pace: Pace, hazard: float) -> Cutter:
+    """The guesses before the series' first row, with `hazard` changes expected a row."""
+    order, regressors = len(series.lags), series.exog.shape[1]
+    trends = 1 + (order + regressors) * (pace.coefficients > 0)
+    cutter = Cutter(
+        kinds=KINDS,
+        guesses=KINDS * WIDTH,
+        order=order,
+        regressors=regressors,
+        size=order + regressors + 1 + trends,
+        memory=max(series.lags, default=1),
+    )
+    views: Any = cutter  # in Python, lanes and arrays of structs are NumPy views
+    views.lanes, views.order = np.arange(WIDTH), np.tile(np.arange(WIDTH), KINDS)
+    for k, (share, jumps) in enumerate(_KINDS):
+        for name, value in {"hazard": share * hazard, **jumps}.items():
+            views.kinds[name][k] = value
+    setting = cutter.setting
+    setting.lags[:], setting.centre = series.lags, centre
+    setting.least_log_scale = np.log(series.least_scale)
+    setting.bound = np.nanmax(np.abs(series.values))
+    setting.scale_drift = _SCALE_DRIFTS[pace.scale]
+    setting.tail_drift = _LEAST_TAIL_DRIFT + _TAIL_DRIFT * setting.scale_drift
+    setting.coefficient_drift, setting.coefficient_bend = _COEFFICIENT_DRIFTS[pace.coefficients]
+    setting.level_drift, setting.level_bend = _LEVEL_DRIFTS[pace.level]
+    _open_first_segment(cutter, series, trends)
+    return cutter
+
+
+def _open_first_segment(cutter: Cutter, series: Standard, trends: int) -> None:
+    order, regressors, centre = len(series.lags), series.exog.shape[1], cutter.setting.centre
+    opening = series.part(0, max(series.lags, default=0) + _OPENING + 4 * (order + regressors))
+    fit = robust_fit(opening.values - centre, opening.exog, series.lags, series.least_scale)
+    intercept, variance = order + regressors, fit.deviation**2
+    cov = np.diag(
+        np.r_[
+            np.full(order, _FIRST_VARIANCE["phi"]),
+            np.full(regressors, _FIRST_VARIANCE["exog"] * max(variance, 1.0)),
+            _FIRST_VARIANCE["intercept"] * variance,
+            _FIRST_VARIANCE["trend"] * variance,
+            np.full(trends - 1, _TREND_ROWS * cutter.setting.coefficient_bend),
+        ]
+    )
+    # The coefficients turn about the first values, not about the centre.
+    turn = np.eye(len(cov))
+    turn[intercept, :order] = centre - np.nanmedian(series.values[:7])
+    turn[intercept, order:intercept] = -np.median(series.exog[:7], axis=0)
+    banks: Any = cutter.banks
+    banks["weight"][0, 0], banks["born"][:] = 1.0, np.arange(-WIDTH, 0)
+    banks["past"][:] = series.values[0]
+    banks["mean"][:, : intercept + 1] = fit.coefficients[:, None]
+    banks["cov"][:] = (turn @ cov @ turn.T)[np.tril_indices(len(cov))][:, None]
+    banks["log_scale"][:], banks["log_df"][:] = np.log(fit.deviation), np.log(_FIRST_DF)
+    for name in ("log_scale", "log_df"):
+        banks[f"{name}_var"][:] = _FIRST_VARIANCE[name]

@@ -1,0 +1,103 @@
+"""Change points as a table: where, how likely, and what changed."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tvar_filter import _checks
+from tvar_filter._changes.differences import CLEAR, Difference, differences
+from tvar_filter._changes.fitting import NORMAL_MAD
+from tvar_filter._changes.points import Point, points
+from tvar_filter._changes.units import Standard
+from tvar_filter._errors import SettingError
+from tvar_filter._results.estimates import Estimates
+
+_SIDE = 500  # the most rows on either side that say what changed
+_DRAWS = 2001  # that relate a law's scale to its median size
+_MOST_NAMED = 4
+
+
+class _Change(NamedTuple):
+    what: str
+    before: float
+    after: float
+    evidence: float
+
+    def __str__(self) -> str:
+        spare = abs(self.before) / (abs(self.after - self.before) or np.inf)
+        digits = min(3 + int(np.log10(max(spare, 1))), 15)
+        return f"{self.what} from {self.before:.{digits}g} to {self.after:.{digits}g}"
+
+
+def listed(result: Estimates, min_probability: float = 0.5) -> list[Point]:
+    if result._spec.paper:
+        raise SettingError("the published methods have no jumps; use TVAR for change points")
+    min_probability = _checks.probability(min_probability, "min_probability")
+    return points(result.change_probability.to_numpy(), min_probability, result.smoothed)
+
+
+def change_points(result: Estimates, min_probability: float = 0.5) -> pd.DataFrame:
+    found, index = listed(result, min_probability), result._index
+    rows, probability, earliest, latest = np.array(found, float).reshape(-1, 4).T
+    edges = [0, *(point.position for point in found), len(index)]
+    series = result._standard()
+    changes = [_changes(result, series, *edges[k : k + 3]) for k in range(len(found))]
+    table = {
+        "position": rows.astype(int),
+        "probability": probability,
+        "earliest": index[earliest.astype(int)].to_flat_index(),
+        "latest": index[latest.astype(int)].to_flat_index(),
+        "what": np.array([clearest.what for clearest, *_ in changes], object),
+        "before": np.array([clearest.before for clearest, *_ in changes]),
+        "after": np.array([clearest.after for clearest, *_ in changes]),
+        "description": np.array(["; ".join(map(str, each)) for each in changes], object),
+    }
+    return pd.DataFrame(table, index=index[rows.astype(int)])
+
+
+def _changes(result: Estimates, series: Standard, start: int, row: int, stop: int) -> list[_Change]:
+    """The clearest difference across the row, and then the others that are clear."""
+    sides = slice(max(start, row - _SIDE), row), slice(row, min(stop, row + _SIDE))
+    if any(np.isnan(series.values[side]).all() for side in sides):  # a long gap is at the change
+        present = np.flatnonzero(~np.isnan(series.values))
+        split = int(np.clip(np.searchsorted(present, row), 1, len(present) - 1))
+        last, first = present[split - 1] + 1, present[split]
+        sides = slice(max(last - _SIDE, 0), last), slice(first, first + _SIDE)
+    found = differences(*(series.part(side.start, side.stop) for side in sides))
+    named = filter(None, (_in_own_terms(result, series, sides, each) for each in found))
+    clearest, *others = sorted(named, key=lambda change: -change.evidence)
+    return [clearest, *(change for change in others if change.evidence > CLEAR)][:_MOST_NAMED]
+
+
+def _in_own_terms(
+    result: Estimates, series: Standard, sides: tuple[slice, slice], difference: Difference
+) -> _Change | None:
+    """With the model's names and the series' units. None where the model has no such thing."""
+    what, both = difference.what, np.array(difference[1:3])
+    law, means = result._spec.law, result._run.trace["mean"]
+    first = len(result._spec.lags) + series.exog.shape[1]
+    shapes = [np.median(means[first : first + len(law.shapes), side], axis=1) for side in sides]
+    if what == "level":
+        both = series.origin + series.unit * both
+    elif what == "slope":
+        both = series.unit * both
+    elif what == "log_scale":
+        sizes = [_median_size(result, side_shapes) for side_shapes in shapes]
+        what, both = "scale", series.unit * NORMAL_MAD * np.exp(both) / sizes
+    elif what == "tail":
+        if not law.shapes or shapes[0][0] == shapes[1][0]:
+            return None
+        what, both = law.shapes[0].name, np.array(shapes)[:, 0]
+    elif (k := int(what) - len(series.lags)) < 0:
+        what = f"phi{series.lags[k]}"
+    else:
+        what, both = result._run.options.exog_names[k], both * series.unit / series.exog_units[k]
+    return _Change(str(what), float(both[0]), float(both[1]), difference.evidence)
+
+
+def _median_size(result: Estimates, shapes: np.ndarray) -> float:
+    """The median distance of the law's standard values from their median."""
+    first, second = (np.full(_DRAWS, shape) for shape in np.r_[shapes, 0.0, 0.0][:2])
+    draws = result._spec.law.sample(np.random.default_rng(0), first, second)
+    return float(np.median(np.abs(draws - np.median(draws))))
