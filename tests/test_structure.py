@@ -44,3 +44,23 @@ def test_tvar_filter_imports_one_private_layer_of_stabletable():
         if name.startswith("stabletable._")
     }
     assert layers == {"_native"}
+
+
+def test_compiled_code_uses_only_what_its_cache_is_named_after():
+    strays, compiled = set(), 0
+    for module, tree in TREES.items():
+        covered = ("stabletable", ".".join(module.split(".")[:2]))
+        foreign = {
+            alias.asname or alias.name
+            for node in tree.body
+            if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("tvar_filter")
+            for alias in node.names
+            if not f"{node.module}.{alias.name}".startswith(covered)
+        }
+        for function in (node for node in tree.body if isinstance(node, ast.FunctionDef)):
+            marks = {ast.unparse(mark).partition("(")[0] for mark in function.decorator_list}
+            if marks & {"jit", "helper", "inline", "compact"}:
+                compiled += 1
+                used = {getattr(node, "id", "") for s in function.body for node in ast.walk(s)}
+                strays |= {f"{module}.{function.name}: {name}" for name in used & foreign}
+    assert compiled > 50 and strays == set()

@@ -74,6 +74,8 @@ def test_replay_leaves_a_half_written_line_for_the_next_run(run):
     assert len(found) == 60 and "'12', has no line end" in err
     found, _ = run(REPLAY, lines(Y[:60]) + "1234.5\n7\n")
     assert found[["row", "y"]].to_numpy().tolist() == [[61, 1234.5], [62, 7]]
+    found, err = run("stream --state s", "8")
+    assert found.y.tolist() == [8] and "taken as whole" in err
 
 
 @pytest.mark.parametrize("new", [Y[60:65], Y[60:], np.r_[Y[:50], Y[60:]]], ids=len)

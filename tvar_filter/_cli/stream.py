@@ -53,7 +53,7 @@ def _filter(options: Namespace, stream: Stream, seen: Seen) -> int:
             saved = written
 
     try:
-        rows = _rows(reader, options.replay)
+        rows = _rows(reader, options)
         for row in seen.unseen(rows) if options.replay else rows:
             if row is None:
                 with interrupts.held():
@@ -80,9 +80,9 @@ def _filter(options: Namespace, stream: Stream, seen: Seen) -> int:
     return 0
 
 
-def _rows(reader: LineReader, growing: bool) -> Iterator[Row | None]:
+def _rows(reader: LineReader, options: Namespace) -> Iterator[Row | None]:
     """The input's rows, and None whenever all that has come is given."""
-    for lines in arrivals(sys.stdin.buffer, growing):
+    for lines in arrivals(sys.stdin.buffer, options.replay, bool(options.state)):
         yield from filter(None, map(reader.read, lines))
         yield None
 

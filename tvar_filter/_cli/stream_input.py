@@ -26,10 +26,11 @@ class Row(NamedTuple):
     exog: dict[str, float]
 
 
-def arrivals(pipe: Any, growing: bool = False) -> Iterator[list[str]]:
+def arrivals(pipe: Any, growing: bool = False, kept: bool = False) -> Iterator[list[str]]:
     """The whole lines of each read, which takes whatever has come and waits for no more.
 
-    In a `growing` log, a last line without its end may still be being written.
+    In a `growing` log, a last line without its end may still be being written. Elsewhere it is
+    taken, with a notice if a state is `kept`, where a wrong value would stay.
     """
     rest, after_return = b"", False
     while data := pipe.read1(2**14):
@@ -39,11 +40,12 @@ def arrivals(pipe: Any, growing: bool = False) -> Iterator[list[str]]:
         if len(rest) > _LONGEST_LINE or b"\0" in text:
             raise ReadError("standard input is not lines of UTF-8 text")
         yield [line.decode("utf-8-sig", errors="replace") for line in lines]
-    if growing and rest.strip():
-        last = quoted(rest.decode(errors="replace"))
-        say(f"the last line, {last}, has no line end yet, so it is left for the next run")
-    elif rest:
-        yield [rest.decode("utf-8-sig", errors="replace")]
+    if last := rest.decode("utf-8-sig", errors="replace"):
+        if last.strip() and (growing or kept):
+            fate = "so it is left for the next run" if growing else "but is taken as whole"
+            say(f"the last line, {quoted(last)}, has no line end, {fate}")
+        if not growing:
+            yield [last]
 
 
 class LineReader:
