@@ -44,15 +44,21 @@ class Backtest:
     model: TVAR
     naive_season: int
 
+    def means(self) -> pd.Series:
+        """The scores over all steps."""
+        means = self.scores.drop(columns="origins").mean()
+        means["ratio"] = means["crps"] / means["naive_crps"] if means["naive_crps"] else np.inf
+        return means
+
     @property
     def verdict(self) -> str:
-        means = self.scores.mean()
+        means = self.means()
         naive = (
             "the last value" if self.naive_season == 1 else f"the last {self.naive_season:,} values"
         )
         return (
             f"{self.model!r}, from {len(self.forecasts) // len(self.scores):,} origins: the CRPS "
-            f"is {means['crps'] / means['naive_crps']:.2f} times that of repeating {naive}, and "
+            f"is {means['ratio']:.2f} times that of repeating {naive}, and "
             f"90% bands hold {means['coverage']:.0%} of the values."
         )
 

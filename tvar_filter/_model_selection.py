@@ -15,7 +15,7 @@ from tvar_filter._model import TVAR
 from tvar_filter._running.observations import Observations, observations
 from tvar_filter._running.passes import run_series
 from tvar_filter._running.time_order import times_of
-from tvar_filter._seasons.lengths import WEEK, calendar_lengths, spectral_lengths
+from tvar_filter._seasons.lengths import ABOUT, WEEK, calendar_lengths, spectral_lengths
 from tvar_filter._selection import WILD
 from tvar_filter._spec.spec import checked_options
 
@@ -149,7 +149,7 @@ def _candidate_lengths(seen: Observations) -> tuple[list[int], list[int]]:
     times = None if seen.rows is None else times_of(seen.rows)
     calendar = [m for m in calendar_lengths(times) if 2 <= m <= len(seen.values) / 1.5]
     shown = [
-        next((m for m in calendar if abs(m - length) <= 0.05 * m), length)
+        next((m for m in calendar if abs(m - length) <= ABOUT * m), length)
         for length in spectral_lengths(seen.values, SUSPICION)
     ]
     return calendar, shown

@@ -5,10 +5,10 @@ import threading
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import PurePath
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,13 +18,14 @@ from tvar_filter._checks import refuse_if_too_large
 from tvar_filter._errors import LabelWarning
 from tvar_filter._reading.series import Reading
 
-from .arguments import model_settings, run_settings
-from .console import reworded
+from .arguments import run_settings
+from .console import Bars, reworded
 from .destinations import PICTURES
 from .regressors import with_regressors
-from .tables import as_plain
+from .tables import as_plain, stored_times
 
-Bars = Callable[[int, str, str], AbstractContextManager[Any]]
+if TYPE_CHECKING:
+    from .choosing import Chosen
 
 warnings.simplefilter("ignore", LabelWarning)  # the summary has it, without Python's trimmings
 _drawing = threading.Lock()  # matplotlib is not safe in threads
@@ -72,13 +73,16 @@ def analyse(
     options, reading = with_regressors(options, reading)
     if options.command == "fit":
         return _fit(options, reading)
+    if options.command == "backtest":
+        return _backtest(options, formats, reading, bars)
     result, chosen = _run_model(options, reading, bars)
-    facts = {"input": reading.to_dict(), "summary": result.to_dict(), **chosen}
+    facts = {"input": reading.to_dict(), "summary": result.to_dict(), **chosen.facts}
     advice = "\n".join(f"Warning: {warning}" for warning in result.warnings)
     if options.command == "forecast":
-        levels = list(dict.fromkeys(options.quantiles))
-        table = result.forecast(options.steps, levels, exog=options.future)
-        table = table.rename(columns=lambda p: f"q{p:.12g}").rename_axis(columns=None).reset_index()
+        from .forecasts import forecast_advice, forecast_table
+
+        table = forecast_table(options, reading, result)
+        advice += "".join(f"\nWarning: {warning}" for warning in forecast_advice(result))
     elif options.command == "anomalies":
         table, found = _events(options, result)
         advice = f"{found}\n{advice}".strip()
@@ -86,10 +90,7 @@ def analyse(
         table, advice = _estimates(result, reading) if "out" in formats else None, result.summary()
     if options.command in ("forecast", "anomalies"):
         facts["table"] = as_plain(table).to_dict("records")
-    if chosen:
-        from tvar_filter._selection import ORDERS, verdict
-
-        advice = f"{verdict(result.model.order, ORDERS)}\n{advice}".strip()
+    advice = f"{chosen.verdict}\n{advice.strip()}".strip()
     report = Report(facts, reworded(advice), {} if table is None else {"out": table})
     for output, kind in formats.items():
         if kind in PICTURES.values():
@@ -103,40 +104,41 @@ def analyse(
     return report
 
 
-def _run_model(options: Namespace, reading: Reading, bars: Bars) -> tuple[Any, dict[str, Any]]:
-    from tvar_filter._selection import ORDERS, select_order
+def _run_model(options: Namespace, reading: Reading, bars: Bars) -> tuple[Any, "Chosen"]:
+    from .choosing import choose
 
-    from .models import model_of
-
-    y, settings, chosen = reading.series, run_settings(options), {}
-    settings["exog"] = reading.beside
-    order = max(ORDERS) if options.order == "auto" else options.order or 1
+    y, exog = reading.series, reading.beside
+    chosen = choose(options, y, exog, bars)
     refuse_if_too_large(
-        64.0 * (order + 8) * len(y),  # the result, and its table
-        f"{len(y):,} values at order {order}",
+        64.0 * (len(chosen.model.lags) + 8) * len(y),  # the result, and its table
+        f"{len(y):,} values at order {chosen.model.order}",
         "take fewer with --rows, or use tvar-filter stream",
     )
-    if options.order == "auto":
-        shared = {key: value for key, value in settings.items() if key != "coverage"}
-        with bars(len(y) * len(ORDERS), "choosing the order", "values") as update:
-            selection = select_order(y, progress=update, **shared, **model_settings(options))
-        model, chosen = (
-            selection.model,
-            {"orders": selection.scores.reset_index().to_dict("records")},
-        )
-    else:
-        model = model_of(options)
     smooth = options.command == "smooth"
+    run = chosen.model.smooth if smooth else chosen.model.filter
     with bars(len(y), "smoothing" if smooth else "filtering", "values") as update:
-        result = (model.smooth if smooth else model.filter)(y, progress=update, **settings)
-    return result, chosen
+        return run(y, exog=exog, progress=update, **run_settings(options)), chosen
+
+
+def _backtest(options: Namespace, formats: dict[str, str], reading: Reading, bars: Bars) -> Report:
+    from .forecasts import run_backtest
+
+    tested, chosen = run_backtest(options, reading, bars)
+    table = tested.scores.reset_index()
+    facts = {"input": reading.to_dict(), "model": repr(tested.model), **chosen.facts}
+    facts |= {"means": tested.means().to_dict(), "table": table.to_dict("records")}
+    report = Report(facts, tested.verdict, {"out": table})
+    if "plot" in formats:
+        title = f"{PurePath(reading.file).name}: {tested.model!r}"
+        report.pictures["plot"] = _drawn(
+            formats["plot"], lambda file: tested.plot(file, title=title)
+        )
+    return report
 
 
 def _with_times(table: pd.DataFrame) -> pd.DataFrame:
-    """The index as the first column, in the one type that each kind of time is stored in."""
-    index = table.index
-    if isinstance(index, pd.DatetimeIndex):
-        index = index.as_unit("ns" if index.unit == "ns" and index.nanosecond.any() else "us")
+    """The index as the first column."""
+    index = stored_times(table.index)
     return table.set_axis(index.rename("row" if index.name == "row" else "time")).reset_index()
 
 
@@ -164,25 +166,37 @@ def _events(options: Namespace, result: Any) -> tuple[pd.DataFrame, str]:
 
 def _picture(output: str, kind: str, options: Namespace, reading: Reading, result: Any) -> bytes:
     from tvar_filter._plotting.diagnostics import plot_diagnostics
-    from tvar_filter._plotting.forecast import plot_forecast
     from tvar_filter._plotting.parameters import plot_result
     from tvar_filter._plotting.spectrum import plot_spectrum
 
-    file = io.BytesIO()
-    file.name = f"picture.{kind}"
+    from .forecasts import draw_forecast
+
     how = "smoothed" if result.smoothed else "filtered"
-    title = f"{PurePath(reading.file).name}: order {result.model.order}, {how}"
-    with _drawing, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+    spec = result._spec
+    what = f"order {spec.order}" if spec.has_every_lag else f"lags {list(spec.lags)}"
+    what += f", season {list(spec.season)}" * bool(spec.season)
+    title = f"{PurePath(reading.file).name}: {what}, {how}"
+
+    def draw(file: io.BytesIO) -> None:
         if output == "spectrum":
             plot_spectrum(result, file, rate=reading.rate, title=title)
         elif output == "diagnostics":
             plot_diagnostics(result, file, title=title)
         elif options.command == "forecast":
-            plot_forecast(result, file, steps=options.steps, exog=options.future, title=title)
+            draw_forecast(options, reading, result, file, title)
         else:
             rate = getattr(options, "false_alarm_rate", 0.001)
             plot_result(result, file, false_alarm_rate=rate, title=title)
+
+    return _drawn(kind, draw)
+
+
+def _drawn(kind: str, draw: Callable[[io.BytesIO], object]) -> bytes:
+    file = io.BytesIO()
+    file.name = f"picture.{kind}"
+    with _drawing, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        draw(file)
     return file.getvalue()
 
 

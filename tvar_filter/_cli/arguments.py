@@ -61,6 +61,10 @@ _probability = _typed(float, lambda p: 0 < p < 1, "a probability between 0 and 1
 _setting = _typed(float, lambda _: True, "a number, constant or drifting", "constant", "drifting")
 
 
+def _counts(text: str) -> list[int]:
+    return sorted({_count(part) for part in text.split(",")})
+
+
 def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = _Parser(
         prog="tvar-filter",
@@ -96,7 +100,12 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         metavar="P,P,...",
         help="their probabilities (default 0.05,0.25,0.5,0.75,0.95)",
     )
+    sub.add_argument(
+        "--undo-transform", action="store_true", help="in the file's own units, such as prices"
+    )
+    sub.set_defaults(mixed_times=False)
     on_files(sub)
+    _add_backtest(command("backtest", "score past forecasts beside the seasonal naive one"))
 
     sub = command("anomalies", "list the values that their prediction did not expect")
     sub.add_argument(
@@ -121,6 +130,19 @@ def _add_demo(sub: Any) -> None:
     sub.add_argument("--seed", type=_natural, default=0, metavar="N", help="default 0")
     sub.add_argument("--plot", metavar="FILE", help="the picture (default tvar-demo.png)")
     sub.add_argument("--out", metavar="FILE", help="also write the filter's table")
+
+
+def _add_backtest(sub: Any) -> None:
+    add, rows = sub.add_argument, {"type": _count, "metavar": "ROWS"}
+    add("--steps", type=_count, metavar="H", help=f"default: the shortest season, or {STEPS}")
+    add("--every", help="between origins (default: for about 50 origins)", **rows)
+    add("--first-origin", help="seen before the first forecast (default half)", **rows)
+    add("--naive-season", help="of the naive forecast (default: the longest season)", **rows)
+    _add_outputs(sub, pictures=False)
+    add("--plot", metavar="FILE", help="a picture of the scores: .png, .pdf or .svg")
+    _add_reading(sub)
+    _add_model(sub)
+    _add_many(sub)
 
 
 def _add_outputs(sub: Any, pictures: bool) -> None:
@@ -187,6 +209,14 @@ def _add_model(sub: Any, auto: bool = True) -> None:
         metavar="K|auto" if auto else "K",
         help="the number of lags (default 1)" + "; auto chooses by log score" * auto,
     )
+    add("--lags", type=_counts, metavar="K,K,...", help="in place of --order, such as 1,2,24")
+    add(
+        "--season",
+        type=lambda text: text if auto and text == "auto" else _counts(text),
+        metavar="ROWS,..." + "|auto" * auto,
+        help="the cycles' lengths, such as 24,168"
+        + "; auto chooses them, the order and the law" * auto,
+    )
     add("--method", choices=METHODS, metavar="PAPER", help=f"run {' or '.join(METHODS)} instead")
     add("--seed", type=_natural, metavar="N", help="default 0")
     add("--particles", type=_count, metavar="N", help="more are slower, and gain little")
@@ -242,8 +272,9 @@ def _add_stream(sub: Any) -> None:
 
 def model_settings(options: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `TVAR`, but the order, that the user gave."""
-    names = ("noise", *_SHAPES, "scale", "location", "table")
+    names = ("noise", *_SHAPES, "scale", "location", "table", "lags")
     given = {name: getattr(options, name) for name in names}
+    given["season"] = None if options.season == "auto" else options.season
     given["glitches"] = False if options.no_glitches else None
     return {name: value for name, value in given.items() if value is not None}
 

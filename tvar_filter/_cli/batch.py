@@ -48,6 +48,7 @@ class Batch:
         options = self.options
         self.each = {name: path for name, path in self.paths.items() if EACH in path}
         self.long = None if "out" in self.each else self.paths.get("out")
+        options.mixed_times = self.long is not None and len(self.files) > 1
         self._check_outputs()
         check_settings(options)
         self.facts: dict[str, dict[str, Any]] = {}
@@ -84,9 +85,13 @@ class Batch:
                 suffix = Path(path).suffix
                 raise UsageError(f"with many series, give --{name} a name like '{EACH}{suffix}'")
         estimates = self.options.command in ("filter", "smooth")
-        if self.long is not None and estimates and self.options.order == "auto":
+        if (
+            self.long is not None
+            and estimates
+            and "auto" in (self.options.order, self.options.season)
+        ):
             raise UsageError(
-                f"with --order auto the series differ in their columns; give --out '{EACH}.csv'"
+                f"with auto the series differ in their columns; give --out '{EACH}.csv'"
             )
 
     def _tasks(self) -> Iterator[tuple[str, Task | Exception]]:
@@ -198,6 +203,8 @@ class Batch:
 def _rows(facts: dict[str, Any], listing: bool) -> list[dict[str, Any]]:
     if "fit" in facts:
         return [facts["fit"]]
+    if "summary" not in facts:  # a backtest
+        return facts["table"] if listing else [facts["means"]]
     return facts["table"] if listing and "table" in facts else [summary_row(facts["summary"])]
 
 

@@ -4,13 +4,17 @@ import json
 import math
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 JSON_VERSION = 1
 
+Bars = Callable[[int | None, str, str], AbstractContextManager[Any]]  # as `progress` is
+
 # The library's advice, in the command line's words.
 _TERMS = {
+    "select_model": "--season auto",
+    "a later start": "a later --first-origin",
     "select_order": "--order auto",
     "glitches=False": "--no-glitches",
     "filter_many(by=...)": "--by",

@@ -1,4 +1,4 @@
-"""The commands that take files: filter, smooth, forecast, anomalies and fit."""
+"""The commands that take files: filter, smooth, forecast, backtest, anomalies and fit."""
 
 import glob
 import os
@@ -25,6 +25,8 @@ def run(options: Namespace) -> int:
         raise UsageError("give --all-columns or --column, not both")
     if options.transform_exog and not (options.transform and options.exog):
         raise UsageError("--transform-exog needs --transform and --exog")
+    if getattr(options, "undo_transform", False) and not options.transform:
+        raise UsageError("--undo-transform needs --transform")
     paths = {name: path for name in _OUTPUTS if (path := getattr(options, name, None)) is not None}
     paths = {name: "-" if path == "/dev/stdout" else path for name, path in paths.items()}
     if "out" not in paths and not options.json and not sys.stdout.isatty():

@@ -14,15 +14,17 @@ def model_of(options: Namespace, order: int | None = None) -> TVAR:
     if order is None:
         order = options.order if isinstance(options.order, int) else 1
     settings, method = model_settings(options), options.method
+    if options.lags and options.order is not None:
+        raise UsageError("give --order or --lags, not both")
     if method is None:
-        return TVAR(order, **settings)
+        return TVAR(**settings) if options.lags else TVAR(order, **settings)
     if options.order == "auto":
         raise UsageError(f"--method {method} needs a number for --order")
     if getattr(options, "change_points", False):
         raise UsageError(f"--method {method} has no jumps; leave it out for --change-points")
     settings.pop("glitches", None)  # neither paper has any
-    if "season" in settings:
-        raise UsageError(f"--method {method} has no seasons")
+    if options.season or options.lags:
+        raise UsageError(f"--method {method} takes no --season or --lags")
     return (_gencaga if method == "gencaga2007" else _djuric)(order, settings)
 
 

@@ -96,7 +96,7 @@ def _resumed_stream(options: Namespace) -> Stream:
     stream = load_stream(options.state, table=settings.pop("table", None))
     stored, paper = to_settings(stream._spec), stream._spec.paper
     stored |= stored.pop("parameters") | {name: getattr(stream, name) for name in run}
-    stored["method"] = paper and paper.name
+    stored |= {"method": paper and paper.name, "lags": list(stream._spec.lags)}
     if paper and options.method in (None, paper.name):  # whose settings are not the options' own
         settings.pop("glitches", None)
         given = Namespace(**vars(options) | {"method": paper.name, "table": stream._spec.table})

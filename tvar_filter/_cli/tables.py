@@ -31,6 +31,13 @@ def number_cells(values: list[float]) -> list[str]:
     return [repr(value) if value == value else "" for value in values]
 
 
+def stored_times(index: pd.Index) -> pd.Index:
+    """In the one type that each kind of time is stored in."""
+    if isinstance(index, pd.DatetimeIndex):
+        return index.as_unit("ns" if index.unit == "ns" and index.nanosecond.any() else "us")
+    return index
+
+
 def as_plain(frame: pd.DataFrame) -> pd.DataFrame:
     """The table with its times as ISO text."""
     dated = [name for name, dtype in frame.dtypes.items() if dtype.kind == "M"]

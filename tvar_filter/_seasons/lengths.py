@@ -15,6 +15,7 @@ HARMONICS = (1, 2, 4, 12)  # a length is judged on its first few, in each of the
 BACKGROUND_BINS = 41  # whose median is the spectrum's background
 STRONG_LINE = 10.0  # times the background; beyond this a line counts by its logarithm
 NEARLY = 4.0  # a divisor of the best length is preferred if its evidence is less by no more
+ABOUT = 0.05  # the share by which a length from the spectrum may be off
 _PADDING = 4
 
 
@@ -39,6 +40,11 @@ def calendar_lengths(times: pd.Index | None) -> list[int]:
     day = int(whole_days.mode().max())
     weekdays = times.day_of_week.nunique() if len(whole_days) >= WEEK else WEEK
     return [day, weekdays * day] if day > 1 else [weekdays, 365][: 1 + (weekdays == WEEK)]
+
+
+def is_harmonic(length: int, season: int) -> bool:
+    """Whether a season of that many rows already holds a cycle of about this length."""
+    return abs(length * round(season / length) - season) <= ABOUT * season
 
 
 def spectral_lengths(values: Array, evidence: float, most: int = 2) -> list[int]:

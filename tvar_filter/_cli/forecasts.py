@@ -1,0 +1,82 @@
+"""The tables and the pictures of `forecast` and `backtest`."""
+
+import io
+import warnings
+from argparse import Namespace
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from tvar_filter._errors import DataError
+from tvar_filter._reading.series import Reading
+from tvar_filter._reading.transforms import TRANSFORMED
+from tvar_filter._results.result import Result
+from tvar_filter._running.forecast import EXPLOSIVE
+from tvar_filter._running.next_times import next_times
+
+from .choosing import Chosen, choose
+from .console import Bars
+from .tables import stored_times
+
+if TYPE_CHECKING:
+    from tvar_filter._backtest import Backtest
+
+warnings.filterwarnings("ignore", EXPLOSIVE)  # the advice has it, without Python's trimmings
+
+
+def forecast_table(options: Namespace, reading: Reading, result: Result) -> pd.DataFrame:
+    table = _forecast(options, reading, result, list(dict.fromkeys(options.quantiles)))
+    table = table.rename(columns=lambda p: f"q{p:.12g}").rename_axis(columns=None).reset_index()
+    with suppress(DataError):  # the file has no times
+        times = next_times(reading.series.index, options.steps)
+        table["time"] = stored_times(times if options.future is None else options.future.index)
+    if options.mixed_times:  # one table of several files, whose times may be of any kind
+        table["time"] = table["time"].astype(str) if "time" in table else ""
+    return table
+
+
+def forecast_advice(result: Result) -> list[str]:
+    return [EXPLOSIVE] if result._run.engine().is_explosive() else []
+
+
+def draw_forecast(
+    options: Namespace, reading: Reading, result: Result, file: io.BytesIO, title: str
+) -> None:
+    from tvar_filter._plotting.forecast import LEVELS, draw_fan
+
+    shown = _original(options, reading) if options.undo_transform else reading.series
+    draw_fan(shown, _forecast(options, reading, result, LEVELS), file, title)
+
+
+def run_backtest(options: Namespace, reading: Reading, bars: Bars) -> tuple["Backtest", Chosen]:
+    """What is left to be chosen is chosen before the first origin."""
+    from tvar_filter._backtest import backtest, first_origin
+
+    y, exog = reading.series, reading.beside
+    start = first_origin(len(y), options.first_origin)
+    chosen = choose(options, y.iloc[:start], None if exog is None else exog.iloc[:start], bars)
+    asked = {
+        "every": options.every,
+        "naive_season": options.naive_season,
+        "seed": options.seed or 0,
+    }
+    with bars(len(y), "testing", "values") as update:
+        tested = backtest(
+            chosen.model, y, options.steps, start=start, exog=exog, progress=update, **asked
+        )
+    return tested, chosen
+
+
+def _original(options: Namespace, reading: Reading) -> pd.Series:
+    name = str(reading.series.name).removeprefix(TRANSFORMED[options.transform]).strip()
+    return pd.Series(reading.original, reading.series.index, name=name)
+
+
+def _forecast(
+    options: Namespace, reading: Reading, result: Result, levels: list[float]
+) -> pd.DataFrame:
+    undo: dict[str, Any] = {}
+    if options.undo_transform:
+        undo = {"undo": options.transform, "last": _original(options, reading).dropna().iloc[-1]}
+    return result.forecast(options.steps, levels, exog=options.future, **undo)
