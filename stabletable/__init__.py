@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from . import direct, kernels
-    from ._distribution.fitting import Fit
+    from ._distribution.fitted import Fit
     from ._distribution.gradient import Gradient
     from ._distribution.loading import load
     from ._distribution.sampling import rvs
@@ -23,7 +23,7 @@ if _TYPE_CHECKING:
 # Imported on first use, so that `build-tables --help` loads no numba, and only
 # `levy_stable` loads scipy.stats.
 _HOMES = {
-    "Fit": "_distribution.fitting",
+    "Fit": "_distribution.fitted",
     "Gradient": "_distribution.gradient",
     "Table": "_distribution.table",
     "TableError": "_errors",

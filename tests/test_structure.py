@@ -30,7 +30,7 @@ def imported_modules(module):
 
 
 def test_no_imports_run_in_a_circle():
-    graph = {m: imported_modules(m) for m in FILES if m.startswith("tvar_filter")}
+    graph = {m: imported_modules(m) for m in FILES}
     assert "tvar_filter._results.result" in graph["tvar_filter._model"]
     graphlib.TopologicalSorter(graph).prepare()  # its CycleError names the circle
 

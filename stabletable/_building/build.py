@@ -10,14 +10,15 @@ from tqdm import tqdm
 from .._errors import TableError
 from .._integral.batches import integrals
 from .._lookup.layout import DENSITY, TAIL
-from .._lookup.standard import look_up
+from .._lookup.standard import look_up, route
 from .._native.files import replacing
 from .._native.limits import usable_memory
 from .._storage.contents import Contents, pack
 from .._storage.format import read, write
-from .._storage.grid import CHARTS, SHORTCUT_NAME, Design
-from .regions import REGIONS, draw, error
-from .tabulate import tabulate_chart, tabulate_shortcut
+from .._storage.grid import CHARTS, SHORTCUT_NAME, STARTS_NAME, Design
+from .regions import REGIONS, draw, error, seams
+from .shortcuts import density_shortcut, quantile_starts, tail_shortcut
+from .tabulate import tabulate_chart
 
 _POINTS_A_REGION = 20_000
 _CHECKS_A_REGION = 12
@@ -43,7 +44,7 @@ def check_size(design: Design) -> None:
 def _found(data: np.ndarray, z: np.ndarray, alpha: np.ndarray, beta: np.ndarray) -> np.ndarray:
     lookups = (DENSITY, 1), (TAIL, 1), (TAIL, -1)
     return np.array(
-        [look_up(data, kind, 0, side * z, alpha, side * beta) for kind, side in lookups]
+        [look_up(data, kind, route(), side * z, alpha, side * beta) for kind, side in lookups]
     )
 
 
@@ -64,6 +65,8 @@ def _measure(contents: Contents, bar: tqdm) -> None:
             contents.errors[region] = np.quantile(errors, [0.99, 1.0], axis=1, method="higher").T
             checks.append(np.concatenate([points, wanted]).T[:_CHECKS_A_REGION])
         bar.update(_POINTS_A_REGION)
+    z, alpha, beta = points = seams(design)
+    checks.append(np.concatenate([points, integrals(z, alpha, beta)[:3]]).T)
     contents.checks = np.concatenate(checks)
 
 
@@ -79,7 +82,9 @@ def _compute(design: Design, label: str) -> Contents:
                 np.float32 if design.single else np.float64
             )
         if SHORTCUT_NAME in needed:
-            contents.grids[SHORTCUT_NAME] = tabulate_shortcut(contents)
+            contents.grids |= density_shortcut(contents) | tail_shortcut(design)
+        if STARTS_NAME in needed:
+            contents.grids |= quantile_starts(contents)
         _measure(contents, bar)
     if not all(np.isfinite(errors).all() for errors in contents.errors.values()):
         raise TableError("this grid is too coarse to give a density everywhere; raise --resolution")

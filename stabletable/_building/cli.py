@@ -43,11 +43,9 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _describe(contents: "Contents", path: Path) -> str:
-    from .._storage.format import VERSION
-
     design = contents.design
     lines = [
-        f"{path}: sound, {path.stat().st_size / 1e6:.1f} MB, format version {VERSION}, S0",
+        f"{path}: sound, {path.stat().st_size / 1e6:.1f} MB, format version {contents.version}, S0",
         f"alpha {design.alpha_low:g} to {design.alpha_high:g}, beta {-design.beta_limit:g} to "
         f"{design.beta_limit:g}, any z, resolution {design.resolution:g}",
         "Error against the integral at random points (99th percentile, worst):",
@@ -90,6 +88,7 @@ def _jobs(options: argparse.Namespace) -> list[tuple["Design", Path]]:
 
 def _already_built(design: "Design", path: Path) -> bool:
     from .._errors import ForeignFileError
+    from .._storage.contents import VERSION
     from .build import verify
 
     try:
@@ -99,7 +98,7 @@ def _already_built(design: "Design", path: Path) -> bool:
     except TableError:
         return False
     axes = {name: grid.axes for name, grid in contents.grids.items()}
-    return contents.design == design and axes == design.grids()
+    return (contents.version, contents.design, axes) == (VERSION, design, design.grids())
 
 
 def _run(options: argparse.Namespace) -> None:

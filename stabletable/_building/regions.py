@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from .._lookup.charts import SEAM
+from .._lookup.queues import BRIDGE
 from .._parameters import tan_half_pi
+from .._storage.grid import Design
 
 REGIONS = (
     "core",
@@ -22,6 +25,21 @@ def error(found: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         relative = np.abs(found - wanted) / np.maximum(1, np.abs(wanted))
     return np.where(found == wanted, 0.0, np.nan_to_num(relative, nan=np.inf, posinf=np.inf))
+
+
+def seams(design: Design) -> np.ndarray:
+    """Rows of z, α and β on every edge of a table and every seam of its formulas."""
+    low, high, limit = design.alpha_low, design.alpha_high, design.beta_limit
+    alphas = {low, 0.5, np.nextafter(SEAM, 0), SEAM, 1 - 1e-9, 1.0, 1 + 1e-9, 1.5, 2 - 1e-9, high}
+    sizes = np.array([BRIDGE / 2, BRIDGE, 1.0, 5.0, 1e3, 1e15])
+    rows = [
+        (z, alpha, beta)
+        for alpha in sorted(alpha for alpha in alphas if low <= alpha <= high)
+        for beta in limit * np.array([-1, -0.5, 0, 0.5, 1])
+        for zeta in [-beta * tan_half_pi(np.array(alpha))]
+        for z in [0.0, *sizes, *-sizes, *([zeta - 1e-3, zeta + 1e-3] if alpha <= SEAM else [])]
+    ]
+    return np.array(rows).T
 
 
 def draw(region: str, count: int, rng: np.random.Generator) -> np.ndarray:

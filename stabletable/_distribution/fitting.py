@@ -1,56 +1,40 @@
-"""Maximum likelihood for one stable law."""
+"""Maximum likelihood for one stable law, around a linear function of regressors or none."""
 
 import contextlib
 import copy
+import functools
 import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import is_s1, real, require
 from .._parameters import s1_shift
-from .likelihood import ALPHA, BETA, LOC, LOG_SCALE, Likelihood
+from . import regressors
+from .fitted import NAMES, Evidence, Fit
+from .likelihood import ALPHA, BETA, LOC, LOG_SCALE, SLOPES, Likelihood
 from .maximising import maximise, starting_point
+from .source import Source
+from .values import LOGPDF, evaluate
 
-if TYPE_CHECKING:
-    from .table import Table
-
-NAMES = ("alpha", "beta", "loc", "scale")
 _FEWEST, _SHORT = 5, 100
 _S1_BELOW = 0.8  # of α: the peak then sits at the S1 location, which is the better coordinate
 
 
-@dataclass(frozen=True)
-class Fit:
-    """A fitted law.
-
-    `stderr` maps each parameter's name to its standard error, which is 0 if it was fixed. On a
-    bound it is the step inwards that costs half a unit of log-likelihood. At α = 2, β has no
-    effect: it is reported as 0, with an infinite error.
-    """
-
-    alpha: float
-    beta: float
-    loc: float
-    scale: float
-    stderr: dict[str, float]
-    loglik: float
-    parameterization: str
-
-
-def _checked(sample: ArrayLike) -> np.ndarray:
-    values = real("the sample", sample)
+def _checked(sample: ArrayLike, x: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
+    name = "the sample" if x is None else "y"
+    values = real(name, sample)
     if values.size != max(values.shape, default=1):
-        raise ValueError(f"the sample must be one-dimensional; got shape {values.shape}")
+        raise ValueError(f"{name} must be one-dimensional; got shape {values.shape}")
     values = values.ravel()
-    require("each value of the sample", values, np.isfinite(values), "finite (drop NaN and inf)")
-    if values.size < _FEWEST:
-        raise ValueError(f"the sample is too short: {values.size} values; a fit needs {_FEWEST}")
+    require(f"each value of {name}", values, np.isfinite(values), "finite (drop NaN and inf)")
+    columns = regressors.checked(x, values.size)
+    if values.size < (fewest := _FEWEST + 2 * columns.shape[1]):
+        raise ValueError(f"{name} is too short: {values.size} values; a fit needs {fewest}")
     if values.min() == values.max():
-        raise ValueError(f"the sample is constant (every value is {values[0]:g})")
-    return values
+        raise ValueError(f"{name} is constant (every value is {values[0]:g})")
+    return values, columns.copy()
 
 
 def _step_inwards(likelihood: Likelihood, best: np.ndarray, index: int) -> float:
@@ -62,25 +46,6 @@ def _step_inwards(likelihood: Likelihood, best: np.ndarray, index: int) -> float
         point[index] += direction * step
         short, long = (step, long) if likelihood.value(point) > level else (short, step)
     return math.sqrt(short * long)
-
-
-def _errors(
-    likelihood: Likelihood, best: np.ndarray, covariance: np.ndarray, s1: bool
-) -> np.ndarray:
-    """The standard errors of α, β, loc and scale, in the parameterization asked for."""
-    jacobian = np.diag([1.0, 1.0, 1.0, math.exp(best[LOG_SCALE]) * likelihood.unit])
-    for index, step in enumerate(1e-7 * np.eye(4)):
-        change = _location(likelihood, best + step, s1) - _location(likelihood, best - step, s1)
-        jacobian[LOC, index] = change / 2e-7 if covariance[index, index] else 0.0
-    size = np.abs(jacobian).max(axis=1) + 1e-300  # so that no square overflows
-    jacobian /= size[:, None]
-    errors = size * np.sqrt(np.diag(jacobian @ covariance @ jacobian.T))
-    for index in (ALPHA, BETA):
-        if likelihood.free[index] and best[index] in likelihood.bounds[index]:
-            errors[index] = _step_inwards(likelihood, best, index)
-    if likelihood.free[BETA] and best[ALPHA] == 2:
-        errors[BETA] = math.inf
-    return errors
 
 
 def _location(likelihood: Likelihood, point: np.ndarray, s1: bool) -> float:
@@ -104,48 +69,95 @@ def _search(likelihood: Likelihood, start: np.ndarray) -> _Found:
     return _Found(likelihood, best, covariance)
 
 
-def fit(table: "Table", sample: ArrayLike, fixed: dict[str, float], parameterization: str) -> Fit:
-    s1, values = is_s1(parameterization), _checked(sample)
-    given = {"alpha": table.alpha_range[1], "beta": 0.0, "loc": 0.0, "scale": 1.0} | fixed
-    if np.ndim(table.logpdf(0.0, **given)):  # the lookup also checks their ranges
-        raise ValueError("a fixed parameter must be a single number")
-    centre = float(fixed.get("loc", np.median(values)))
-    # A sample and its negative take the same path, so their fits are exact mirror images.
-    ordered = np.sort(values - centre)
-    side = -1.0 if np.sum(np.sign(ordered + ordered[::-1])) < 0 else 1.0
-    centred = np.sort(side * ordered)
-    known = {name: float(value) for name, value in fixed.items()}
-    if "beta" in known:
-        known["beta"] *= side
-
-    alpha, unit = starting_point(table, centred, known)
-    free = np.array([name not in fixed for name in NAMES])
+def _best_search(
+    table: Source, values: np.ndarray, design: np.ndarray, known: dict[str, float], s1: bool
+) -> _Found:
+    """For values about 0, or about their location if it is known."""
+    alpha, unit = starting_point(table, values, known)
+    free = np.array([name not in known for name in NAMES] + [True] * design.shape[1])
 
     def search(alpha: float, beta: float) -> _Found:
-        in_s1 = s1 if "loc" in fixed else bool(alpha < _S1_BELOW)
-        return _search(Likelihood(table, centred, unit, in_s1, free), np.array([alpha, beta, 0, 0]))
+        in_s1 = s1 if "loc" in known else bool(alpha < _S1_BELOW)
+        start = np.concatenate([[alpha, beta], np.zeros(free.size - 2)])
+        return _search(Likelihood(table, values, design, unit, in_s1, free), start)
 
-    found = [search(alpha, known.get("beta", 0.0))]
+    best = search(alpha, known.get("beta", 0.0))
     # A short sample can have several maxima, and a wild value can pull α far from its start.
-    ended = found[0].best[ALPHA]
+    ended = best.best[ALPHA]
     if values.size <= _SHORT or ended < 0.6 * alpha:
-        for beta in (
-            [known["beta"]] if "beta" in known else np.array([-0.8, 0, 0.8]) * table.beta_range[1]
-        ):
+        spread = np.array([-0.8, 0, 0.8]) * table.beta_range[1]
+        for beta in [known["beta"]] if "beta" in known else spread:
             with contextlib.suppress(ValueError):  # a collapse is no rival to a true maximum
-                found.append(search(min(ended, alpha), beta))
-    likelihood, best, covariance = found[0]
-    for other in found[1:]:
-        if other.likelihood.value(other.best) > likelihood.value(best) + 1e-3:
-            likelihood, best, covariance = other
+                other = search(min(ended, alpha), beta)
+                if other.likelihood.value(other.best) > best.likelihood.value(best.best) + 1e-3:
+                    best = other
+    return best
 
-    errors = _errors(likelihood, best, covariance, s1)
+
+def _uncertainty(
+    found: _Found, line: regressors.Line, side: float, s1: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The standard errors and correlations of α, β, loc, scale and the coefficients."""
+    likelihood, best, covariance = found
+    jacobian = np.zeros_like(covariance)
+    jacobian[ALPHA, ALPHA], jacobian[BETA, BETA] = 1.0, side
+    jacobian[LOG_SCALE, LOG_SCALE] = math.exp(best[LOG_SCALE]) * likelihood.unit
+    for index, step in enumerate(1e-7 * np.eye(len(NAMES), best.size)):
+        change = _location(likelihood, best + step, s1) - _location(likelihood, best - step, s1)
+        jacobian[LOC, index] = side * change / 2e-7 if covariance[index, index] else 0.0
+    jacobian[SLOPES, SLOPES] = side * likelihood.unit * line.mixing
+    jacobian[LOC, SLOPES] = -line.centres @ jacobian[SLOPES, SLOPES]
+    size = np.abs(jacobian).max(axis=1) + 1e-300  # so that no square overflows
+    jacobian /= size[:, None]
+    scaled = jacobian @ covariance @ jacobian.T
+    spread = np.sqrt(np.diag(scaled))
+    correlation = (scaled + scaled.T) / 2 / np.maximum(np.outer(spread, spread), 1e-300)
+    np.fill_diagonal(correlation, 1.0)
+    errors = size * spread
+    for index in (ALPHA, BETA):
+        if likelihood.free[index] and best[index] in likelihood.bounds[index]:
+            errors[index] = _step_inwards(likelihood, best, index)
+    if likelihood.free[BETA] and best[ALPHA] == 2:
+        errors[BETA] = math.inf
+    return errors, correlation
+
+
+def fit(
+    table: Source,
+    sample: ArrayLike,
+    x: ArrayLike | None,
+    fixed: tuple[float | None, ...],
+    parameterization: str,
+) -> Fit:
+    """`fixed` has α, β, loc and scale, with None for each that is free."""
+    s1, (y, columns) = is_s1(parameterization), _checked(sample, x)
+    given = {name: value for name, value in zip(NAMES, fixed, strict=True) if value is not None}
+    law = {"alpha": table.alpha_range[1], "beta": 0.0, "loc": 0.0, "scale": 1.0} | given
+    if np.ndim(evaluate(table, LOGPDF, np.zeros(()), **law, parameterization="S0")):  # checks all
+        raise ValueError("a fixed parameter must be a single number")
+    known = {name: float(value) for name, value in given.items()}
+    line = regressors.first_line(y, columns, known.get("loc"))
+    centre = known.get("loc", float(np.median(line.residuals)))
+    # A sample and its negative take the same path, so their fits are exact mirror images.
+    ordered = np.sort(line.residuals - centre)
+    side = -1.0 if np.sum(np.sign(ordered + ordered[::-1])) < 0 else 1.0
+    if "beta" in known:
+        known["beta"] *= side
+    values = side * (line.residuals - centre)
+    order = np.argsort(values)
+
+    likelihood, best, _ = found = _best_search(table, values[order], line.design[order], known, s1)
+    errors, correlation = _uncertainty(found, line, side, s1)
+    coefficients = line.start + side * likelihood.unit * (line.mixing @ best[SLOPES])
+    refit = functools.partial(fit, table, x=columns, fixed=fixed, parameterization=parameterization)
+    residuals = np.sort(y - columns @ coefficients)
     return Fit(
         alpha=float(best[ALPHA]),
         beta=float(side * best[BETA] + 0.0),
-        loc=centre + side * _location(likelihood, best, s1),
-        scale=unit * math.exp(best[LOG_SCALE]),
-        stderr=dict(zip(NAMES, errors.tolist(), strict=True)),
-        loglik=likelihood.value(best) - values.size * math.log(unit),
+        loc=centre + side * _location(likelihood, best, s1) - float(line.centres @ coefficients),
+        scale=likelihood.unit * math.exp(best[LOG_SCALE]),
+        stderr=dict(zip(NAMES, errors.tolist(), strict=False)),
+        loglik=likelihood.value(best) - y.size * math.log(likelihood.unit),
         parameterization=parameterization,
+        evidence=Evidence(table, residuals, coefficients, errors, correlation, refit),
     )

@@ -12,6 +12,9 @@ from .._storage.format import read
 from .._storage.grid import PRESETS
 from .table import Table
 
+# The checksum of release 0.1.0's default table, all of whose grids the shipped one still has.
+_FIRST_DEFAULT = "2852b66a6973147ae5a0ebba289882db599c0e93398889469746f92ac708b491"
+
 
 def find(source: str | os.PathLike[str]) -> Path:
     """The file that a name or a path stands for."""
@@ -58,7 +61,7 @@ def reload(path: str, checksum: str) -> Table:
             table = load(source)
         except TableError:
             continue
-        if table.checksum == checksum:
+        if checksum in (table.checksum, _FIRST_DEFAULT if source is None else None):
             return table
     raise TableError(f"the table {path} is missing here or has changed; copy it to this machine")
 

@@ -1,22 +1,21 @@
 """Finding the likelihood's maximum, which may lie on a bound or, for small α, among many."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.optimize import minimize
 
 from .likelihood import ALPHA, BETA, LOC, LOG_SCALE, Likelihood
-
-if TYPE_CHECKING:
-    from .table import Table
+from .source import Source
+from .values import LOGSF, evaluate
 
 # The search stays this far inside α = 2 and |β| = 1, where a value may have no likelihood.
 _MARGIN = 1e-9
 _SPIKY_BELOW = 0.6  # of α: each value near the peak then makes a local maximum in loc
+_LOG_SIZES = np.sinh(np.linspace(-1.0, 4.0, 60))  # span those quantiles for every α
+_COLLAPSED = -12.0  # of the log scale, in units of its start
 
 
 def starting_point(
-    table: "Table", centred: np.ndarray, known: dict[str, float]
+    table: Source, centred: np.ndarray, known: dict[str, float]
 ) -> tuple[float, float]:
     """α and scale of the symmetric law whose |x| has the sample's quantiles."""
     sizes = np.abs(centred[centred != 0])
@@ -27,7 +26,9 @@ def starting_point(
         if "alpha" in known
         else np.linspace(0.95 * high + 0.05 * low, low, 20)
     )
-    middles, outers = table.isf([[0.25], [0.05]], alphas)
+    tails = evaluate(table, LOGSF, np.exp(_LOG_SIZES), alphas[:, None], 0.0, 0.0, 1.0, "S0")
+    levels = -np.log([0.25, 0.05])
+    middles, outers = np.exp([np.interp(levels, -tail, _LOG_SIZES) for tail in tails]).T
     alpha = float(np.interp(np.log(outer / middle), np.log(outers / middles), alphas))
     return alpha, known.get("scale", middle / float(np.interp(-alpha, -alphas, middles)))
 
@@ -87,11 +88,10 @@ def _within_support(likelihood: Likelihood, start: np.ndarray) -> np.ndarray:
     """The start, widened or moved until no value lies far out in a light tail."""
     candidates = [start]
     if abs(start[BETA]) == 1 or start[ALPHA] == 2:
-        end = likelihood.values[0 if start[BETA] > 0 else -1] / likelihood.unit
+        end = np.sort(likelihood.residuals(start))[0 if start[BETA] > 0 else -1] / likelihood.unit
         for size in 2.0 ** np.arange(-20, 20, 2):
-            moves = np.array(
-                [[0, 0, end - start[BETA] * size, 0], [0, 0, end, 0], [0, 0, 0, np.log(size)]]
-            )
+            moves = np.zeros((3, start.size))
+            moves[:2, LOC], moves[2, LOG_SCALE] = (end - start[BETA] * size, end), np.log(size)
             candidates += list(start + moves * likelihood.free)
         if likelihood.free[ALPHA]:
             candidates.append(np.array([min(1.5, likelihood.bounds[ALPHA][1]), *start[1:]]))
@@ -104,7 +104,7 @@ def _within_support(likelihood: Likelihood, start: np.ndarray) -> np.ndarray:
 def _hop(likelihood: Likelihood, best: np.ndarray) -> np.ndarray:
     """The best of the local maxima that have the peak on one of the nearest values."""
     for _ in range(5):
-        places = likelihood.values / likelihood.unit
+        places = likelihood.residuals(best) / likelihood.unit
         candidates = np.tile(best, (min(60, places.size), 1))
         candidates[:, LOC] = places[np.argsort(np.abs(places - best[LOC]))[: len(candidates)]]
         other = _climb(likelihood, max(candidates, key=likelihood.value), likelihood.free)
@@ -133,7 +133,7 @@ def _covariance(likelihood: Likelihood, best: np.ndarray) -> tuple[np.ndarray, n
     low, high = _limits(likelihood)
     inner = likelihood.free & (best > low) & (best < high)
     inner[BETA] &= best[ALPHA] < 2
-    covariance, step = np.zeros((4, 4)), np.zeros(4)
+    covariance, step = np.zeros((best.size, best.size)), np.zeros(best.size)
     if not inner.any():
         return covariance, step
     scores = likelihood.scores(best)[1]
@@ -176,12 +176,17 @@ def maximise(likelihood: Likelihood, start: np.ndarray) -> tuple[np.ndarray, np.
 
 def _refuse_collapse(likelihood: Likelihood, best: np.ndarray) -> None:
     """With k of n values equal and α < k / (n − k), the likelihood soars as the scale shrinks."""
-    values, counts = np.unique(likelihood.values, return_counts=True)
+    values, counts = np.unique(likelihood.residuals(best), return_counts=True)
     _, _, loc, scale = likelihood.law(best)
-    ties = counts[np.abs(values - loc) <= 2 * scale].max(initial=1)
+    near, exact = counts[np.abs(values - loc) <= 2 * scale], 1 + likelihood.design.shape[1]
+    # A line can pass through as many values as it has coefficients, and rounding hides its ties.
+    hidden = near.sum() if exact > 1 and best[LOG_SCALE] < _COLLAPSED else 0
+    ties = max(near.max(initial=exact), hidden)
     count = likelihood.values.size
     if likelihood.free[LOG_SCALE] and best[ALPHA] * (count - ties) <= ties + 0.5:
-        cause = f"{ties} of the {count} values are tied" if ties > 1 else "the sample is too short"
+        cause = (
+            f"{ties} of the {count} values are tied" if ties > exact else "the sample is too short"
+        )
         raise ValueError(
             f"the likelihood has no maximum: {cause}, and the scale collapses onto one value; "
             "fix alpha or scale, or spread rounded values over their intervals"

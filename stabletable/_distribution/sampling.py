@@ -1,32 +1,13 @@
-"""Random draws, by the method of Chambers, Mallows and Stuck (1976)."""
+"""Random draws."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import Values, common_shape, is_s1, law
-from .._parameters import s1_shift, tan_half_pi
+from .._arguments import Values, common_shape, flat, is_s1, law
+from .._parameters import s1_shift
+from .draws import draw_all
 
 Seed = int | np.random.SeedSequence | np.random.Generator | np.random.RandomState | None
-
-
-def _standard(
-    angle: np.ndarray, wait: np.ndarray, alpha: np.ndarray, beta: np.ndarray, s1: bool
-) -> np.ndarray:
-    # α = 1 is the limit of the S0 formula, which is written so that it can be taken.
-    excess = np.where(alpha == 1, 1e-20, alpha - 1)
-    skew = beta * np.where(alpha == 1, -2 / np.pi / excess, tan_half_pi(alpha))
-    cosine = np.cos(angle)
-    lever = np.maximum(np.cos(excess * angle) - skew * np.sin(excess * angle), 1e-300)
-    exponent = -excess / alpha * np.log(lever / (wait * cosine))
-    stretch = np.exp(exponent) / cosine
-    in_s1 = (np.sin(alpha * angle) + skew * np.cos(alpha * angle)) * stretch
-    draws = in_s1 if s1 else in_s1 - skew
-    cancels = alpha == 1 if s1 else np.abs(excess) < 0.1
-    if not cancels.any():
-        return draws
-    turn = -2 * np.sin((alpha + 1) / 2 * angle) * np.sin(excess / 2 * angle)
-    in_s0 = np.sin(alpha * angle) * stretch + skew * (np.expm1(exponent) + turn * stretch)
-    return np.where(cancels, in_s0, draws)
 
 
 def rvs(
@@ -55,8 +36,12 @@ def rvs(
     generator = seed if isinstance(seed, np.random.RandomState) else np.random.default_rng(seed)
     angle = generator.uniform(-np.pi / 2, np.pi / 2, shape)
     wait = generator.standard_exponential(shape)
+    one_law, draws = alpha.size == beta.size == 1, np.empty(shape)
+    laws = (flat(values, values.shape if one_law else shape) for values in (alpha, beta))
+    draw_all(np.ravel(angle), np.ravel(wait), *laws, s1, draws.reshape(-1))
     with np.errstate(over="ignore", invalid="ignore"):  # a tiny α can pass the largest double
-        draws = _standard(angle, wait, alpha, beta, s1)
-        if s1:
-            draws = draws + np.where(alpha == 1, s1_shift(alpha, beta, scale), 0.0)
-        return (loc + scale * draws)[()]
+        if s1 and (alpha == 1).any():
+            draws += np.where(alpha == 1, s1_shift(alpha, beta, scale), 0.0)
+        draws *= scale
+        draws += loc
+    return draws[()]

@@ -5,17 +5,20 @@ can end there, so z − ζ has to be right even when most of its digits cancel.
 """
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 from .._native.elementary import call
 from .._native.jit import inline
+from .._native.vectors import Definition
 
 _DOUBLE = ir.DoubleType()
-_HALF_PI = (math.pi / 2, 6.123233995736766e-17)
+HALF_PI = (math.pi / 2, 6.123233995736766e-17)
 # α = 1 is treated as this much more. Every formula is written in α − 1 and is smooth in it.
 _OFFSET_AT_ONE = 1e-20
 # The twelfth convergent of Lambert's continued fraction: tan y = y·P(y²) / Q(y²).
@@ -23,17 +26,17 @@ _LAMBERT = [
     float((-1) ** (k // 2) * (math.perm(24 - k, 12) // math.factorial(k) >> (12 - k)))
     for k in range(13)
 ]
-Pair = tuple[Any, Any]
+Pair = tuple[ir.Value, ir.Value]
 
 
-def _multiply(builder: Any, a: Pair, b: Pair) -> Pair:
+def _multiply(builder: ir.IRBuilder, a: Pair, b: Pair) -> Pair:
     high = builder.fmul(a[0], b[0])
     low = call(builder, "fma", a[0], b[0], builder.fneg(high))
     low = call(builder, "fmuladd", a[0], b[1], low)
     return high, call(builder, "fmuladd", a[1], b[0], low)
 
 
-def _horner(builder: Any, x: Pair, coefficients: list[float]) -> Pair:
+def _horner(builder: ir.IRBuilder, x: Pair, coefficients: list[float]) -> Pair:
     total = (_DOUBLE(coefficients[-1]), _DOUBLE(0))
     for coefficient in map(_DOUBLE, coefficients[-2::-1]):
         high, low = _multiply(builder, total, x)
@@ -43,18 +46,23 @@ def _horner(builder: Any, x: Pair, coefficients: list[float]) -> Pair:
     return total
 
 
-def _divide(builder: Any, a: Pair, b: Pair) -> Pair:
+def _divide(builder: ir.IRBuilder, a: Pair, b: Pair) -> Pair:
     high = builder.fdiv(a[0], b[0])
     rest = builder.fadd(call(builder, "fma", builder.fneg(high), b[0], a[0]), a[1])
     return high, builder.fdiv(builder.fsub(rest, builder.fmul(high, b[1])), b[0])
 
 
 @intrinsic
-def _reduced_tangent(typing_context: Any, turn: Any, invert: Any) -> Any:
+def _reduced_tangent(typing_context: Context, turn: types.Type, invert: types.Type) -> Definition:
     """tan(turn·π/2), or its reciprocal, for |turn| <= 1/2."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        half_pi = (_DOUBLE(_HALF_PI[0]), _DOUBLE(_HALF_PI[1]))
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
+        half_pi = (_DOUBLE(HALF_PI[0]), _DOUBLE(HALF_PI[1]))
         angle = _multiply(builder, half_pi, (arguments[0], _DOUBLE(0)))
         square = _multiply(builder, angle, angle)
         sine = _multiply(builder, angle, _horner(builder, square, _LAMBERT[1::2]))
@@ -69,10 +77,15 @@ def _reduced_tangent(typing_context: Any, turn: Any, invert: Any) -> Any:
 
 
 @intrinsic
-def _fused(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+def _fused(typing_context: Context, a: types.Type, b: types.Type, c: types.Type) -> Definition:
     """a·b + c with one rounding, on any processor."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         return call(builder, "fma", *arguments)
 
     return types.float64(types.float64, types.float64, types.float64), generate

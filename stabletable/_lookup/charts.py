@@ -39,15 +39,20 @@ def edge_unit(alpha: float, tan: float) -> float:
 
 
 @inline
-def body_frame(z: float, alpha: float, beta: float, kind: int) -> Frame:
-    """For z >= 0 in S0. The quantity is the density, or the mass beyond z."""
-    tan = tangent(alpha)
+def edge_depth(z: float, alpha: float, tan: tuple[float, float]) -> tuple[float, float]:
+    """How far z is into the light tail, log(base) / (α − 1), and that base."""
     ratio = z * (excess(alpha) / edge_unit(alpha, tan[0]))
     # For α < 1 the edge's support ends at ratio = −1, and what is left of it must be exact.
     near_end = ratio < -0.5
     base = max(-plus_skew(z, -1.0, tan) / tan[0], 0.0) if near_end else 1.0 + ratio
     lost = (ratio - (base - 1.0)) / base if abs(ratio) < 0.5 else 0.0
-    depth = (log(base) + lost) / excess(alpha)
+    return (log(base) + lost) / excess(alpha), base
+
+
+@inline
+def body_frame(z: float, alpha: float, beta: float, kind: int) -> Frame:
+    """For z >= 0 in S0. The quantity is the density, or the mass beyond z."""
+    depth = edge_depth(z, alpha, tangent(alpha))[0]
     distance = log(1.0 + z)
     envelope = -(alpha + 1.0 if kind == DENSITY else alpha) * distance
     weight = (1.0 + beta) * (2.0 - alpha)

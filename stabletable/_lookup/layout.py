@@ -1,5 +1,7 @@
 """Where things are in `table.data`: a header of grid descriptions, then the coefficients."""
 
+from typing import NamedTuple
+
 from .._native.jit import inline
 from .._native.memory import Doubles
 
@@ -7,8 +9,7 @@ from .._native.memory import Doubles
 BODY, PEAK = 0, 1
 DENSITY, TAIL = 0, 1
 EDGE, REST = 0, 1
-SHORTCUT = 8  # the grid after those eight
-GRIDS = 9
+SHORTCUT, TAIL_SHORTCUT, TAIL_SPANS, STARTS, GRIDS = range(8, 13)  # the grids after those eight
 
 ALPHA_LOW, ALPHA_HIGH, BETA_LIMIT = range(3)
 RANGE_FIELDS = 8
@@ -19,6 +20,21 @@ PADDING = 16  # zeros after each grid, since rows are loaded as whole vectors
 LONGEST_LINE = 2304  # coefficients in a grid that is reduced to one (α, β)
 
 Axis = tuple[float, float, float, int, int]
+Axes = tuple[Axis, Axis, Axis]
+Points = tuple[Doubles, Doubles, Doubles]  # abscissae, α and β
+
+
+class Route(NamedTuple):
+    """How points are looked up."""
+
+    shortcuts: bool  # without them the result is smooth in α and β
+    s1_below: float  # under this α, at most the seam's, abscissae are in S1 and lose nothing by ζ
+
+
+@inline
+def covers(table: Doubles, alpha: float, beta: float) -> bool:
+    in_range = (alpha >= table[ALPHA_LOW]) & (alpha <= table[ALPHA_HIGH])
+    return in_range & (abs(beta) <= table[BETA_LIMIT])
 
 
 @inline
@@ -42,3 +58,10 @@ def position(along: Axis, value: float) -> float:
     """The place of a value along an axis, in cells."""
     distance = value - along[0]
     return along[1] * distance / (1.0 + along[2] * distance)
+
+
+@inline
+def cells_per_unit(along: Axis, place: float) -> float:
+    """The slope of `position`, at the value whose position is `place`."""
+    left = along[1] - along[2] * place
+    return left * left * (1.0 / along[1])

@@ -2,9 +2,9 @@
 
 from .._native.elementary import exp
 from .._native.jit import helper, inline
-from .._native.memory import Doubles, advance
+from .._native.memory import Doubles, advance, stack
 from .charts import CEILING, body_frame, peak_frame
-from .layout import BODY, EDGE, LONGEST_LINE, REST, axis, grid_number, offset, position
+from .layout import BODY, EDGE, LONGEST_LINE, REST, Axes, Axis, axis, grid_number, offset, position
 from .splines import BLOCK, GROUP, quintic, reduce_quintic
 
 # A block is stored row by row. Its first rows are filled by the caller.
@@ -13,11 +13,14 @@ ENVELOPE, LOG_EDGE, WEIGHT, REST_VALUE, TREND = range(5 * BLOCK, 10 * BLOCK, BLO
 EDGE_ALPHA, EDGE_PLACE, REST_ALPHA, REST_BETA, REST_PLACE = range(10 * BLOCK, 15 * BLOCK, BLOCK)
 PARTS_ROOM = 15 * BLOCK
 # For one (α, β), the grids reduce to three lines: the edge, and the rest at β and at −β.
-LINES_ROOM = 3 * LONGEST_LINE
+CHART_LINES_ROOM = 3 * LONGEST_LINE
+_TWO_ROWS = 2 * BLOCK
 
 
 @inline
-def _grids(table: Doubles, chart: int, kind: int) -> tuple:
+def grids(
+    table: Doubles, chart: int, kind: int
+) -> tuple[Doubles, tuple[Axis, Axis], Doubles, Axes]:
     edge, rest = grid_number(chart, kind, EDGE), grid_number(chart, kind, REST)
     return (
         advance(table, offset(table, edge)),
@@ -29,13 +32,14 @@ def _grids(table: Doubles, chart: int, kind: int) -> tuple:
 
 @helper
 def reduce_to_lines(
-    table: Doubles, chart: int, kind: int, alpha: float, beta: float, block: Doubles, lines: Doubles
+    table: Doubles, chart: int, kind: int, alpha: float, beta: float, lines: Doubles
 ) -> bool:
     """Fill `lines`, unless the grids are too fine for them."""
-    edge, edge_axes, rest, rest_axes = _grids(table, chart, kind)
+    edge, edge_axes, rest, rest_axes = grids(table, chart, kind)
     edge_rows, rest_rows = edge_axes[1][3] // GROUP + 2, rest_axes[2][3] // GROUP + 2
     if max(edge_rows, rest_rows) * GROUP > LONGEST_LINE:
         return False
+    block = stack(_TWO_ROWS)
     block[0] = position(edge_axes[0], alpha)
     reduce_quintic(edge, (edge_axes[0],), block, (edge_rows, GROUP), lines)
     for side in range(2):
@@ -63,29 +67,43 @@ def _fill_frames(chart: int, kind: int, block: Doubles, count: int) -> None:
 
 
 @helper
-def fill_parts(
-    table: Doubles, chart: int, kind: int, block: Doubles, count: int, lines: tuple[bool, Doubles]
-) -> None:
-    """Fill the rows from ENVELOPE to TREND, from the lines if there are any."""
+def fill_parts(table: Doubles, chart: int, kind: int, block: Doubles, count: int) -> None:
+    """Fill in the envelope, the weight, the trend and the positions on the grids."""
     _fill_frames(chart, kind, block, count)
-    edge, edge_axes, rest, rest_axes = _grids(table, chart, kind)
+    _, edge_axes, _, rest_axes = grids(table, chart, kind)
     for k in range(count):
         block[EDGE_ALPHA + k] = position(edge_axes[0], block[ALPHA + k])
         block[EDGE_PLACE + k] = position(edge_axes[1], block[EDGE_PLACE + k])
         block[REST_ALPHA + k] = position(rest_axes[0], block[ALPHA + k])
         block[REST_BETA + k] = position(rest_axes[1], block[BETA + k])
         block[REST_PLACE + k] = position(rest_axes[2], block[REST_PLACE + k])
-    edge_out, rest_out = advance(block, LOG_EDGE), advance(block, REST_VALUE)
-    if lines[0]:
-        length = (rest_axes[2][3] // GROUP + 2) * GROUP
-        for k in range(count):
-            block[REST_PLACE + k] += length if block[SIDE + k] < 0.0 else 0.0
-        both_sides = 0.0, 0.0, 0.0, length + rest_axes[2][3], 1
-        quintic(lines[1], (edge_axes[1],), advance(block, EDGE_PLACE), count, edge_out)
-        rest = advance(lines[1], LONGEST_LINE)
-        quintic(rest, (both_sides,), advance(block, REST_PLACE), count, rest_out)
-    else:
-        quintic(edge, edge_axes, advance(block, EDGE_ALPHA), count, edge_out)
-        quintic(rest, rest_axes, advance(block, REST_ALPHA), count, rest_out)
+
+
+@helper
+def _raise_edge(block: Doubles, count: int) -> None:
     for k in range(count):
         block[LOG_EDGE + k] = CEILING - exp(block[TREND + k] + block[LOG_EDGE + k])
+
+
+@helper
+def read_grids(table: Doubles, chart: int, kind: int, block: Doubles, count: int) -> None:
+    """Fill in the log of the edge, and the rest."""
+    edge, edge_axes, rest, rest_axes = grids(table, chart, kind)
+    quintic(edge, edge_axes, advance(block, EDGE_ALPHA), count, advance(block, LOG_EDGE))
+    quintic(rest, rest_axes, advance(block, REST_ALPHA), count, advance(block, REST_VALUE))
+    _raise_edge(block, count)
+
+
+@helper
+def read_lines(
+    table: Doubles, chart: int, kind: int, block: Doubles, count: int, lines: Doubles
+) -> None:
+    """As `read_grids`, from the lines of the points' one (α, β)."""
+    _, edge_axes, _, rest_axes = grids(table, chart, kind)
+    length = (rest_axes[2][3] // GROUP + 2) * GROUP
+    for k in range(count):
+        block[REST_PLACE + k] += length if block[SIDE + k] < 0.0 else 0.0
+    rest, both_sides = advance(lines, LONGEST_LINE), (0.0, 0.0, 0.0, length + rest_axes[2][3], 1)
+    quintic(lines, (edge_axes[1],), advance(block, EDGE_PLACE), count, advance(block, LOG_EDGE))
+    quintic(rest, (both_sides,), advance(block, REST_PLACE), count, advance(block, REST_VALUE))
+    _raise_edge(block, count)

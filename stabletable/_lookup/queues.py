@@ -5,18 +5,18 @@ a loop that vectorizes, however the hard points are scattered among the easy one
 """
 
 import math
+from typing import NamedTuple
 
 from .._integral.tangent import plus_skew, tangent
 from .._native.elementary import atan, exp, log, log1p
 from .._native.jit import helper, inline
 from .._native.memory import Doubles, advance, stack
 from .charts import SEAM
-from .layout import ALPHA_HIGH, ALPHA_LOW, BETA_LIMIT, BODY, DENSITY, PEAK
+from .layout import BODY, DENSITY, PEAK, Points, covers
 from .parts import (
     ALPHA,
     BETA,
     ENVELOPE,
-    LINES_ROOM,
     LOG_EDGE,
     PARTS_ROOM,
     POINT,
@@ -25,31 +25,48 @@ from .parts import (
     SKEW,
     WEIGHT,
     fill_parts,
-    reduce_to_lines,
+    read_grids,
+    read_lines,
 )
 from .splines import BLOCK, GROUP
 
-_INDEX, _SHARE, _VALUE = range(PARTS_ROOM, PARTS_ROOM + 3 * BLOCK, BLOCK)
-_QUEUE_ROOM = PARTS_ROOM + 3 * BLOCK
-_ROOM = 2 * _QUEUE_ROOM
+INDEX, _SHARE, VALUE, QUEUE_ROOM = range(PARTS_ROOM, PARTS_ROOM + 4 * BLOCK, BLOCK)
+QUEUES_ROOM = 2 * QUEUE_ROOM  # the body's queue, then the peak's
 # The body chart's two halves differ at z = 0 by their errors. A straight line this far to
 # either side joins them, so that the cdf never decreases.
 BRIDGE = 1e-4
 
 
+class Lines(NamedTuple):
+    """The grids of one kind, with α and β summed out."""
+
+    one_law: bool  # if not, each point has its own (α, β), and there are no lines
+    shortcut: Doubles
+    has_charts: bool
+    charts: Doubles
+
+
 @helper
-def _fold(chart: int, s1: bool, block: Doubles, count: int) -> None:
-    """Put the points in the chart's parameterization, and mirror those on the left half."""
+def fold(chart: int, s1_below: float, block: Doubles, count: int) -> int:
+    """Put the points in the chart's parameterization, and mirror those on the left half.
+
+    Gives their count once they are padded to whole vectors, which cost less than a scalar.
+    """
+    whole = (count + GROUP - 1) // GROUP * GROUP
+    for k in range(count, whole):
+        block[POINT + k], block[ALPHA + k], block[BETA + k] = 1.0, block[ALPHA], 0.0
     if chart == PEAK:
-        for k in range(count):
-            tan = tangent(block[ALPHA + k])
-            block[SKEW + k] = block[BETA + k] * tan[0]
-            block[POINT + k] = plus_skew(block[POINT + k], 0.0 if s1 else block[BETA + k], tan)
-    for k in range(count):
+        for k in range(whole):
+            alpha, beta = block[ALPHA + k], block[BETA + k]
+            tan = tangent(alpha)
+            block[SKEW + k] = beta * tan[0]
+            block[POINT + k] = plus_skew(block[POINT + k], 0.0 if alpha < s1_below else beta, tan)
+    for k in range(whole):
         side = -1.0 if block[POINT + k] < 0.0 else 1.0
         block[SIDE + k] = side
         block[POINT + k] *= side
         block[BETA + k] *= side
+    return whole
 
 
 @inline
@@ -65,115 +82,124 @@ def _peak_logcdf(log_odds: float, side: float, alpha: float, beta: float, tan: f
     return log_beyond if side < 0.0 else (log_within if across > 0.0 or within > 0.5 else log_share)
 
 
+@inline
+def log_total(log_edge: float, weight: float, rest: float) -> float:
+    """The log of a chart's quantity over its envelope."""
+    return log(exp(log_edge) + weight * rest) if weight > 0.0 else log_edge
+
+
 @helper
 def _finish(chart: int, kind: int, block: Doubles, count: int) -> None:
     """Put the chart's terms together, and undo the mirroring."""
     for k in range(count):
-        weight = block[WEIGHT + k]
-        total = log(exp(block[LOG_EDGE + k]) + weight * block[REST_VALUE + k])
-        block[_VALUE + k] = block[ENVELOPE + k] + (total if weight > 0.0 else block[LOG_EDGE + k])
+        total = log_total(block[LOG_EDGE + k], block[WEIGHT + k], block[REST_VALUE + k])
+        block[VALUE + k] = block[ENVELOPE + k] + total
     if chart == BODY and kind != DENSITY:
         for k in range(count):
-            log_beyond = block[_VALUE + k]
-            block[_VALUE + k] = log_beyond if block[SIDE + k] < 0.0 else log1p(-exp(log_beyond))
+            log_beyond = block[VALUE + k]
+            block[VALUE + k] = log_beyond if block[SIDE + k] < 0.0 else log1p(-exp(log_beyond))
     elif chart == PEAK and kind == DENSITY:
         for k in range(count):
-            block[_VALUE + k] += log(1.0 + block[BETA + k])
+            block[VALUE + k] += log(1.0 + block[BETA + k])
     elif chart == PEAK:
         for k in range(count):
             alpha, beta = block[ALPHA + k], block[BETA + k]
-            block[_VALUE + k] = _peak_logcdf(
-                block[_VALUE + k], block[SIDE + k], alpha, beta, tangent(alpha)[0]
+            block[VALUE + k] = _peak_logcdf(
+                block[VALUE + k], block[SIDE + k], alpha, beta, tangent(alpha)[0]
             )
 
 
-@helper
-def _serve(
-    table: Doubles,
-    chart: int,
-    kind: int,
-    s1: bool,
-    block: Doubles,
-    count: int,
-    lines: tuple[bool, Doubles],
-    out: Doubles,
-) -> None:
-    """Look up a queue's points and put each where it came from."""
-    whole = (count + GROUP - 1) // GROUP * GROUP  # a full vector costs less than a scalar
-    for k in range(count, whole):
-        block[POINT + k], block[ALPHA + k], block[BETA + k] = 1.0, block[ALPHA], 0.0
-    _fold(chart, s1, block, whole)
-    fill_parts(table, chart, kind, block, whole, lines)
-    _finish(chart, kind, block, whole)
-    for k in range(count):
-        index, share, value = int(block[_INDEX + k]), block[_SHARE + k], block[_VALUE + k]
-        if share < 1.0:
-            value = math.log((1.0 - share) * math.exp(out[index]) + share * math.exp(value))
-        out[index] = value
-
-
 @inline
-def _any_nan(values: Doubles) -> bool:
+def _any_above(marks: Doubles, limit: float) -> bool:
     found = False
     for k in range(GROUP):
-        found |= math.isnan(values[k])
+        found |= not marks[k] <= limit
     return found
 
 
 @inline
 def _enqueue(block: Doubles, k: int, index: int, point: tuple[float, ...], share: float) -> int:
-    block[_INDEX + k], block[_SHARE + k] = index, share
+    block[INDEX + k], block[_SHARE + k] = index, share
     block[POINT + k], block[ALPHA + k], block[BETA + k] = point
     return k + 1
+
+
+@helper
+def fill_queues(
+    table: Doubles,
+    kind: int,
+    points: Points,
+    step: int,
+    i: int,
+    size: int,
+    marks: Doubles,
+    queues: Doubles,
+) -> tuple[int, tuple[int, int], bool]:
+    """Queue the points from `i` on that a shortcut left, until a queue is full.
+
+    `marks` are log densities, NaN if declined, or the charts' shares of log cdfs. Gives the next
+    point, the length of each chart's queue, and whether all α and β were valid.
+    """
+    body, peak = queues, advance(queues, QUEUE_ROOM)
+    limit = math.inf if kind == DENSITY else 0.0
+    in_body = in_peak = 0
+    valid = True
+    while i < size and in_body < BLOCK - (kind != DENSITY) and in_peak < BLOCK:
+        if i % GROUP == 0 and i + GROUP <= size and not _any_above(advance(marks, i), limit):
+            i += GROUP
+            continue
+        if not marks[i] <= limit:
+            z, alpha, beta = points[0][i], points[1][i * step], points[2][i * step]
+            share = 1.0 if kind == DENSITY else marks[i]
+            if not covers(table, alpha, beta):
+                valid = False
+            elif math.isnan(z):
+                pass
+            elif alpha < SEAM:
+                in_peak = _enqueue(peak, in_peak, i, (z, alpha, beta), share)
+            elif kind == DENSITY or abs(z) >= BRIDGE:
+                in_body = _enqueue(body, in_body, i, (z, alpha, beta), share)
+            else:
+                in_body = _enqueue(body, in_body, i, (-BRIDGE, alpha, beta), 1.0)
+                in_body = _enqueue(body, in_body, i, (BRIDGE, alpha, beta), 0.5 + 0.5 * z / BRIDGE)
+        i += 1
+    return i, (in_body, in_peak), valid
 
 
 @helper
 def complete(
     table: Doubles,
     kind: int,
-    s1: bool,
-    points: tuple[Doubles, Doubles, Doubles],
+    s1_below: float,
+    points: Points,
     step: int,
     size: int,
+    lines: Lines | None,
+    shares: Doubles,
     out: Doubles,
 ) -> bool:
-    """Replace each NaN in `out` by the log density or the log cdf; say if all α and β were valid.
-
-    `points` are the abscissae, α and β; `step` is 0 if one (α, β) serves all, and otherwise 1.
-    With `s1`, abscissae for the peak chart are in S1, which loses nothing beside ζ.
-    """
-    body = stack(_ROOM)
-    peak = advance(body, _QUEUE_ROOM)
-    alpha_low, alpha_high, beta_limit = table[ALPHA_LOW], table[ALPHA_HIGH], table[BETA_LIMIT]
-    room, reduced = stack(LINES_ROOM), False
-    if not step and size > BLOCK and alpha_low <= points[1][0] <= alpha_high:
-        chart = PEAK if points[1][0] < SEAM else BODY
-        reduced = reduce_to_lines(table, chart, kind, points[1][0], points[2][0], body, room)
-    lines = reduced, room
+    """Add to `out` what a shortcut left to the charts, and say if all α and β were valid."""
+    queues, marks = stack(QUEUES_ROOM), out if kind == DENSITY else shares
     i, valid = 0, True
     while i < size:
-        in_body = in_peak = 0
-        while i < size and in_body < BLOCK - (kind != DENSITY) and in_peak < BLOCK:
-            if i % GROUP == 0 and i + GROUP <= size and not _any_nan(advance(out, i)):
-                i += GROUP
-                continue
-            if math.isnan(out[i]):
-                z, alpha, beta = points[0][i], points[1][i * step], points[2][i * step]
-                if not (alpha_low <= alpha <= alpha_high and abs(beta) <= beta_limit):
-                    valid = False
-                elif math.isnan(z):
-                    pass
-                elif alpha < SEAM:
-                    in_peak = _enqueue(peak, in_peak, i, (z, alpha, beta), 1.0)
-                elif kind == DENSITY or abs(z) >= BRIDGE:
-                    in_body = _enqueue(body, in_body, i, (z, alpha, beta), 1.0)
-                else:
-                    in_body = _enqueue(body, in_body, i, (-BRIDGE, alpha, beta), 1.0)
-                    share = 0.5 + 0.5 * z / BRIDGE
-                    in_body = _enqueue(body, in_body, i, (BRIDGE, alpha, beta), share)
-            i += 1
+        i, counts, sound = fill_queues(table, kind, points, step, i, size, marks, queues)
+        valid &= sound
         for chart in range(2):
-            queue, count = (body, in_body) if chart == BODY else (peak, in_peak)
-            if count:
-                _serve(table, chart, kind, s1, queue, count, lines, out)
+            block, count, served = advance(queues, chart * QUEUE_ROOM), counts[chart], False
+            if not count:
+                continue
+            whole = fold(chart, s1_below, block, count)
+            fill_parts(table, chart, kind, block, whole)
+            if lines is not None:  # noqa: SIM102 (numba prunes only the plain test)
+                if lines.has_charts:
+                    read_lines(table, chart, kind, block, whole, lines.charts)
+                    served = True
+            if not served:
+                read_grids(table, chart, kind, block, whole)
+            _finish(chart, kind, block, whole)
+            for k in range(count):
+                index, share, value = int(block[INDEX + k]), block[_SHARE + k], block[VALUE + k]
+                if share < 1.0:
+                    value = out[index] + math.log1p(share * math.expm1(value - out[index]))
+                out[index] = value
     return valid

@@ -1,16 +1,27 @@
-"""The compiled lookups on flat NumPy arrays, and the way from a user's units to theirs.
+"""The way from a user's units to the compiled lookups' own, and those lookups on flat arrays.
 
 A *standard* abscissa has location 0 and scale 1. It is in S0, except that S1 arguments stay in
 S1 where α is below the seam: going through S0 would round away the peak beside ζ.
 """
 
+import math
+
 import numpy as np
 
 from .._arguments import flat
+from .._integral.tangent import tangent
+from .._native.jit import jit
+from .._native.memory import doubles
 from .._parameters import s1_shift
 from .charts import SEAM
-from .entries import lookup
-from .terms import terms
+from .entries import look_up_one, lookup
+from .layout import DENSITY, Route
+from .shortcut import density_at
+
+
+def route(s1: bool = False, shortcuts: bool = True) -> Route:
+    """The route of standard abscissae."""
+    return Route(shortcuts, SEAM if s1 else 0.0)
 
 
 def offset(alpha: np.ndarray, beta: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -18,26 +29,35 @@ def offset(alpha: np.ndarray, beta: np.ndarray, scale: np.ndarray) -> np.ndarray
     return np.where(alpha < SEAM, 0.0, s1_shift(alpha, beta, scale))
 
 
-def select(values: np.ndarray, which: np.ndarray | slice) -> np.ndarray:
-    """Some elements of a parameter, which may be a single one for all points."""
-    return values if values.size == 1 else values[which]
-
-
 def look_up(
-    data: np.ndarray, kind: int, flags: int, z: np.ndarray, alpha: np.ndarray, beta: np.ndarray
+    data: np.ndarray, kind: int, way: Route, z: np.ndarray, alpha: np.ndarray, beta: np.ndarray
 ) -> np.ndarray:
     out = np.empty(z.size)
-    lookup(data, kind, flags, *(flat(array, array.shape) for array in (z, alpha, beta)), out)
+    lookup(data, kind, *way, *(flat(array, array.shape) for array in (z, alpha, beta)), out)
     return out
 
 
-def chart_terms(
+@jit
+def look_up_number(
     data: np.ndarray,
-    chart: int,
     kind: int,
-    points: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-) -> np.ndarray:
-    """Rows of envelope, log edge, weight, rest and trend, from abscissae, sides, α and β."""
-    out = np.empty((5, points[0].size))
-    terms(data, chart, kind, tuple(flat(array, array.shape) for array in points), out)
-    return out
+    side: float,
+    s1: bool,
+    x: float,
+    alpha: float,
+    beta: float,
+    loc: float,
+    scale: float,
+) -> float:
+    """One logarithm in the user's units, without NumPy's overheads. A bad argument gives NaN."""
+    if not (math.isfinite(loc) and 0.0 < scale < math.inf):
+        return math.nan
+    table, z, value = doubles(data), (x - loc) / scale, math.nan
+    if s1 and alpha >= SEAM:
+        z -= beta * (2.0 / math.pi * math.log(scale) if alpha == 1.0 else tangent(alpha)[0])
+    if kind == DENSITY and not (s1 and alpha < SEAM):
+        value = density_at(table, z, alpha, beta)
+    if math.isnan(value):
+        way = Route(kind != DENSITY, SEAM if s1 else 0.0)
+        value = look_up_one(table, kind, way, side * z, alpha, side * beta)
+    return value - math.log(scale) if kind == DENSITY else value

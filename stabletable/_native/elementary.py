@@ -5,12 +5,15 @@ They are written straight into the caller's LLVM code, which costs almost no com
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
+
+from .vectors import Definition
 
 _DOUBLE = ir.DoubleType()
 _LONG = ir.IntType(64)
@@ -20,14 +23,14 @@ _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 
 
-def call(builder: Any, name: str, *values: Any) -> Any:
+def call(builder: ir.IRBuilder, name: str, *values: ir.Value) -> ir.Value:
     """Emit one of LLVM's own functions of doubles."""
     kind = ir.FunctionType(_DOUBLE, [_DOUBLE] * len(values))
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.f64")
     return builder.call(function, values)
 
 
-def _polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
+def _polynomial(builder: ir.IRBuilder, x: ir.Value, coefficients: Sequence[float]) -> ir.Value:
     """Estrin's scheme, whose short chains suit a processor better than Horner's."""
     terms = [_DOUBLE(c) for c in coefficients]
     while len(terms) > 1:
@@ -38,7 +41,7 @@ def _polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
     return terms[0]
 
 
-def _log_normal(builder: Any, x: Any) -> Any:
+def _log_normal(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
     bits = builder.bitcast(x, _LONG)
     exponent = builder.ashr(builder.sub(bits, _LONG(_SQRT_HALF_BITS)), _LONG(52))
     mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, _LONG(52))), _DOUBLE)
@@ -48,7 +51,7 @@ def _log_normal(builder: Any, x: Any) -> Any:
     return call(builder, "fmuladd", doublings, _DOUBLE(math.log(2)), builder.fmul(ratio, series))
 
 
-def _log(builder: Any, x: Any) -> Any:
+def _log(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
     subnormal = builder.fcmp_ordered("<", x, _DOUBLE(2.0**-1022))
     scaled = builder.fmul(x, builder.select(subnormal, _DOUBLE(2.0**64), _DOUBLE(1)))
     shift = builder.select(subnormal, _DOUBLE(64 * math.log(2)), _DOUBLE(0))
@@ -58,7 +61,7 @@ def _log(builder: Any, x: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", x, _DOUBLE(0)), _DOUBLE(math.nan), value)
 
 
-def _exp(builder: Any, x: Any) -> Any:
+def _exp(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
     x = builder.select(builder.fcmp_ordered(">", x, _DOUBLE(710)), _DOUBLE(710), x)
     vanishes = builder.fcmp_ordered("<", x, _DOUBLE(-707))
     x = builder.select(vanishes, _DOUBLE(0), x)
@@ -73,25 +76,25 @@ def _exp(builder: Any, x: Any) -> Any:
     return builder.select(vanishes, _DOUBLE(0), value)
 
 
-def _log1p(builder: Any, x: Any) -> Any:
+def _log1p(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
     total = builder.fadd(x, _DOUBLE(1))
     lost = builder.fdiv(builder.fsub(x, builder.fsub(total, _DOUBLE(1))), total)
     small = builder.fcmp_ordered("<", call(builder, "fabs", x), _DOUBLE(0.5))
     return builder.fadd(_log(builder, total), builder.select(small, lost, _DOUBLE(0)))
 
 
-def _asinh(builder: Any, x: Any) -> Any:
+def _asinh(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
     root = call(builder, "sqrt", call(builder, "fmuladd", x, x, _DOUBLE(1)))
     size = _log_normal(builder, builder.fadd(call(builder, "fabs", x), root))
     return call(builder, "copysign", size, x)
 
 
-def _sin(builder: Any, x: Any) -> Any:
+def _sin(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
     series = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
     return builder.fmul(x, _polynomial(builder, builder.fmul(x, x), series))
 
 
-def _atan(builder: Any, x: Any) -> Any:
+def _atan(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
     for _ in range(2):  # each pass halves the angle
         root = call(builder, "sqrt", call(builder, "fmuladd", x, x, _DOUBLE(1)))
         x = builder.fdiv(x, builder.fadd(root, _DOUBLE(1)))
@@ -99,9 +102,14 @@ def _atan(builder: Any, x: Any) -> Any:
     return builder.fmul(x, _polynomial(builder, builder.fmul(x, x), series))
 
 
-def _compiled(emit: Callable[[Any, Any], Any]) -> Any:
-    def define(typing_context: Any, x: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _compiled(emit: Callable[[ir.IRBuilder, ir.Value], ir.Value]) -> Callable[[float], float]:
+    def define(typing_context: Context, x: types.Type) -> Definition:
+        def generate(
+            context: BaseContext,
+            builder: ir.IRBuilder,
+            signature: Signature,
+            arguments: Sequence[ir.Value],
+        ) -> ir.Value:
             return emit(builder, arguments[0])
 
         return types.float64(types.float64), generate

@@ -1,25 +1,33 @@
 """Raw memory for the hot loops: no allocation, no reference counts and no index wrapping."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-from .vectors import Vectors
+from .vectors import Definition, Vectors
 
 Doubles = Any  # a pointer to float64, indexed like an array
 _POINTER = types.CPointer(types.float64)
 
 
 @intrinsic(prefer_literal=True)
-def stack(typing_context: Any, count: Any) -> Any:
+def stack(typing_context: Context, count: types.Type) -> Definition | None:
     """Room for a constant number of doubles, until the calling function returns."""
     if not isinstance(count, types.IntegerLiteral):
         return None
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         with builder.goto_entry_block():
             room = builder.alloca(ir.ArrayType(ir.DoubleType(), count.literal_value))
             room.align = 64
@@ -29,12 +37,17 @@ def stack(typing_context: Any, count: Any) -> Any:
 
 
 @intrinsic
-def doubles(typing_context: Any, array: Any) -> Any:
+def doubles(typing_context: Context, array: types.Type) -> Definition | None:
     """The memory of a contiguous array, which the caller must keep alive."""
     if not isinstance(array, types.Array) or array.layout != "C":
         return None
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         start = cgutils.create_struct_proxy(array)(context, builder, arguments[0]).data
         return builder.bitcast(start, ir.DoubleType().as_pointer())
 
@@ -42,20 +55,30 @@ def doubles(typing_context: Any, array: Any) -> Any:
 
 
 @intrinsic
-def advance(typing_context: Any, pointer: Any, count: Any) -> Any:
+def advance(typing_context: Context, pointer: types.Type, count: types.Type) -> Definition:
     """The pointer `count` doubles further on."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         return builder.gep(arguments[0], [arguments[1]])
 
     return _POINTER(_POINTER, types.intp), generate
 
 
 @intrinsic
-def prefetch(typing_context: Any, pointer: Any) -> Any:
+def prefetch(typing_context: Context, pointer: types.Type) -> Definition:
     """Start loading the cache line at the pointer, which need not be valid."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         Vectors(builder).fetch(arguments[0])
         return context.get_dummy_value()
 

@@ -3,7 +3,7 @@
 import hashlib
 import zlib
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import h5py
 import numpy as np
@@ -11,17 +11,32 @@ import numpy as np
 from .._errors import ForeignFileError, TableError
 from .._native.files import writing_hdf5
 from .._native.threads import in_pieces
-from .contents import Contents, Grid, degree
-from .grid import GRID_NAMES, SHORTCUT_NAME, Axis, Design
+from .contents import VERSION, Contents, Grid, degree
+from .grid import (
+    GRID_NAMES,
+    SHORTCUT_NAME,
+    STARTS_NAME,
+    TAIL_SHORTCUT_NAME,
+    TAIL_SPANS_NAME,
+    Axis,
+    Design,
+)
 
-FORMAT, VERSION = "stabletable", 1
+FORMAT = "stabletable"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _REBUILD = "copy it again, or rebuild it with build-tables"
 _DESCRIPTION = (
     "Uniform B-spline coefficients for the density and distribution function of standard "
     "alpha-stable laws. docs/format.md in the stabletable project gives the formulas. MIT licence."
 )
-_LAST_AXES = {"body/edge": "depth", "body/rest": "log(1 + z)", SHORTCUT_NAME: "asinh z"}
+_LAST_AXES = {
+    "body/edge": "depth",
+    "body/rest": "log(1 + z)",
+    SHORTCUT_NAME: "asinh z",
+    TAIL_SHORTCUT_NAME: "asinh z",
+    TAIL_SPANS_NAME: "end",
+    STARTS_NAME: "asinh(log odds / 2)",
+}
 _AXIS_FIELDS = ("low", "high", "cells", "warp")
 
 
@@ -42,7 +57,7 @@ def checksum(contents: Contents) -> str:
     return digest.hexdigest()
 
 
-def _describe(node: Any, **attributes: Any) -> None:
+def _describe(node: h5py.HLObject, **attributes: object) -> None:
     # Strings have a fixed length, which puts them under HDF5's own checksums.
     for key, value in attributes.items():
         node.attrs[key] = np.bytes_(value) if isinstance(value, str) else value
@@ -107,8 +122,16 @@ def write(contents: Contents, path: Path) -> None:
         )
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _spans_fit(grids: dict[str, Grid]) -> bool:
+    """The kernels index the spans by the shortcut's cells, unchecked."""
+    if TAIL_SHORTCUT_NAME not in grids:
+        return True
+    cells = [axis.cells for axis in grids[TAIL_SHORTCUT_NAME].axes[:2]]
+    return grids[TAIL_SPANS_NAME].coefficients.shape == (*cells, 2)
 
 
 def _parse(file: h5py.File, path: Path) -> tuple[Contents, str]:
@@ -133,7 +156,9 @@ def _parse(file: h5py.File, path: Path) -> tuple[Contents, str]:
         grids[name] = Grid(axes, file[name][...])
     regions = _text(file["measured_error"].attrs["regions"]).split(", ")
     errors = dict(zip(regions, file["measured_error"][...], strict=True))
-    contents = Contents(design, grids, errors, file["check_values"][...])
+    if not _spans_fit(grids):
+        raise ValueError(f"{TAIL_SPANS_NAME} does not match {TAIL_SHORTCUT_NAME}")
+    contents = Contents(design, grids, errors, file["check_values"][...], version)
     stated = _text(file.attrs["sha256"])
     if version < 1 or _text(file.attrs["parameterization"]) != "S0" or stated != checksum(contents):
         raise ValueError("its checksum does not match")

@@ -3,7 +3,8 @@ import numba
 import numpy as np
 import pytest
 
-from stabletable._native import elementary, tangent
+from stabletable._integral import tangent
+from stabletable._native import elementary
 
 RNG = np.random.default_rng(0)
 UNIFORM = RNG.uniform(-1, 1, 5000)

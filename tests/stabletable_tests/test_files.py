@@ -1,6 +1,7 @@
 """The table file, and `build-tables`."""
 
 import hashlib
+import pickle
 import re
 import shutil
 import subprocess
@@ -34,11 +35,58 @@ def copy(table, tmp_path):
     return Path(shutil.copy(table.path, tmp_path / "copy.h5"))
 
 
-def test_the_recipe_in_the_docs_reproduces_the_lookups(table):
+def recipe_for(path, *replacement):
     page = (Path(__file__).parents[2] / "docs" / "format.md").read_text(encoding="utf-8")
-    names = {}
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
-    recipe, rng = names["StableFile"](table.path), np.random.default_rng(0)
+    code, names = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {}
+    exec(code.replace(*replacement) if replacement else code, names)
+    return names["StableFile"](path)
+
+
+def worst_miss(port, path):
+    with h5py.File(path, "r") as file:
+        z, alpha, beta, *wanted = file["check_values"][...].T
+        allowed = 2 * file["measured_error"][...].max()
+    found = [getattr(port, name)(z, alpha, beta) for name in ("logpdf", "logcdf", "logsf")]
+    return error(np.array(found), np.array(wanted)).max() / allowed
+
+
+@pytest.mark.parametrize(
+    "slip",
+    [
+        ("+ excess / np.tan(np.pi / 2 * excess)", "- excess * np.tan(np.pi / 2 * alpha)"),
+        (
+            "np.log1p(np.maximum(excess * z / unit, -1))",
+            "np.log(np.maximum(1 + excess * z / unit, 0))",
+        ),
+        ("np.where(weight > 0, ", "np.where(weight >= 0, "),
+    ],
+)
+def test_the_check_values_catch_a_faulty_port(table, slip):
+    assert worst_miss(recipe_for(table.path), table.path) < 1
+    assert worst_miss(recipe_for(table.path, *slip), table.path) > 1
+
+
+def test_a_version_1_table_still_serves(capsys):
+    path = Path(__file__).with_name("version1.h5")
+    old, point = stabletable.load(path), (np.linspace(-9, 9, 50), 1.25, 0.1)
+    for name in ("logpdf", "logcdf"):
+        assert error(getattr(old, name)(*point), getattr(direct, name)(*point)).max() < 1e-3
+    np.testing.assert_allclose(old.ppf(old.cdf(*point), *point[1:]), point[0], atol=1e-9)
+    assert np.isfinite(old.logpdf_gradient(*point)).all()
+    assert main(["--check", str(path)]) == 0
+    assert "format version 1" in capsys.readouterr().out
+
+
+def test_the_default_table_as_release_0_1_pickled_it(table):
+    checksum = b"2852b66a6973147ae5a0ebba289882db599c0e93398889469746f92ac708b491"
+    stored = b"cstabletable._loading\nreload\n(V/elsewhere/default.h5\nV%s\ntR."
+    assert pickle.loads(stored % checksum) is table
+    with pytest.raises(TableError, match="has changed"):
+        pickle.loads(stored % checksum[::-1])
+
+
+def test_the_recipe_in_the_docs_reproduces_the_lookups(table):
+    recipe, rng = recipe_for(table.path), np.random.default_rng(0)
     points = np.concatenate([draw(name, 5000, rng) for name in ("core", "corners")], axis=1)
     z, alpha, beta = points
     points = points[
@@ -131,7 +179,7 @@ def edit(path):
 
 def renumber(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
 
 
 @pytest.mark.parametrize(

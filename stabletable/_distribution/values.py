@@ -1,0 +1,70 @@
+"""The density and the tails, in the user's units."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arguments import Values, flat
+from .._lookup.entries import lookup
+from .._lookup.layout import DENSITY, TAIL
+from .._lookup.standard import look_up_number, route
+from .points import Points
+from .source import Source, check_ranges
+
+_NUMBER = float, int
+
+
+class Quantity(NamedTuple):
+    kind: int
+    side: float  # the survival function is the cdf of the mirrored law
+    log: bool
+
+
+LOGPDF, PDF = Quantity(DENSITY, 1.0, True), Quantity(DENSITY, 1.0, False)
+LOGCDF, CDF = Quantity(TAIL, 1.0, True), Quantity(TAIL, 1.0, False)
+LOGSF, SF = Quantity(TAIL, -1.0, True), Quantity(TAIL, -1.0, False)
+
+
+def evaluate(
+    table: Source,
+    quantity: Quantity,
+    x: ArrayLike,
+    alpha: ArrayLike,
+    beta: ArrayLike,
+    loc: ArrayLike,
+    scale: ArrayLike,
+    parameterization: str,
+) -> Values:
+    kind, side, log = quantity
+    if (
+        isinstance(x, _NUMBER)
+        and isinstance(alpha, _NUMBER)
+        and isinstance(beta, _NUMBER)
+        and isinstance(loc, _NUMBER)
+        and isinstance(scale, _NUMBER)
+        and parameterization in ("S0", "S1")
+    ):
+        law = float(alpha), float(beta), float(loc), float(scale)
+        value = look_up_number(table._doubles, kind, side, parameterization == "S1", float(x), *law)
+        if value < math.inf:  # or else the arrays' checks will name the cause
+            return np.float64(value) if log else np.exp(value)
+
+    points = Points.of(x, alpha, beta, loc, scale, parameterization)
+    out = np.empty(points.x.size)
+
+    def work(piece: Points, place: slice) -> None:
+        z, beta, values = piece.standard(piece.scaled()), piece.beta, out[place]
+        if side < 0:
+            z, beta = flat(-z, z.shape), flat(-beta, beta.shape)
+        # The kernel notices a bad α or β at no cost; only then is it looked for.
+        if not lookup(table.data, kind, *route(piece.s1), z, piece.alpha, beta, values):
+            check_ranges(table, points.alpha, points.beta)
+        if kind == DENSITY and piece.is_scaled:
+            values -= np.log(piece.scale)
+        if not log:
+            np.exp(values, out=values)
+
+    points.in_pieces(work)
+    return points.shaped(out)

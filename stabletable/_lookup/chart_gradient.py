@@ -1,0 +1,247 @@
+"""The log density's derivatives from the charts, by the chain rule through `charts`' formula.
+
+Beside α = 2 and |β| = 1 the log density is steep, but each of a chart's terms is smooth there.
+"""
+
+import math
+import sys
+
+import numpy as np
+
+from .._integral.tangent import excess, tangent
+from .._native.elementary import exp, log, sin
+from .._native.jit import helper, inline
+from .._native.memory import Doubles, advance, stack
+from .charts import (
+    BODY_REACH,
+    CEILING,
+    EDGE_REACH,
+    PEAK_CENTRE,
+    PEAK_REACH,
+    PEAK_WIDTH,
+    edge_depth,
+    edge_unit,
+)
+from .layout import BODY, DENSITY, Points, cells_per_unit
+from .parts import (
+    ALPHA,
+    BETA,
+    EDGE_ALPHA,
+    EDGE_PLACE,
+    ENVELOPE,
+    POINT,
+    REST_ALPHA,
+    REST_BETA,
+    REST_PLACE,
+    SIDE,
+    TREND,
+    WEIGHT,
+    fill_parts,
+    grids,
+)
+from .queues import INDEX, QUEUE_ROOM, QUEUES_ROOM, fill_queues, fold, log_total
+from .splines import BLOCK, quintic_with_slopes
+
+Results = tuple[Doubles, Doubles, Doubles, Doubles]  # log densities, and slopes in z, α and β
+
+# Rows of `work`. The splines and their slopes come first, and `_weigh` turns each slope into
+# the log density's own derivative with respect to that coordinate.
+_EDGE, _EDGE_BY_ALPHA, _EDGE_BY_PLACE = range(0, 3 * BLOCK, BLOCK)
+_REST, _REST_BY_ALPHA, _REST_BY_BETA, _REST_BY_PLACE = range(3 * BLOCK, 7 * BLOCK, BLOCK)
+_BY_TREND, _BY_WEIGHT = range(7 * BLOCK, 9 * BLOCK, BLOCK)
+_VALUE, _BY_POINT, _BY_ALPHA, _BY_BETA, _ROOM = range(9 * BLOCK, 14 * BLOCK, BLOCK)
+
+_LARGEST = sys.float_info.max  # a steeper slope is given as this
+_SERIES_BELOW = 1e-4  # of a term that cancels in its closed form
+# Where x and d log f / d log x are both this small, the peak chart's error would show in the
+# slope. It is larger in the chart's last stretch of α.
+_FLAT_TOP, _FLAT_TOP_BY_SEAM, _BY_SEAM = 4e-3, 0.04, 0.62
+_NODES, _TERMS_ROOM = 32, 64  # of the contour, evaluated together
+_NEARLY_ONE = 1.0 - 1e-7  # of β: beyond it the contour's integrals cancel, and their ratio stays
+
+
+@inline
+def _finite(slope: float) -> float:
+    return _LARGEST if slope > _LARGEST else (-_LARGEST if slope < -_LARGEST else slope)
+
+
+@inline
+def _times(factor: float, slope: float) -> float:
+    """A product in which 0 wins over an overflow."""
+    return 0.0 if (factor == 0.0) | (slope == 0.0) else _finite(factor * slope)
+
+
+@helper
+def _weigh(table: Doubles, chart: int, block: Doubles, count: int, work: Doubles) -> None:
+    """The log of edge + weight·rest, and its derivatives with respect to each ingredient."""
+    edge, edge_axes, rest, rest_axes = grids(table, chart, DENSITY)
+    quintic_with_slopes(edge, edge_axes, advance(block, EDGE_ALPHA), count, advance(work, _EDGE))
+    quintic_with_slopes(rest, rest_axes, advance(block, REST_ALPHA), count, advance(work, _REST))
+    for k in range(count):
+        work[_EDGE_BY_ALPHA + k] *= cells_per_unit(edge_axes[0], block[EDGE_ALPHA + k])
+        work[_EDGE_BY_PLACE + k] *= cells_per_unit(edge_axes[1], block[EDGE_PLACE + k])
+        work[_REST_BY_ALPHA + k] *= cells_per_unit(rest_axes[0], block[REST_ALPHA + k])
+        work[_REST_BY_BETA + k] *= cells_per_unit(rest_axes[1], block[REST_BETA + k])
+        work[_REST_BY_PLACE + k] *= cells_per_unit(rest_axes[2], block[REST_PLACE + k])
+    for k in range(count):
+        weight, fall = block[WEIGHT + k], exp(block[TREND + k] + work[_EDGE + k])
+        total = log_total(CEILING - fall, weight, work[_REST + k])
+        root = exp(-0.5 * total)  # 1 / total may overflow where its products do not
+        by_rest = _times(_times(weight, root), root)
+        work[_VALUE + k] = block[ENVELOPE + k] + total
+        work[_BY_TREND + k] = -_times(exp(CEILING - fall - total), fall)
+        work[_BY_WEIGHT + k] = _times(work[_REST + k] * root, root)
+        work[_REST_BY_ALPHA + k] *= by_rest
+        work[_REST_BY_BETA + k] *= by_rest
+        work[_REST_BY_PLACE + k] *= by_rest
+
+
+@inline
+def _depth_and_slopes(z: float, alpha: float) -> tuple[float, float, float]:
+    """The body's edge coordinate, and its derivatives in z and α."""
+    tan, gap = tangent(alpha), excess(alpha)
+    unit, lift = edge_unit(alpha, tan[0]), max(gap, 0.0)
+    depth, base = edge_depth(z, alpha, tan)
+    turn = -tan[0] - 0.5 * math.pi * gap * (1.0 + tan[0] * tan[0])
+    lift_cubed = lift * lift * lift
+    unit_slope = 16.0 / math.pi * lift_cubed * lift_cubed * lift
+    unit_slope += -math.pi / 3.0 * gap if abs(gap) < _SERIES_BELOW else turn
+    by_z, reduced = 1.0 / (unit * base), z / unit
+    series = reduced * reduced * (2.0 / 3.0 * gap * reduced - 0.5)
+    by_gap = series if abs(gap * reduced) < _SERIES_BELOW else (z * by_z - depth) / gap
+    return depth, by_z, by_gap - reduced * by_z * unit_slope
+
+
+@helper
+def _body_slopes(block: Doubles, count: int, work: Doubles) -> None:
+    for k in range(count):
+        z, alpha, beta = block[POINT + k], block[ALPHA + k], block[BETA + k]
+        depth, depth_by_z, depth_by_alpha = _depth_and_slopes(z, alpha)
+        distance, by_trend, by_weight = log(1.0 + z), work[_BY_TREND + k], work[_BY_WEIGHT + k]
+        steepness = alpha + (work[_EDGE_BY_PLACE + k] if depth < EDGE_REACH else 0.0)
+        by_distance = (work[_REST_BY_PLACE + k] if distance < BODY_REACH else 0.0) - alpha - 1.0
+        trend_by_alpha = depth + work[_EDGE_BY_ALPHA + k] + steepness * depth_by_alpha
+        work[_BY_POINT + k] = by_distance / (1.0 + z) + _times(by_trend, steepness * depth_by_z)
+        work[_BY_ALPHA + k] = (
+            _times(by_trend, trend_by_alpha)
+            - _times(by_weight, 1.0 + beta)
+            + (work[_REST_BY_ALPHA + k] - distance)
+        )
+        work[_BY_BETA + k] = _times(by_weight, 2.0 - alpha) + work[_REST_BY_BETA + k]
+
+
+@helper
+def _peak_slopes(block: Doubles, count: int, work: Doubles) -> None:
+    """At a fixed S1 abscissa."""
+    for k in range(count):
+        x, alpha, beta = max(block[POINT + k], 1e-300), block[ALPHA + k], block[BETA + k]
+        tan = tangent(alpha)[0]
+        square = 1.0 + beta * tan * beta * tan
+        log_x, log_secant, by_trend = log(x), 0.5 * log(square), work[_BY_TREND + k]
+        level = alpha * log_x - log_secant - PEAK_CENTRE
+        small = exp(-abs(level))
+        rising = (1.0 if level > 0.0 else small) / (1.0 + small)  # the slope of `above`
+        above = max(level, 0.0) + log(1.0 + small)
+        on_axis = abs(level) < PEAK_WIDTH * math.sinh(PEAK_REACH)
+        place_slope = 1.0 / math.sqrt(level * level + PEAK_WIDTH**2) if on_axis else 0.0
+        trend_by_level = work[_EDGE_BY_PLACE + k] * place_slope - (1.0 - rising) / (1.0 - alpha)
+        by_level = work[_REST_BY_PLACE + k] * place_slope - (1.0 + 1.0 / alpha) * rising
+        by_level += _times(by_trend, trend_by_level)
+        by_skew = -(by_level + 1.0 / alpha) * beta * tan / square
+        work[_VALUE + k] += log(1.0 + beta)
+        work[_BY_POINT + k] = _finite(by_level * alpha / x)
+        work[_BY_ALPHA + k] = (
+            by_level * log_x
+            + by_skew * beta * 0.5 * math.pi * (1.0 + tan * tan)
+            + (above + log_secant + PEAK_CENTRE) / (alpha * alpha)
+            + _times(by_trend, work[_EDGE_BY_ALPHA + k] + block[TREND + k] / (1.0 - alpha))
+            + work[_REST_BY_ALPHA + k]
+        )
+        work[_BY_BETA + k] = (
+            by_skew * tan + work[_REST_BY_BETA + k] + 1.0 / (1.0 + beta) - work[_BY_WEIGHT + k]
+        )
+
+
+@inline
+def _sin(x: float) -> float:
+    """For any x, but with an absolute error that grows with it."""
+    turns = np.rint(x / math.pi)
+    size = sin(min(max(x - math.pi * turns, -2.0), 2.0))
+    return size if 0.5 * turns == np.rint(0.5 * turns) else -size
+
+
+@helper
+def _slope_on_top(x: float, alpha: float, beta: float) -> float:
+    """d log f / dx for a small x >= 0 in S1, where the peak chart, which runs in log x, is flat.
+
+    It is the ratio of two Fourier integrals, each by the trapezoid rule along the ray on which
+    both of its exponents decay alike.
+    """
+    if x == 0.0 and beta == 0.0:
+        return 0.0
+    tan, beta = math.tan(0.5 * math.pi * alpha), min(beta, _NEARLY_ONE)
+    angle = math.atan2((1.0 + beta) * tan, 1.0 - beta * tan * tan) / (1.0 + alpha)
+    log_secant = 0.5 * math.log1p(beta * tan * beta * tan)
+    cosine, sine, step = math.cos(angle), math.sin(angle), 0.16 * alpha * (0.5 * math.pi - angle)
+    terms, density, slope = stack(_TERMS_ROOM), 0.0, 0.0
+    for first in range(int(-3.5 / step), int(5.5 / step), _NODES):
+        for k in range(_NODES):
+            squeeze = exp(-(first + k) * step)
+            log_power = (first + k) * step - squeeze
+            power, radius = exp(log_power), exp((log_power - log_secant) / alpha)
+            size = (1.0 + squeeze) * radius * exp(-(x * radius + power) * cosine)
+            phase = (power - x * radius) * sine + angle
+            terms[k], terms[_NODES + k] = size * _sin(phase), size * radius * _sin(phase + angle)
+        for k in range(_NODES):
+            density += terms[k]
+            slope -= terms[_NODES + k]
+    return slope / density
+
+
+@helper
+def _finish_peak(s1_below: float, block: Doubles, count: int, work: Doubles) -> None:
+    """Mend the slope on the peak's flat top, and let ζ move for abscissae that came in S0."""
+    for k in range(count):
+        x, flat = block[POINT + k], _FLAT_TOP if block[ALPHA + k] < _BY_SEAM else _FLAT_TOP_BY_SEAM
+        if x < flat and abs(x * work[_BY_POINT + k]) < flat:
+            work[_BY_POINT + k] = _slope_on_top(x, block[ALPHA + k], block[BETA + k])
+    for k in range(count):
+        tan = tangent(block[ALPHA + k])[0]
+        by_skew = 0.0 if block[ALPHA + k] < s1_below else work[_BY_POINT + k]
+        work[_BY_ALPHA + k] += _times(by_skew, block[BETA + k] * 0.5 * math.pi * (1.0 + tan * tan))
+        work[_BY_BETA + k] += _times(by_skew, tan)
+
+
+@helper
+def complete_gradients(
+    table: Doubles, s1_below: float, points: Points, step: int, size: int, out: Results
+) -> bool:
+    """Fill in the points whose slope in z is NaN, and say if all α and β were valid.
+
+    A log density that is there already stays, so that it is the one that a lookup gives.
+    """
+    queues, work = stack(QUEUES_ROOM), stack(_ROOM)
+    i, valid = 0, True
+    while i < size:
+        i, counts, sound = fill_queues(table, DENSITY, points, step, i, size, out[1], queues)
+        valid &= sound
+        for chart in range(2):
+            block, count = advance(queues, chart * QUEUE_ROOM), counts[chart]
+            if not count:
+                continue
+            whole = fold(chart, s1_below, block, count)
+            fill_parts(table, chart, DENSITY, block, whole)
+            _weigh(table, chart, block, whole, work)
+            if chart == BODY:
+                _body_slopes(block, whole, work)
+            else:
+                _peak_slopes(block, whole, work)
+                _finish_peak(s1_below, block, whole, work)
+            for k in range(count):
+                index, value = int(block[INDEX + k]), work[_VALUE + k]
+                known = 1.0 if value > -math.inf else math.nan
+                out[0][index] = value if math.isnan(out[0][index]) else out[0][index]
+                out[1][index] = known * _finite(work[_BY_POINT + k]) * block[SIDE + k]
+                out[2][index] = known * _finite(work[_BY_ALPHA + k])
+                out[3][index] = known * _finite(work[_BY_BETA + k]) * block[SIDE + k]
+    return valid
