@@ -1,4 +1,4 @@
-"""Run the code of docs/examples.md on the files in a folder, and redraw the page's pictures."""
+"""Run the manual's examples on the files in a folder, and redraw their pictures."""
 
 import argparse
 import contextlib
@@ -11,6 +11,7 @@ from typing import Any
 from PIL import Image
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
+PAGES = ("examples.md", "forecasts.md")
 WIDTH = 900  # pixels
 
 
@@ -27,20 +28,22 @@ def run_page(page: str) -> dict[str, Any]:
     return variables
 
 
-def copy_inputs(source: Path, target: Path) -> None:
-    for name in re.findall(r'read_series\(\s*"(.+?)"', "".join(blocks("examples.md", "python"))):
-        shutil.copyfile(source / name, target / name)
+def copy_inputs(source: Path, target: Path, page: str = PAGES[0]) -> None:
+    for name in re.findall(r'read_series\(\s*"(.+?)"', "".join(blocks(page, "python"))):
+        shutil.copyfile(min(source.rglob(name)), target / name)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds the four files that the page names")
-    folder = parser.parse_args().folder
+    parser.add_argument("folder", type=Path, help="holds the files that the pages name")
+    parser.add_argument("--page", choices=PAGES, help="by default all")
+    options = parser.parse_args()
     (DOCS / "images").mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
-        copy_inputs(folder, Path(scratch))
-        with contextlib.chdir(scratch):
-            run_page("examples.md")
+        for page in [options.page] if options.page else PAGES:
+            copy_inputs(options.folder, Path(scratch), page)
+            with contextlib.chdir(scratch):
+                run_page(page)
         for path in Path(scratch).glob("*.png"):
             with Image.open(path) as picture:
                 size = WIDTH, picture.height * WIDTH // picture.width

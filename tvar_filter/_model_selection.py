@@ -189,7 +189,8 @@ def select_model(
         return run_series(model._spec, options, seen.values, seen.exog, progress=progress).trace
 
     search = _Search(seen, first, min(longest, len(seen.values) // 3), filtered)
-    _choose_seasons(search, calendar, shown, len(seen.values))
+    if "season" not in settings:
+        _choose_seasons(search, calendar, shown, len(seen.values))
     if not settings.keys() & _OF_A_LAW:
         for law in LAWS:
             search.consider(noise=law)

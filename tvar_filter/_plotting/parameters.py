@@ -32,6 +32,8 @@ def plot_result(
 ) -> Any:
     """Draw the series with its events, and each parameter with its interval.
 
+    A model with seasons gets a panel for the cycle too.
+
     Args:
         result: From `filter` or `smooth`.
         path: Where to save the figure: PNG, PDF or SVG, by its suffix.
@@ -47,7 +49,8 @@ def plot_result(
     if truth is not None and len(truth) != len(result.y):
         raise SettingError(f"truth has {len(truth):,} rows, and the result {len(result.y):,}")
     anomalies = None if false_alarm_rate is None else events.anomalies(result, false_alarm_rate)
-    heights = [2.0] + [1.0 if len(names) == 1 else 1.8 for names in panels]
+    series = [2.0, 1.2][: 1 + bool(result._spec.season)]
+    heights = series + [1.0 if len(names) == 1 else 1.8 for names in panels]
     figure = canvas.new_figure(path, 0.9 + 1.1 * sum(heights))
     column = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     time = canvas.TimeAxis(result.y)
@@ -55,8 +58,11 @@ def plot_result(
     _draw_series(column[0], time.x, result, anomalies)
     if false_alarm_rate is not None:
         _draw_incidents(column[0], time.x, result, min(false_alarm_rate, HIGHEST_RATE))
-    for axes, names in zip(column[1:], panels, strict=True):
-        _draw_parameters(axes, time.x, result, names, truth, axes is column[1])
+    if result._spec.season:
+        canvas.line(column[1], time.x, result.cycle, color=canvas.BLUE, linewidth=0.7)
+        canvas.style(column[1], "cycle")
+    for axes, names in zip(column[len(series) :], panels, strict=True):
+        _draw_parameters(axes, time.x, result, names, truth, axes is column[len(series)])
     jumps = time.x[[] if result._spec.paper else [p.position for p in changes.listed(result)]]
     few = len(jumps) <= _MOST_JUMPS
     for axes in column[: None if few else 1] if len(jumps) else ():

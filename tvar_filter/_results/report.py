@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from tvar_filter._results import changes, events
 from tvar_filter._results.estimates import Estimates
 from tvar_filter._running.time_order import disorder
-from tvar_filter._seasons.lengths import spectral_lengths
+from tvar_filter._seasons.lengths import is_harmonic, spectral_lengths
 
 Array = NDArray[np.float64]
 _FEW_SCORED = 100
@@ -66,7 +66,8 @@ def _about_the_predictions(result: Estimates) -> list[str]:
             "intervals and false-alarm rates are off. Try another order, a transform such as "
             "logarithms or differences, or another noise law."
         )
-    if cycles := spectral_lengths(result.pit.to_numpy()[result.startup :], _CLEAR_CYCLE, most=1):
+    cycles = spectral_lengths(result.pit.to_numpy()[result.startup :], _CLEAR_CYCLE, most=1)
+    if cycles and not any(is_harmonic(cycles[0], season) for season in result._spec.season):
         found.append(
             f"The prediction errors show a cycle of about {cycles[0]:,} rows. Try that as "
             "a season; select_model chooses the seasons."
