@@ -9,10 +9,7 @@ from numpy.typing import NDArray
 
 from .kernels import banded
 from .laws import fit_student
-from .windows import least_squares, local_mean, local_regression, local_variance
-
-Array = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from .windows import Array, Mask, local_mean, local_regression, local_variance
 
 LEAD_IN = 3  # a piece begins with missing values, so many times the longest lag
 _SHORTEST_HOP = 8
@@ -32,7 +29,7 @@ class Problem:
 
     y: Array
     lags: NDArray[np.int64]  # 0, then the model's
-    known: Array  # the weights after the first, or NaN
+    known: Array  # the weights that are given, and NaN for the others
     constant: Mask  # which of them are one for the whole piece
     least_variance: float
 
@@ -164,17 +161,18 @@ def _fitted(
     """Each equation is `counted` in part, and the readings `revealed` part of its innovation."""
     part = np.where(problem.empty, 0.0, counted)
     weight, seen = part * weight, part * revealed
+    stretch = part.sum() / seen.sum()
     terms = problem.terms(belief.mean)
     sums = (terms * problem.by_block(weight)[:, None]) @ terms.transpose(0, 2, 1)
     banded.add_covariances(problem.lags, problem.hop, weight, belief.band, sums)
-    overall = least_squares(sums.sum(axis=0, keepdims=True), problem.known)[0, 1:]
-    known = np.where(problem.constant, overall, problem.known)
-    weights = local_regression(sums, problem.by_block(seen).sum(axis=1), known)
+    weights = local_regression(
+        sums, problem.by_block(seen).sum(axis=1), problem.known, problem.constant, stretch
+    )
     _damp_in_gaps(problem, weights)
 
     squares = part * dataclasses.replace(fit, weights=weights).innovations(terms) ** 2
     variance = local_variance(
-        squares, seen, _student_weight(fit, seen), fit.degrees, problem.least_variance
+        squares, seen, _student_weight(fit, seen), fit.degrees, problem.least_variance, stretch
     )
     squares /= variance
     telling = seen > 0.5 * seen.mean()

@@ -1,15 +1,15 @@
 """A series' cycles, from the periods on both sides of each row."""
 
+from collections.abc import Iterator
+
 import numpy as np
-from numpy.typing import NDArray
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
-from .windows import around
-
-Array = NDArray[np.float64]
+from .windows import Array, around
 
 _WINDOWS = (0.7, 2.0, 6.0, 1e6)  # in periods
 _SHRINKINGS = (1e-9, 0.3, 1.0, 3.0)  # periods of no cycle at all, imagined beside those seen
+_BLURS = (0.1, 0.7, 1.5, 3.0, 8.0)  # in rows
 _CLIP = 5.0  # in median distances: a value farther from the profile counts for less
 _PASSES = 3
 
@@ -41,13 +41,22 @@ def _level(y: Array, weight: Array, period: int) -> Array:
 
 
 def _profile(y: Array, weight: Array, period: int) -> Array:
-    """The mean of the same phase in other periods, over the window that predicts it best."""
-    values, weights = (np.pad(a, (0, -len(y) % period)).reshape(-1, period) for a in (y, weight))
-    best, least = np.zeros_like(values), np.sum(weights * np.abs(values))
-    for length in _WINDOWS:
-        total, mass = around(weights * values, length), around(weights, length)
-        for shrinking in _SHRINKINGS:
-            profile = total / (mass + shrinking)
-            if (error := np.sum(weights * np.abs(values - profile))) < least:
-                best, least = profile, error
-    return best.ravel()[: len(y)]
+    """The mean of nearby phases in other periods, over the windows that predict it best."""
+
+    def by_period(values: Array) -> Array:
+        return np.pad(values, (0, -len(y) % period)).reshape(-1, period)
+
+    def error(profile: Array) -> float:
+        """A long gap needs the right heights, and a short one the right steps."""
+        left = y - profile
+        return float((weight @ np.abs(left)) * ((weight[1:] * weight[:-1]) @ np.abs(np.diff(left))))
+
+    def candidates() -> Iterator[Array]:
+        yield np.zeros(len(y))
+        for length in _WINDOWS:
+            sums = [around(by_period(a), length).ravel()[: len(y)] for a in (weight * y, weight)]
+            for blur in (blur for blur in _BLURS if blur < period / 8 or blur == _BLURS[0]):
+                total, mass = (gaussian_filter1d(a, blur) for a in sums)
+                yield from (total / (mass + shrinking) for shrinking in _SHRINKINGS)
+
+    return min(candidates(), key=error)

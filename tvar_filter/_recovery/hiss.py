@@ -19,15 +19,17 @@ from .laws import VARIANCES, Stable
 
 ROUNDS = 8
 LOUD = 0.02  # of the signal's variance
+_PREDICTABLE = 0.2  # of it too: with larger misfits, impulses might as well be innovations
 _SETTLING = 3  # rounds in which the fit lets go of the noise, before its scale is learned
 _ALPHAS = (0.6, 0.8, 1.0, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.7, 1.8, 1.9, 1.95, 2.0)
 _SCALE_STEP = 0.15  # in its logarithm
 _QUIET = 0.1  # the quantile of the usual misfits that bounds the noise
 _FIRST_SHARE = 0.64  # of that bound is the first guess at the noise's variance
 _VISIBLE = 5.0  # usual misfits: every impulse of this size is found
-_FEWEST_IMPULSES, _LEAST_SHARE = 6, 0.004
-_TAIL_ALPHAS = (0.8, 1.1, 1.4, 1.7, 1.9)
-_OWN_SIZE = 0.25  # nats an impulse: what a scale of their own must gain over a bare tail
+_FEWEST_IMPULSES = 5
+_TAIL_ALPHAS = (0.8, 1.0, 1.2, 1.4, 1.6, 1.8)
+_TAIL_SCALES, _OWN_SCALES = np.geomspace(0.45, 0.75, 6), np.geomspace(1, 1e6, 50)  # in misfits
+_OWN_LAW = 0.5  # nats an impulse: what a law of their own must gain over that tail
 _WHITE_EVIDENCE = 8.0  # nats
 
 
@@ -35,11 +37,14 @@ def suspect(problem: Problem, table: Table, found: Findings) -> tuple[Fit, float
     """A first fit and a first variance of the noise, if there is noise on every sample."""
     present, usual = ~problem.missing, misfits(problem, found)[1]
     bound = float(np.quantile(usual[present], _QUIET)) ** 2
-    if bound > LOUD * found.belief.mean[present].var() and (white := _white_floor(problem, found)):
+    variance = found.belief.mean[present].var()
+    if bound > LOUD * variance > 0 and (white := _white_floor(problem, found)):
         return white
+    if bound > _PREDICTABLE * variance:
+        return None
     sizes = (np.abs(problem.guess - found.belief.mean) / usual)[found.probability > 0.5]
     sizes = sizes[sizes > _VISIBLE]
-    if len(sizes) >= max(_FEWEST_IMPULSES, _LEAST_SHARE * present.sum()) and _is_tail(table, sizes):
+    if len(sizes) >= _FEWEST_IMPULSES and _is_tail(table, sizes, int(present.sum())):
         return found.fit, _FIRST_SHARE * bound
     return None
 
@@ -61,7 +66,7 @@ def remove(
         best, step = _likeliest(laws.thinned(distance), laws.thinned(doubt), scale, mixtures)
         scale *= math.exp(step * (done >= _SETTLING))
         noise[present] = _implied_variance(distance, doubt, scale, mixtures[:, best])
-        fit = refit(problem, believe(problem, fit, noise), fit)
+        fit = refit(problem, belief, fit)
     return believe(problem, fit, noise), fit, Stable(float(alphas[best]), scale)
 
 
@@ -91,13 +96,17 @@ def _implied_variance(distance: Array, doubt: Array, scale: float, mixture: Arra
     return np.where(distance**2 > scale**2 * VARIANCES[-1], distance**2, implied)
 
 
-def _is_tail(table: Table, sizes: Array) -> bool:
-    """Whether the impulses pile up at the least size that shows, as the tail of smaller noise."""
-    sizes = laws.thinned(sizes, 300)
-    alphas, scales = laws.alphas(table, _TAIL_ALPHAS)[:, None], np.geomspace(1, 1e6, 50)
-    likelihood = np.mean(table.logpdf(sizes[:, None, None], alphas, 0, 0, scales), axis=0)
-    likelihood -= table.logsf(_VISIBLE, alphas, 0, 0, scales)
-    return bool(likelihood.max() - likelihood[:, 0].max() < _OWN_SIZE)
+def _is_tail(table: Table, sizes: Array, count: int) -> bool:
+    """Whether these impulses, among `count` samples, are the tail of the noise in the misfits.
+
+    Their number and their sizes must both fit about as well as under a law of their own.
+    """
+    share, sizes = len(sizes) / count, laws.thinned(sizes, 300)[:, None, None]
+    alphas = laws.alphas(table, _TAIL_ALPHAS)[:, None]
+    own, tail = (alphas, 0, 0, _OWN_SCALES), (alphas, 0, 0, _TAIL_SCALES)
+    as_own = np.mean(table.logpdf(sizes, *own), axis=0) - table.logsf(_VISIBLE, *own)
+    as_tail = np.mean(table.logpdf(sizes, *tail), axis=0) - 2 * table.sf(_VISIBLE, *tail) / share
+    return bool(as_own.max() + math.log(share / 2) - 1 - as_tail.max() < _OWN_LAW)
 
 
 def _white_floor(problem: Problem, found: Findings) -> tuple[Fit, float] | None:

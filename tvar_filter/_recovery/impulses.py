@@ -16,6 +16,7 @@ from .laws import Stable
 
 ROUNDS = 4
 SUSPECT = 0.1  # a sample more likely damaged than this is kept out of the next fit
+LEAST_EVIDENCE = 15.0  # nats for damage, without which the search's findings are dropped
 _ALPHAS = (0.8, 1.1, 1.4, 1.7)
 _PRIOR_SIZES = (1.0, 3.0)  # impulses imagined before any is seen, in spreads of the series
 _PRIOR_STARTS, _PRIOR_STAY = 0.1, 0.03  # likewise, counts of starts and of continuations
@@ -25,6 +26,17 @@ _WIDE, _NARROW = 201, 41  # samples, over which a misfit's usual size is a media
 _CLICK_LOG_DENSITY = -9.0  # a misfit below this may be a click, and is no sign of heavy tails
 _NEVER = 1e-300
 _GAUSSIAN_MEDIAN = 0.6745
+
+
+class Temper(NamedTuple):
+    """How the signal's own large innovations come."""
+
+    wild_share: float  # of the innovations are Cauchy's
+    trust: float  # how far a large one foretells more
+
+
+CLUSTERED = Temper(wild_share=1e-3, trust=0.5)  # as at the onset of a sound
+LONE = Temper(wild_share=0.03, trust=0.0)  # as from a stable law
 
 
 class Switch(NamedTuple):
@@ -40,7 +52,6 @@ class Findings(NamedTuple):
     probability: Array
     fit: Fit
     belief: Belief
-    evidence: float  # the log of the likelihood's ratio to that without damage
 
     def noise(self, problem: Problem, threshold: float) -> Array:
         """The noise's variances, if what is more likely damaged than `threshold` is damaged."""
@@ -52,15 +63,27 @@ def find(problem: Problem, table: Table) -> Findings:
     suspect = _stands_out(problem.guess)
     fit, signal = first_fit(problem, suspect), problem.bridged(suspect | problem.missing)
     switch = Switch(Stable(float(laws.alphas(table, (1.0,))[0]), 1.0), 1e-3, 0.5)
-    for left in reversed(range(ROUNDS)):
-        probability, likelihood = _search(problem, table, fit, switch)
-        belief = believe(problem, fit, _noise(problem, probability > SUSPECT, switch.law, signal))
+    for done in range(1, ROUNDS + 1):
+        probability, likelihood = _search(problem, table, fit, CLUSTERED, switch)
+        before, suspect = suspect, probability > SUSPECT
+        # Where the search is unsure, it may have blamed a neighbour.
+        suspect |= ndimage.binary_dilation(suspect & (probability < 1 - SUSPECT))
+        belief = believe(problem, fit, _noise(problem, suspect, switch.law, signal))
         signal, switch = belief.mean, _learn(problem, table, probability, belief)
-        if not left or probability.max() <= SUSPECT:
+        if done == ROUNDS or np.array_equal(suspect, before):
             break
         fit = refit(problem, belief, fit)
-    undamaged = _search(problem, table, fit, switch._replace(start=_NEVER, stay=_NEVER))[1]
-    return Findings(switch, probability, fit, belief, likelihood - undamaged)
+    never = switch._replace(start=_NEVER, stay=_NEVER)
+    undamaged = max(_search(problem, table, fit, t, never)[1] for t in (CLUSTERED, LONE))
+    if likelihood - undamaged < LEAST_EVIDENCE:
+        probability = np.zeros(len(signal))
+        switch = _learn(problem, table, probability, belief)
+    return Findings(
+        switch,
+        probability,
+        fit,
+        believe(problem, fit, _noise(problem, probability > SUSPECT, switch.law, signal)),
+    )
 
 
 def look_again(problem: Problem, table: Table, found: Findings) -> Findings:
@@ -113,7 +136,9 @@ def _noise(problem: Problem, damaged: Mask, law: Stable, signal: Array) -> Array
     return np.where(damaged, law.core + (problem.guess - signal) ** 2, 0.0)
 
 
-def _search(problem: Problem, table: Table, fit: Fit, switch: Switch) -> tuple[Array, float]:
+def _search(
+    problem: Problem, table: Table, fit: Fit, temper: Temper, switch: Switch
+) -> tuple[Array, float]:
     """Each sample's probability of damage, and the series' log likelihood."""
     reach, (law, start, stay) = problem.reach, switch
     patterns, children = kernel.room(len(problem.y), reach)
@@ -122,7 +147,8 @@ def _search(problem: Problem, table: Table, fit: Fit, switch: Switch) -> tuple[A
     variance = fit.variance.copy()
     variance[: LEAD_IN * reach] *= _OPEN_START
     tables = kernel.Laws(
-        innovation=laws.tabulated_student(min(fit.degrees, _MOST_DEGREES)),
+        innovation=laws.tabulated_student(min(fit.degrees, _MOST_DEGREES), temper.wild_share),
+        trust=temper.trust,
         impulse=laws.tabulated_stable(table, law.alpha),
         impulse_variance=law.core,
         log_switch=np.log([[1 - start, start], [1 - stay, stay]]),
@@ -145,7 +171,7 @@ def _learn(problem: Problem, table: Table, probability: Array, belief: Belief) -
 
     starts = np.maximum(np.diff(probability), 0).sum()
     kept = probability * damaged
-    stays = np.minimum(kept[1:], kept[:-1]).sum()
+    stays = max(np.minimum(kept[1:], kept[:-1]).sum() - 1, 0)  # no run is its own precedent
     return Switch(
         Stable(float(alphas[row]), float(scales[column])),
         start=(starts + _PRIOR_STARTS) / np.count_nonzero(~problem.missing),

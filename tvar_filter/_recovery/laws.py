@@ -15,7 +15,6 @@ from .kernels.search import KNOTS_A_NAT
 Array = NDArray[np.float64]
 
 DEGREES = (1.5, 2.0, 3.0, 4.0, 6.0, 10.0, 30.0)  # of freedom, that Student's law may have
-WILD_SHARE = 1e-3  # of the innovations may be Cauchy's, as at a sudden onset
 VARIANCES = 2 * 3.0 ** np.arange(-3, 15)  # of the Gaussians that make a stable law, in scales²
 _SQUARES = np.expm1(np.arange(100 * KNOTS_A_NAT) / KNOTS_A_NAT)  # where the search has its knots
 _MOST_VALUES = 4000  # a law is fitted to no more
@@ -64,10 +63,10 @@ def fit_student(squares: Array, floor: float = -math.inf) -> tuple[float, float]
 
 
 @functools.cache
-def tabulated_student(degrees: float) -> Array:
-    """The innovations' law, as the search takes it."""
-    usual, wild = student(_SQUARES, degrees), student(_SQUARES, 1) + math.log(WILD_SHARE)
-    log_density = np.logaddexp(usual + math.log1p(-WILD_SHARE), wild)
+def tabulated_student(degrees: float, wild_share: float) -> Array:
+    """Student's law with a share of Cauchy's, as the search takes it."""
+    usual, wild = student(_SQUARES, degrees), student(_SQUARES, 1) + math.log(wild_share)
+    log_density = np.logaddexp(usual + math.log1p(-wild_share), wild)
     share = np.exp(wild - log_density)
     stretch = (1 - share) * (degrees + _SQUARES) / (degrees + 1) + share * (1 + _SQUARES) / 2
     return np.column_stack([log_density, stretch])

@@ -10,7 +10,6 @@ from . import hiss, impulses
 from .autoregression import Array, Fit, Problem, believe, first_fit, refit
 from .laws import Stable
 
-LEAST_EVIDENCE = 8.0  # nats for damage, below which a piece is left as it is
 _FILL_ROUNDS, _MORE_ROUNDS = 2, 12  # the more, by the square of the share of broken equations
 _THRESHOLDS = (0.125, 0.375, 0.625, 0.875)
 
@@ -40,15 +39,11 @@ def clean(problem: Problem, table: Table) -> Estimate:
     if start := hiss.suspect(problem, table, found):
         belief, fit, law = hiss.remove(problem, table, found, *start)
         return Estimate(belief.mean, belief.variance, found.probability, fit, law, 1.0)
-    if found.evidence < LEAST_EVIDENCE:
-        doubted = np.minimum(found.probability, _THRESHOLDS[0])
-        return fill(problem, table)._replace(probability=doubted)
     found = impulses.look_again(problem, table, found)
     # The mean over thresholds repairs each sample as far as it is likely to be damaged.
     beliefs = (believe(problem, found.fit, found.noise(problem, t)) for t in _THRESHOLDS)
     means, variances = np.array([(b.mean, b.variance) for b in beliefs]).transpose(1, 0, 2)
     variance = np.where(variances.any(axis=0), variances.mean(axis=0) + means.var(axis=0), 0.0)
     share = float(found.probability[~problem.missing].mean())
-    return Estimate(
-        means.mean(axis=0), variance, found.probability, found.fit, found.switch.law, share
-    )
+    law = found.switch.law if found.probability.max() > _THRESHOLDS[0] else None
+    return Estimate(means.mean(axis=0), variance, found.probability, found.fit, law, share)

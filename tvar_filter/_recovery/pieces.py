@@ -114,9 +114,9 @@ def _standardised(y: Array, spec: Spec) -> tuple[Problem, float, float]:
     step = min(steps[steps > 0].min(initial=math.inf) / spread, 1.0) if steps.any() else 0.0
 
     lags, phi = (spec.lags, spec.phi) if spec.lags else ((1,), (0.0,))
-    behaviours = [*phi, spec.location]
+    behaviours = [1.0, *phi, spec.location]
     known = np.array([b if isinstance(b, float) else math.nan for b in behaviours])
-    known *= [*[-1.0] * len(lags), 1 / spread]
+    known *= [1.0, *[-1.0] * len(lags), 1 / spread]
     still = [
         isinstance(b, Constant) or (isinstance(b, Drifting) and b.rate == 0) for b in behaviours
     ]

@@ -16,7 +16,6 @@ BEAM = 12
 KNOTS_A_NAT = 8  # a law is tabulated at even steps of log(1 + z²)
 _HOPELESS = 22.0  # nats below the best pattern
 _MEMORY = 0.15  # the newest innovation's share in a pattern's recent variance
-_TRUST = 0.5  # that variance's share in the next innovation's, beside the fit's
 
 
 class Patterns(NamedTuple):
@@ -47,6 +46,7 @@ class Laws(NamedTuple):
     """Each law is a table of its log density and of the variance that its weight implies."""
 
     innovation: np.ndarray  # in units of the innovations' local deviation
+    trust: float  # the share of a pattern's recent variance in its next, beside the fit's
     impulse: np.ndarray  # in units of √2 scales
     impulse_variance: float  # 2·scale²
     log_switch: np.ndarray  # from sound or damaged, to sound or damaged
@@ -101,7 +101,7 @@ def search(
     """Run forwards from the pattern 0, and return the log likelihood of y."""
     mean, covariance, recent_variance, log_weight, history = patterns
     child_weight, child_history, innovation, total, predicted, doubt, cross, heir, share = children
-    innovation_law, impulse_law, impulse_variance, log_switch = laws
+    innovation_law, trust, impulse_law, impulse_variance, log_switch = laws
     reach = mean.shape[2]
     remembered = (1 << min(max(reach, 4), 60)) - 1
     living, now, evidence = 1, 0, 0.0
@@ -124,7 +124,7 @@ def search(
 
             # Branch.
             sound, damaged, last = 2 * k, 2 * k + 1, history[now, k] & 1
-            usual = _TRUST * recent_variance[now, k] + (1 - _TRUST) * variance[t]
+            usual = trust * recent_variance[now, k] + (1 - trust) * variance[t]
             child_history[sound] = (history[now, k] << 1) & remembered
             child_history[damaged] = child_history[sound] | 1
             child_weight[sound] = log_weight[now, k] + log_switch[last, 0]
