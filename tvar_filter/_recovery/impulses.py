@@ -55,34 +55,34 @@ class Findings(NamedTuple):
 
     def noise(self, problem: Problem, threshold: float) -> Array:
         """The noise's variances, if what is more likely damaged than `threshold` is damaged."""
-        return _noise(problem, self.probability > threshold, self.switch.law, self.belief.mean)
+        return _noise(problem, self.probability > threshold, self.switch.law)
 
 
 def find(problem: Problem, table: Table) -> Findings:
     """Search for the damage and refit without it, in turns."""
     suspect = _stands_out(problem.guess)
-    fit, signal = first_fit(problem, suspect), problem.bridged(suspect | problem.missing)
+    fit = first_fit(problem, suspect)
     switch = Switch(Stable(float(laws.alphas(table, (1.0,))[0]), 1.0), 1e-3, 0.5)
     for done in range(1, ROUNDS + 1):
         probability, likelihood = _search(problem, table, fit, CLUSTERED, switch)
         before, suspect = suspect, probability > SUSPECT
         # Where the search is unsure, it may have blamed a neighbour.
         suspect |= ndimage.binary_dilation(suspect & (probability < 1 - SUSPECT))
-        belief = believe(problem, fit, _noise(problem, suspect, switch.law, signal))
-        signal, switch = belief.mean, _learn(problem, table, probability, belief)
+        belief = believe(problem, fit, _noise(problem, suspect, switch.law))
+        switch = _learn(problem, table, probability, belief)
         if done == ROUNDS or np.array_equal(suspect, before):
             break
         fit = refit(problem, belief, fit)
     never = switch._replace(start=_NEVER, stay=_NEVER)
     undamaged = max(_search(problem, table, fit, t, never)[1] for t in (CLUSTERED, LONE))
     if likelihood - undamaged < LEAST_EVIDENCE:
-        probability = np.zeros(len(signal))
+        probability = np.zeros(len(problem.y))
         switch = _learn(problem, table, probability, belief)
     return Findings(
         switch,
         probability,
         fit,
-        believe(problem, fit, _noise(problem, probability > SUSPECT, switch.law, signal)),
+        believe(problem, fit, _noise(problem, probability > SUSPECT, switch.law)),
     )
 
 
@@ -132,8 +132,10 @@ def _stands_out(x: Array) -> Mask:
     return distance > 5 * usual + 1.5 * np.quantile(distance, 0.75)
 
 
-def _noise(problem: Problem, damaged: Mask, law: Stable, signal: Array) -> Array:
-    return np.where(damaged, law.core + (problem.guess - signal) ** 2, 0.0)
+def _noise(problem: Problem, damaged: Mask, law: Stable) -> Array:
+    """Variances that grow with the impulse, as the weights of a heavy tail do."""
+    size = problem.guess - problem.bridged(damaged | problem.missing)
+    return np.where(damaged, law.core + size**2, 0.0)
 
 
 def _search(
