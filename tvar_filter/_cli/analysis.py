@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-import stabletable
 from tvar_filter._checks import refuse_if_too_large
 from tvar_filter._errors import LabelWarning
 from tvar_filter._reading.series import Reading
@@ -21,6 +20,7 @@ from tvar_filter._reading.series import Reading
 from .arguments import run_settings
 from .console import Bars, reworded
 from .destinations import PICTURES
+from .law import describe, draw_law, fit_law, table_of
 from .regressors import with_regressors
 from .tables import as_plain, stored_times
 
@@ -44,7 +44,7 @@ class Report:
 def check_settings(options: Namespace) -> None:
     """Refuse what is wrong for every series, before any is read."""
     if options.command == "fit":
-        _table(options)
+        table_of(options)
         return
     from .models import model_of
 
@@ -55,7 +55,7 @@ def warm_up(options: Namespace) -> None:
     """Compile once, here, instead of in every worker at the same time."""
     values = np.random.default_rng(0).normal(size=60)
     if options.command == "fit":
-        _table(options).fit(values)
+        table_of(options).fit(values)
         return
     from .models import model_of
 
@@ -72,7 +72,7 @@ def analyse(
     """Run the command. `formats` has the format of each output that is wanted."""
     options, reading = with_regressors(options, reading)
     if options.command == "fit":
-        return _fit(options, reading)
+        return _fit(options, formats, reading)
     if options.command == "backtest":
         return _backtest(options, formats, reading, bars)
     result, chosen = _run_model(options, reading, bars)
@@ -200,26 +200,10 @@ def _drawn(kind: str, draw: Callable[[io.BytesIO], object]) -> bytes:
     return file.getvalue()
 
 
-def _table(options: Namespace) -> Any:
-    return stabletable.load(options.table) if options.table else stabletable.load()
-
-
-def _fit(options: Namespace, reading: Reading) -> Report:
-    values = reading.series.dropna().to_numpy()
-    names = {"alpha": "alpha", "beta": "beta", "scale": "scale", "location": "loc"}
-    held = {theirs: getattr(options, name) for name, theirs in names.items()}
-    fit = _table(options).fit(values, parameterization=options.parameterization, **held)
-    row: dict[str, Any] = {"values": len(values)}
-    row |= {name: float(getattr(fit, theirs)) for name, theirs in names.items()}
-    row |= {f"{name}_stderr": float(fit.stderr[theirs]) for name, theirs in names.items()}
-    row |= {"loglik": float(fit.loglik), "parameterization": options.parameterization}
-    lines = [f"A stable law ({options.parameterization}) fitted to {len(values):,} values:", ""]
-    for name, theirs in names.items():
-        error = row[f"{name}_stderr"]
-        doubt = (
-            f"standard error {error:.2g}" if np.isfinite(error) else "has no effect at alpha = 2"
-        )
-        lines.append(f"{name:9}{row[name]:12.6g}   {'held' if held[theirs] is not None else doubt}")
-    lines += ["", f"Log-likelihood {fit.loglik:.7g}. The errors assume independent values."]
-    facts = {"input": reading.to_dict(), "fit": row}
-    return Report(facts, "\n".join(lines), {"out": pd.DataFrame([row])})
+def _fit(options: Namespace, formats: dict[str, str], reading: Reading) -> Report:
+    fit = fit_law(options, reading)
+    row, text = describe(options, reading, fit)
+    report = Report({"input": reading.to_dict(), "fit": row}, text, {"out": pd.DataFrame([row])})
+    if kind := formats.get("plot"):
+        report.pictures["plot"] = _drawn(kind, lambda file: draw_law(options, reading, fit, file))
+    return report

@@ -234,6 +234,7 @@ def _add_law(sub: Any) -> None:
         add(f"--{name}", type=float, metavar="X", help="hold it at this value")
     add("--parameterization", choices=("S0", "S1"), default="S0", help="Nolan's (default S0)")
     add("--table", metavar="NAME|FILE", help="the table of stable densities")
+    add("--plot", metavar="FILE", help="a picture of the law beside the values: .png, .pdf or .svg")
 
 
 def _add_many(sub: Any) -> None:

@@ -1,0 +1,73 @@
+"""The `fit` command: one stable law for a series, or for its errors about its regressors."""
+
+import io
+import re
+from argparse import Namespace
+from pathlib import PurePath
+
+import numpy as np
+
+import stabletable
+from tvar_filter._errors import DataError
+from tvar_filter._reading.series import Reading
+
+Row = dict[str, float | str]
+_NAMES = {"alpha": "alpha", "beta": "beta", "scale": "scale", "location": "loc"}
+
+
+def table_of(options: Namespace) -> stabletable.Table:
+    return stabletable.load(options.table or None)
+
+
+def fit_law(options: Namespace, reading: Reading) -> stabletable.Fit:
+    known, exog = reading.series.notna().to_numpy(), reading.beside
+    y, table = reading.series.to_numpy()[known], table_of(options)
+    held = {theirs: getattr(options, name) for name, theirs in _NAMES.items()}
+    if exog is None:
+        return table.fit(y, parameterization=options.parameterization, **held)
+    try:
+        x = exog.to_numpy()[known]
+        return table.regress(y, x, parameterization=options.parameterization, **held)
+    except ValueError as error:
+        message = re.sub(
+            r"column (\d+) of x \(counting from 0\)",
+            lambda found: f"the regressor {exog.columns[int(found[1])]!r}",
+            str(error).replace("since loc", "since the location"),
+        )
+        raise DataError(message) from None
+
+
+def describe(options: Namespace, reading: Reading, fit: stabletable.Fit) -> tuple[Row, str]:
+    """The fit as a table's row, and in words."""
+    count = int(reading.series.count())
+    regressors = [] if reading.beside is None else [f"exog_{name}" for name in reading.beside]
+    estimates = {name: getattr(fit, theirs) for name, theirs in _NAMES.items()}
+    errors = {name: fit.stderr[theirs] for name, theirs in _NAMES.items()}
+    estimates |= zip(regressors, fit.coefficients.tolist(), strict=True)
+    errors |= zip(regressors, fit.coefficients_stderr.tolist(), strict=True)
+    row: Row = {"values": count, **estimates}
+    row |= {f"{name}_stderr": error for name, error in errors.items()}
+    row |= {"loglik": fit.loglik, "parameterization": fit.parameterization}
+
+    what = "A regression with stable errors" if regressors else "A stable law"
+    lines, width = (
+        [f"{what} ({fit.parameterization}) fitted to {count:,} values:", ""],
+        max([9, *map(len, regressors)]),
+    )
+    for name, value in estimates.items():
+        doubt = f"standard error {errors[name]:.2g}"
+        if name in _NAMES and getattr(options, name) is not None:
+            doubt = "held"
+        elif not np.isfinite(errors[name]):
+            doubt = "has no effect at alpha = 2"
+        lines.append(f"{name:{width}}{value:12.6g}   {doubt}")
+    lines += ["", f"Log-likelihood {fit.loglik:.7g}. The errors assume independent values."]
+    return row, "\n".join(lines)
+
+
+def draw_law(options: Namespace, reading: Reading, fit: stabletable.Fit, file: io.BytesIO) -> None:
+    from tvar_filter._plotting.law import plot_law
+
+    name = str(reading.series.name) + " less its regressors' part" * bool(fit.coefficients.size)
+    title = f"{PurePath(reading.file).name}: stable law, α {fit.alpha:.3g}, β {fit.beta:.2g}"
+    plot_law(table_of(options), fit, file, name, title)
