@@ -11,10 +11,11 @@ Rows = NDArray[np.int64]
 
 # In the first guess:
 LONGER_WEIGHT = 0.7  # of a season's profile, against the shorter ones together
-RECENT_WEIGHT = 0.4  # of the last short period's mean deviation from the profiles
-OLD_LEVEL_WEIGHT = 0.5  # of the median level in earlier periods, against the present one
+RECENT_WEIGHT = 0.3  # of the last short period's mean deviation from the profiles
+OLD_LEVEL_WEIGHT = 0.4  # of the median level in earlier periods, against the present one
 
 SPIKE = 2.0  # times the 90% quantile of the deviations' distances from their recent median
+PULSE = 3.0  # times the 90% quantile of a profile's distances from the shorter one
 FEWEST_RECENT = 5  # rows in that median
 
 
@@ -28,6 +29,19 @@ def _without_spikes(deviation: pd.Series, span: int) -> Array:
     return np.asarray(deviation.clip(recent - reach, recent + reach))
 
 
+def _near_the_shorter(profiles: Array) -> Array:
+    """A longer season's profile rests on few periods, so two chance spikes can put a pulse in it.
+
+    What is cut off here becomes a term of its own, which counts once it has proved to recur.
+    """
+    near = profiles.copy()
+    for j in range(1, len(profiles) - 1):
+        apart = profiles[j] - near[j - 1]
+        reach = PULSE * np.nanquantile(abs(apart), 0.9)
+        near[j] = near[j - 1] + apart.clip(-reach, reach)
+    return near
+
+
 class Terms:
     """For any origin among the kept rows and any horizon, from the rows up to that origin.
 
@@ -35,7 +49,10 @@ class Terms:
     """
 
     def __init__(self, past: Past) -> None:
-        self.past, self._periods = past, [*past.seasons, past.seasons[0]]
+        near = _near_the_shorter(past.heights)
+        self._pulses = past.heights - near
+        self.past = past = past._replace(heights=near, steps=_near_the_shorter(past.steps))
+        self._periods = [*past.seasons, past.seasons[0]]
         shortest, longest = past.seasons[0], past.seasons[-1]
         before = np.arange(len(past.values)) - 1
         *self._heights, missed = self._usual(past.heights, before, 1)
@@ -68,8 +85,10 @@ class Terms:
     def corrections(self, origins: Rows, horizons: Rows | int) -> Array:
         """A column for each term."""
         *heights, missed = self._usual(self.past.heights, origins, horizons)
-        roughness = self._usual(self._roughness, origins, horizons)[-2]
-        terms = [missed, roughness, *np.diff(heights, axis=0)]
+        roughness, pulse = (
+            self._usual(x, origins, horizons)[-2] for x in (self._roughness, self._pulses)
+        )
+        terms = [missed, roughness, pulse, *np.diff(heights, axis=0)]
         # Within the shortest season, the usual steps add up to a second opinion on the rise.
         near = np.minimum(horizons, self._periods[0])
         reached = self._usual(self.past.heights, origins, near)
