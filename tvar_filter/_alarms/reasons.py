@@ -1,6 +1,7 @@
 """An incident in plain words, from the values up to its end."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from tvar_filter._alarms.step import CYCLE, END, GAUGE, POSITION, START, STEADINESS
@@ -9,6 +10,7 @@ Array = NDArray[np.float64]
 _BEFORE = 100  # rows that show what was usual
 _BRIEF = 4  # rows; a longer departure is no spike
 _LOPSIDED = 0.85  # the share of rows on one side of the usual that makes a shift of level
+_REPEATS = 0.7  # a cycle must leave less than this share of the variance
 _WIDER = 1.5  # the ratio of steps that makes a change of spread
 
 
@@ -28,16 +30,22 @@ def _figures(*numbers: float) -> list[str]:
 
 
 def _by_the_cycle(values: Array, start: int, stop: int, cycle: int) -> Array | None:
-    """The rows' values in the last cycle before them, if the series does repeat at that lag."""
+    """The rows' values in the two cycles before them, if the series does repeat at that lag."""
     if start < 2 * cycle:
         return None
     rows = np.arange(max(cycle, start - max(2 * cycle, _BEFORE)), start)
     misses = _present(values[rows] - values[rows - cycle])
     recent = _present(values[rows])
-    if not misses.size or np.abs(misses).mean() >= np.abs(recent - np.median(recent)).mean():
+    if not misses.size or np.mean(misses**2) >= _REPEATS * recent.var():
         return None
-    expected = values[start - cycle + np.arange(stop - start) % cycle]
+    last = start - cycle + np.arange(stop - start) % cycle
+    expected = pd.DataFrame([values[last], values[last - cycle]]).mean().to_numpy()
     return None if np.isnan(expected - values[start:stop]).all() else expected
+
+
+def _moved(during: Array, before: Array) -> float:
+    """How far the values went from where they were."""
+    return float(np.median(np.abs(during - np.median(before[-5:]))))
 
 
 def reason(values: Array, incident: Array) -> str:
@@ -56,27 +64,28 @@ def reason(values: Array, incident: Array) -> str:
     worst = int(sizes.argmax())
     far = sizes >= sizes[worst] / 2
     was, due = during[worst], expected[worst]
-    if cyclic is not None and abs(was - np.median(before[-5:])) < abs(was - due) / 2:
+    if cyclic is not None and _moved(during[far], before) < abs(was - due) / 4:
         seen, missed = _figures(was, due)
         return (
             f"the usual {'rise' if due > was else 'fall'} to {missed} did not come: it was {seen}"
         )
-    if incident[GAUGE] == STEADINESS and np.ptp(_present(values[alarm - _BRIEF : alarm + 1])) == 0:
+    if incident[GAUGE] == STEADINESS and steps[1] == 0:
         return f"stuck at {values[alarm]:.6g}"
     if incident[GAUGE] == STEADINESS and steps[1] < steps[0]:
         return "steadier than usual: steps of {1}, not {0}".format(*_figures(*steps))
     present = _present(departures)
     rising = np.mean(present > 0)
     lopsided = len(present) > 2 * _BRIEF and max(rising, np.mean(present < 0)) >= _LOPSIDED
-    if lopsided and abs(np.median(present)) > sizes[worst] / 4:
+    if lopsided and abs(np.median(present)) > np.quantile(np.abs(present), 0.9) / 4:
         usual = float(np.nanmedian(expected))
         usual_text, level = _figures(usual, usual + float(np.median(present)))
         verb = "rose" if rising > 0.5 else "fell"
         return f"the level {verb} to {level}, from the usual {usual_text}"
-    if far.sum() <= _BRIEF or (departures[far] * departures[worst] > 0).all():
+    is_one_sided = far.sum() <= _BRIEF or (departures[far] * departures[worst] > 0).all()
+    if is_one_sided and sizes[worst] > 2 * steps[0]:
         seen, usual_text = _figures(was, due)
         shape = ("spike", "dip") if far.sum() <= _BRIEF else ("surge", "slump")
         return f"a {shape[int(was < due)]} to {seen}, from the usual {usual_text}"
     if steps[1] > _WIDER * steps[0]:
         return "wider swings than usual: steps of {1}, not {0}".format(*_figures(*steps))
-    return "a pattern unlike any before"
+    return "a pattern unlike any before" if cyclic is None else "out of step with its usual cycle"

@@ -112,10 +112,11 @@ def _take(learned: Learned, past: Array, y: float) -> float:
 def _distances(
     learned: Learned, past: Array, distances: Distances, first: int, stop: int
 ) -> tuple[float, float]:
+    short = learned.gauges[SHORT]
     return compare(
         past[learned.head],
         past[learned.head + first : learned.head + stop],
-        _CYCLE_CAP * learned.gauges[SHORT].base,
+        _CYCLE_CAP * (short.base if learned.blocks > 2 else short.reading),
         distances[0, first:stop],
         distances[1, first:stop],
         distances[2, first:stop],

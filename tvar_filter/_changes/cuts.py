@@ -14,24 +14,26 @@ from stabletable._native.jit import helper, jit
 from stabletable._native.lanes import exp, log_normal, maximum, total, where
 from stabletable._native.structs import Struct, Vector, pointer_to, shaped
 from tvar_filter._changes.segment import (
-    LEAST_DENSITY,
     Bank,
     Guesses,
     Setting,
-    cauchy,
     drift,
     fill,
     intercept_place,
     predict,
     squared_scale,
     update,
+    wild_density,
 )
 
 Array = NDArray[np.float64]
 WIDTH = Guesses.WIDTH
 DROPPED, KEPT, SHARE, MERGE = range(4)  # what is recorded of a merge
-_LEAP_WIDTH = 5.0  # scales; of the Cauchy law of a sudden change
+_LEAP_WIDTH = 5.0  # scales; of the law of a sudden change
 _CLEAR_LEAP = 4.0  # scales; a change that may be sudden is taken to be so beyond this
+_CLEAR_GAIN = (
+    1.5  # the log ratio of the steps after and before a row that a newborn's scale follows
+)
 _PATIENCE = 0.4  # the power of a guess's weight in the cost of merging it; below 1 keeps long shots
 
 
@@ -97,7 +99,6 @@ def _inherit(cutter: Cutter, bank: Bank, lane: int, parent: Bank, source: int) -
             bank.cov[i, j, lane] = parent.cov[i, j, source]
     for i in range(len(bank.past)):
         bank.past[i, lane] = parent.past[i, source]
-    bank.log_scale = _put(cutter, bank.log_scale, lane, parent.log_scale[source])
     bank.log_df = _put(cutter, bank.log_df, lane, parent.log_df[source])
     bank.unsure = _put(cutter, bank.unsure, lane, parent.unsure[source])
     bank.doubt = _put(cutter, bank.doubt, lane, parent.doubt[source])
@@ -121,7 +122,7 @@ def _jump(
     if sudden < 1 and (sudden == 0 or error**2 < _CLEAR_LEAP**2 * variance):
         return 1 - sudden
     width = _LEAP_WIDTH * math.sqrt(variance)
-    bank.given = _put(cutter, bank.given, lane, cauchy(error, width) + LEAST_DENSITY)
+    bank.given = _put(cutter, bank.given, lane, wild_density(fill(error), fill(width))[0])
     bank.doubt = _put(cutter, bank.doubt, lane, 0.0)
     if kind.bend > 0:
         bank.mean[level, lane] += error
@@ -136,7 +137,9 @@ def _jump(
 
 
 @helper
-def _give_birth(cutter: Cutter, time: int, value: float, parents: NDArray[np.float32]) -> None:
+def _give_birth(
+    cutter: Cutter, time: int, value: float, gain: float, parents: NDArray[np.float32]
+) -> None:
     """Start a guess of each kind from the likeliest one, and record every guess's weight."""
     best = 0
     for k in range(len(cutter.banks)):
@@ -161,7 +164,13 @@ def _give_birth(cutter: Cutter, time: int, value: float, parents: NDArray[np.flo
             cutter, bank.log_df_var, lane, parent.log_df_var[source] + kind.log_df
         )
         bank.born = _put(cutter, bank.born, lane, time)
-        share = _jump(cutter, kind, bank, lane, error, variance)
+        # Learning row by row would be too slow for a large change of scale.
+        moved = gain if kind.log_scale > 0 and abs(gain) > _CLEAR_GAIN else 0.0
+        log_scale = max(parent.log_scale[source] + moved, math.log(cutter.setting.least_scale))
+        bank.log_scale = _put(cutter, bank.log_scale, lane, log_scale)
+        share = _jump(cutter, kind, bank, lane, error, variance * math.exp(2 * moved)) / (
+            1 + moved**2
+        )
         bank.weight = _put(cutter, bank.weight, lane, kind.hazard * share)
 
 
@@ -171,6 +180,7 @@ def forwards(
     values: Array,
     exog: Array,
     centres: Array,
+    gains: Array,
     skipped: int,
     merges: NDArray[np.float32],
     parents: NDArray[np.float32],
@@ -186,7 +196,7 @@ def forwards(
         if time > skipped and not math.isnan(values[time]):
             for k in range(len(banks)):
                 _merge(cutter, k, time, merges[time, k])
-            _give_birth(cutter, time, values[time], parents[time])
+            _give_birth(cutter, time, values[time], gains[time], parents[time])
             evidence -= math.log1p(hazard)
         move, setting.centre, weight = centres[time] - setting.centre, centres[time], 0.0
         for k in range(len(banks)):
@@ -210,16 +220,16 @@ def forwards(
 def backwards(
     weights: Array, merges: NDArray[np.float32], parents: NDArray[np.float32], changes: Array
 ) -> None:
-    """From the last row's weights, fill in each row's probability of a change."""
+    """From the last row's weights, fill in each row's probability of each kind of change."""
     for time in range(len(merges) - 1, -1, -1):
         if merges[time, 0, DROPPED] == merges[time, 0, KEPT]:  # nothing was born
             continue
         born = 0.0
         for k in range(merges.shape[1]):
             lane = k * WIDTH + int(merges[time, k, DROPPED])
+            changes[time, k] = weights[lane]
             born += weights[lane]
             weights[lane] = 0.0
-        changes[time] = born
         for guess in range(len(weights)):
             weights[guess] += born * parents[time, guess]
         for k in range(merges.shape[1]):

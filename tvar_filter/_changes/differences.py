@@ -13,7 +13,8 @@ from tvar_filter._changes.units import Standard
 Array = NDArray[np.float64]
 CLEAR = 3.0  # standard errors
 _EDGE = 5  # rows that give the level at the change, where a side has no level of its own
-_BIAS = 8.0  # over n: how far below 1 a random walk's fitted coefficient may well lie
+_EDGE_ERROR = 1.5  # deviations; of the level that those give
+_BIAS = 14.0  # over n: how far below 1 a random walk's fitted coefficient may well lie
 
 
 class Estimate(NamedTuple):
@@ -43,27 +44,29 @@ def _side(series: Standard, is_before: bool) -> _Side:
     rows = np.flatnonzero(~np.isnan(series.values))
     values, count = series.values[rows], len(rows)
     middle = float(np.median(values))
-    fit = robust_fit(series.values - middle, series.exog, series.lags, series.least_scale)
     if series.exog.size:
-        values = values - series.exog[rows] @ fit.coefficients[len(series.lags) : -1]
-        middle = float(np.median(values))
-    pull = 1 - fit.coefficients[: len(series.lags)].sum() - _BIAS / count
-    mean_error = 1.25 * fit.deviation / math.sqrt(count)  # of a median
+        effects = robust_fit(series.values - middle, series.exog, series.lags, series.least_scale)
+        values = values - series.exog[rows] @ effects.coefficients[len(series.lags) : -1]
     half = max(count // 2, 1)
     rises = (values[half:] - values[:-half]) / (rows[half:] - rows[:-half])
-    slope = Estimate(
-        float(np.median(rises)) if count > 1 else 0.0, mean_error / max(1, pull * count / 4)
-    )
+    rise = float(np.median(rises)) if count > 1 else 0.0
+    line = middle + rise * (np.arange(len(series.values)) - rows.mean())
+    fit = robust_fit(series.values - line, series.exog, series.lags, series.least_scale)
+    pull = 1 - fit.coefficients[: len(series.lags)].sum() - _BIAS / count
+    mean_error = 1.25 * fit.deviation / math.sqrt(count)  # of a median
+    slope = Estimate(rise, mean_error / max(1, pull * count / 4))
     is_steady = pull > 0 and abs(slope.value) < CLEAR * slope.stderr
     near = slice(-_EDGE, None) if is_before else slice(_EDGE)
     beyond = (len(series.values) if is_before else 0) - 0.5 - rows[near]
     trend = slope.value * (abs(slope.value) > CLEAR * slope.stderr)
     sizes = np.log1p((fit.errors / fit.deviation / 2) ** 2)
-    root = math.sqrt(len(sizes))
+    root = math.sqrt(max(len(sizes) - 2 * len(fit.coefficients), 0.01))
     return _Side(
         fit,
         slope,
-        Estimate(middle, mean_error / pull) if is_steady else None,
+        Estimate(float(np.median(values)), min(mean_error / pull, _EDGE_ERROR * fit.deviation))
+        if is_steady
+        else None,
         float(np.median(values[near] + trend * beyond)),
         Estimate(math.log(fit.deviation), 1.2 / root),
         Estimate(float(sizes.mean()), max(float(sizes.std()), 0.3) / root),
@@ -81,7 +84,7 @@ def differences(first: Standard, second: Standard) -> Iterator[Difference]:
     if before.level and after.level:
         yield _difference("level", before.level, after.level)
     else:
-        edges = (Estimate(side.edge, 1.5 * side.fit.deviation) for side in (before, after))
+        edges = (Estimate(side.edge, _EDGE_ERROR * side.fit.deviation) for side in (before, after))
         yield _difference("level", *edges)
     for name in ("slope", "log_scale", "tail"):
         yield _difference(name, getattr(before, name), getattr(after, name))

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tvar_filter._changes.cuts import WIDTH, Cutter
 from tvar_filter._changes.fitting import robust_fit
@@ -26,28 +27,36 @@ _KINDS = (
         },
     ),
 )
+SHARES = np.array([share for share, _ in _KINDS])
 KINDS = len(_KINDS)
 
 
-class Pace(NamedTuple):
-    """How fast each group of parameters drifts, as a place in its list below."""
+class Habit(NamedTuple):
+    """How the series moves within a segment. Each field is a place in its list below."""
 
+    lags: int = 0
+    trend: int = 0
     scale: int = 0
     coefficients: int = 0
     level: int = 0
 
     @property
     def log_prior(self) -> float:
-        """A wandering level can mimic any change of level or slope, so it needs evidence."""
-        return -2.0 * self.level
+        """What can mimic a change needs evidence: a wandering level, a steep trend, more lags."""
+        return -2.0 * (self.level + (self.trend == _STEEP)) - 20.0 * self.lags
 
 
+ADDED_LAGS = ((), (1, 2, 3))  # what too low an order leaves in the errors would pass for changes
+_TREND_FACTORS = (1.0, 100.0, 0.0)  # on the variances of the first trend and of its jumps
+_STEEP, _WALK = 1, 2  # a random walk has a slope, but no trend in it
 # The variances of a step a row: of the log scale; of a coefficient and of its trend; and of the
 # intercept and of its trend, in squared scales.
 _SCALE_DRIFTS = (0.0, 3e-4, 5e-3)
 _COEFFICIENT_DRIFTS = ((0.0, 0.0), (1e-6, 1e-9), (3e-6, 3e-8), (1e-5, 1e-6))
 _LEVEL_DRIFTS = ((0.0, 0.0), (1e-3, 1e-8), (1e-2, 1e-4))
-PACES = Pace(len(_SCALE_DRIFTS), len(_COEFFICIENT_DRIFTS), len(_LEVEL_DRIFTS))
+HABITS = Habit(
+    *map(len, (ADDED_LAGS, _TREND_FACTORS, _SCALE_DRIFTS, _COEFFICIENT_DRIFTS, _LEVEL_DRIFTS))
+)
 _LEAST_TAIL_DRIFT, _TAIL_DRIFT = 1e-4, 0.3  # the second is a share of the scale's drift
 
 _OPENING = 30  # rows, and four more for each coefficient, whose fit centres the first segment
@@ -60,13 +69,16 @@ _FIRST_VARIANCE = {
     "intercept": 1.0,
     "trend": 1e-4,
 }
+_WALK_VARIANCE = 1e-6
 _TREND_ROWS = 100  # a coefficient's first trend is as unsure as this many rows' drift makes it
 
 
-def new_cutter(series: Standard, centre: float, pace: Pace, hazard: float) -> Cutter:
-    """The guesses before the series' first row, with `hazard` changes expected a row."""
+def new_cutter(
+    series: Standard, centre: float, habit: Habit, hazards: NDArray[np.float64]
+) -> Cutter:
+    """The guesses before the series' first row, given each kind's probability a row."""
     order, regressors = len(series.lags), series.exog.shape[1]
-    trends = 1 + (order + regressors) * (pace.coefficients > 0)
+    trends = 1 + (order + regressors) * (habit.coefficients > 0)
     cutter = Cutter(
         kinds=KINDS,
         guesses=KINDS * WIDTH,
@@ -77,22 +89,23 @@ def new_cutter(series: Standard, centre: float, pace: Pace, hazard: float) -> Cu
     )
     views: Any = cutter  # in Python, lanes and arrays of structs are NumPy views
     views.lanes, views.order = np.arange(WIDTH), np.tile(np.arange(WIDTH), KINDS)
-    for k, (share, jumps) in enumerate(_KINDS):
-        for name, value in {"hazard": share * hazard, **jumps}.items():
+    for k, (_, jumps) in enumerate(_KINDS):
+        for name, value in {"hazard": hazards[k], **jumps}.items():
             views.kinds[name][k] = value
+    views.kinds["trend"][:] *= _TREND_FACTORS[habit.trend]
     setting = cutter.setting
     setting.lags[:], setting.centre = series.lags, centre
-    setting.least_log_scale = np.log(series.least_scale)
+    setting.least_scale = series.least_scale
     setting.bound = np.nanmax(np.abs(series.values))
-    setting.scale_drift = _SCALE_DRIFTS[pace.scale]
+    setting.scale_drift = _SCALE_DRIFTS[habit.scale]
     setting.tail_drift = _LEAST_TAIL_DRIFT + _TAIL_DRIFT * setting.scale_drift
-    setting.coefficient_drift, setting.coefficient_bend = _COEFFICIENT_DRIFTS[pace.coefficients]
-    setting.level_drift, setting.level_bend = _LEVEL_DRIFTS[pace.level]
-    _open_first_segment(cutter, series, trends)
+    setting.coefficient_drift, setting.coefficient_bend = _COEFFICIENT_DRIFTS[habit.coefficients]
+    setting.level_drift, setting.level_bend = _LEVEL_DRIFTS[habit.level]
+    _open_first_segment(cutter, series, trends, habit.trend)
     return cutter
 
 
-def _open_first_segment(cutter: Cutter, series: Standard, trends: int) -> None:
+def _open_first_segment(cutter: Cutter, series: Standard, trends: int, trend: int) -> None:
     order, regressors, centre = len(series.lags), series.exog.shape[1], cutter.setting.centre
     opening = series.part(0, max(series.lags, default=0) + _OPENING + 4 * (order + regressors))
     fit = robust_fit(opening.values - centre, opening.exog, series.lags, series.least_scale)
@@ -102,7 +115,7 @@ def _open_first_segment(cutter: Cutter, series: Standard, trends: int) -> None:
             np.full(order, _FIRST_VARIANCE["phi"]),
             np.full(regressors, _FIRST_VARIANCE["exog"] * max(variance, 1.0)),
             _FIRST_VARIANCE["intercept"] * variance,
-            _FIRST_VARIANCE["trend"] * variance,
+            _FIRST_VARIANCE["trend"] * _TREND_FACTORS[trend] * variance,
             np.full(trends - 1, _TREND_ROWS * cutter.setting.coefficient_bend),
         ]
     )
@@ -110,11 +123,17 @@ def _open_first_segment(cutter: Cutter, series: Standard, trends: int) -> None:
     turn = np.eye(len(cov))
     turn[intercept, :order] = centre - np.nanmedian(series.values[:7])
     turn[intercept, order:intercept] = -np.median(series.exog[:7], axis=0)
+    mean, cov = np.r_[fit.coefficients, np.zeros(trends)], turn @ cov @ turn.T
+    if trend == _WALK and order:  # the coefficients add up to 1
+        gain = cov[:, :order].sum(axis=1)
+        spread = gain[:order].sum() + _WALK_VARIANCE
+        mean += gain * (1 - mean[:order].sum()) / spread
+        cov -= np.outer(gain, gain) / spread
     banks: Any = cutter.banks
     banks["weight"][0, 0], banks["born"][:] = 1.0, np.arange(-WIDTH, 0)
     banks["past"][:] = series.values[0]
-    banks["mean"][:, : intercept + 1] = fit.coefficients[:, None]
-    banks["cov"][:] = (turn @ cov @ turn.T)[np.tril_indices(len(cov))][:, None]
+    banks["mean"][:] = mean[:, None]
+    banks["cov"][:] = cov[np.tril_indices(len(cov))][:, None]
     banks["log_scale"][:], banks["log_df"][:] = np.log(fit.deviation), np.log(_FIRST_DF)
     for name in ("log_scale", "log_df"):
         banks[f"{name}_var"][:] = _FIRST_VARIANCE[name]

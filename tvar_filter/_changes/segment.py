@@ -10,6 +10,7 @@ import math
 from stabletable._native.jit import helper
 from stabletable._native.lanes import (
     Lanes,
+    absolute,
     clip,
     exp,
     filler,
@@ -33,7 +34,7 @@ class Setting(Struct):
     exog: Vector[float] = shaped("regressors")  # this row's
     newest: int  # the last value's place in the ring of past values
     centre: float
-    least_log_scale: float
+    least_scale: float
     bound: float  # on the size of a stand-in for a missing value
     coefficient_drift: float  # the variance of its step a row
     coefficient_bend: float  # that of its trend's step
@@ -72,12 +73,15 @@ _GLITCH_WIDTH = 10.0  # in scales
 _GLITCH_PROOF = 100.0  # how much better the next value must fit without one
 _TRUST = 0.8  # of a row's information, so that the errors of early approximations fade
 _MOST_VARIANCE = 2.0  # of a logarithm: three points cover no more
-LEAST_DENSITY = 1e-250
+_LEAST_DENSITY = 1e-250
 
 
 @helper
-def cauchy(x: float, width: float) -> float:
-    return width / (math.pi * (width * width + x * x))
+def wild_density(x: Guesses, width: Guesses) -> Guesses:
+    """A law whose tails are heavier than any power's, so that no size counts against it."""
+    reach = width + absolute(x)
+    decades = 1 + log_normal(reach / width)
+    return 0.5 / (reach * decades * decades)
 
 
 @helper
@@ -135,9 +139,8 @@ def drift(bank: Bank, setting: Setting, move: Guesses) -> None:
         if target == intercept:
             cov[trend, trend] += setting.level_bend * variance
         else:
-            cov[trend, trend] += setting.coefficient_bend * (
-                fill(1.0) if target < order else variance
-            )
+            unit = fill(1.0) if target < order else variance
+            cov[trend, trend] += setting.coefficient_bend * unit
     cov[intercept, intercept] += setting.level_drift * variance
     for j in range(intercept):
         cov[j, j] += setting.coefficient_drift * (fill(1.0) if j < order else variance)
@@ -182,14 +185,14 @@ def _settle_glitch(bank: Bank, setting: Setting, error: Guesses) -> Guesses:
     df = exp(bank.log_df)
     variance = squared_scale(bank.log_scale, df)
     without = error + bank.mean[0] * bank.last_error
-    real = _student_kernel(error * error / variance, df) + LEAST_DENSITY
-    false = _student_kernel(without * without / variance, df) + LEAST_DENSITY
+    real = _student_kernel(error * error / variance, df) + _LEAST_DENSITY
+    false = _student_kernel(without * without / variance, df) + _LEAST_DENSITY
     either = (1 - bank.doubt) * real + bank.doubt * false
     was_glitch = (bank.doubt * false > 0.5 * either) & (false > _GLITCH_PROOF * real)
     bank.weight *= where(bank.given > 0, 1.0, either / where(was_glitch, false, real))
     removed = where(was_glitch, bank.last_error, 0.0)
     bank.past[setting.newest] -= removed
-    bank.row[0] -= removed
+    bank.row[0] = bank.past[setting.newest] - setting.centre
     return where(was_glitch, without, error)
 
 
@@ -200,15 +203,16 @@ def _learn_noise(
     """Update the scale and the tail by quadrature. Returns the error's density."""
     scale_step, df_step = _NODE * sqrt(bank.log_scale_var), _NODE * sqrt(bank.log_df_var)
     scale, factor = exp(bank.log_scale), exp(scale_step)
-    width = _GLITCH_WIDTH * scale
-    glitch = _GLITCH / math.pi * width / (width * width + error * error) + LEAST_DENSITY
+    glitch = _GLITCH * wild_density(error, _GLITCH_WIDTH * scale)
+    # No error counts as less than the least scale, or ties would pass for heavy tails.
+    square = error * error + setting.least_scale**2
     density = scale_1 = scale_2 = df_1 = df_2 = fill(0.0)
     for i in range(-1, 2):
         df = exp(bank.log_df + i * df_step)
         constant, node = _student_constant(df), scale / factor * df / (df + 1)
         for j in range(-1, 2):
             precision = 1 / (node * node + spread)
-            real = constant * sqrt(precision) * _student_kernel(error * error * precision, df)
+            real = constant * sqrt(precision) * _student_kernel(square * precision, df)
             share = (real + glitch) * ((4 - 3 * i * i) * (4 - 3 * j * j) / 36)
             density += share
             scale_1, scale_2 = scale_1 + j * share, scale_2 + j * j * share
@@ -220,7 +224,7 @@ def _learn_noise(
     scale_left = clip(3 * (scale_2 * per - scale_1 * scale_1), 1 / 3, 1.5)
     df_left = clip(3 * (df_2 * per - df_1 * df_1), 1 / 3, 1.5)
     bank.log_scale = maximum(
-        bank.log_scale + taught * scale_1 * scale_step, setting.least_log_scale
+        bank.log_scale + taught * scale_1 * scale_step, math.log(setting.least_scale)
     )
     bank.log_df = clip(bank.log_df + taught * df_1 * df_step, _LOG_DF_RANGE[0], _LOG_DF_RANGE[1])
     bank.log_scale_var = minimum(

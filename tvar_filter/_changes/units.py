@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 _ROUNDING = 1e-11  # a smaller step, relative to the value, is a tie
 _LARGEST = 1e30
+_FINEST = 0.02  # of a small step: finer noise on a steep trend is not told from none
 
 
 class Standard(NamedTuple):
@@ -39,7 +40,7 @@ def standard(values: Array, exog: Array, lags: Sequence[int]) -> Standard:
     ties = 1 - len(moves) / len(steps)
     # Rounding makes some ties. Nearly all ties is no rounding, but a series without noise.
     of_ties = 0.5 * ties * min(1.0, 2 * (1 - ties)) ** 2
-    least_scale = max(of_ties, 1e-3 * float(np.quantile(moves, 0.1)) / unit, 1e-9)
+    least_scale = max(of_ties, _FINEST * float(np.quantile(moves, 0.1)) / unit, 1e-9)
     exog = np.nan_to_num(exog - np.median(exog[present], axis=0))
     exog_units = np.abs(exog[present]).mean(axis=0)
     exog_units[exog_units == 0] = 1.0

@@ -15,6 +15,7 @@ from tvar_filter._results.estimates import Estimates
 
 _SIDE = 500  # the most rows on either side that say what changed
 _DRAWS = 2001  # that relate a law's scale to its median size
+_SAME_SHAPE = 0.03  # relative
 _MOST_NAMED = 4
 
 
@@ -86,7 +87,7 @@ def _in_own_terms(
         sizes = [_median_size(result, side_shapes) for side_shapes in shapes]
         what, both = "scale", series.unit * NORMAL_MAD * np.exp(both) / sizes
     elif what == "tail":
-        if not law.shapes or shapes[0][0] == shapes[1][0]:
+        if not law.shapes or np.isclose(shapes[0][0], shapes[1][0], rtol=_SAME_SHAPE):
             return None
         what, both = law.shapes[0].name, np.array(shapes)[:, 0]
     elif (k := int(what) - len(series.lags)) < 0:
