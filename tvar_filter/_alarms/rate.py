@@ -1,6 +1,5 @@
 """The alarms' one setting."""
 
-from tvar_filter import _checks
 from tvar_filter._errors import SettingError
 
 RATE = 0.001  # false alarms a value
@@ -8,6 +7,8 @@ HIGHEST_RATE = 0.01  # more would run into each other
 
 
 def checked_rate(rate: object) -> float:
+    from tvar_filter import _checks  # it loads NumPy, which the commands' --help does without
+
     checked = _checks.probability(rate, "false_alarm_rate")
     if checked > HIGHEST_RATE:
         raise SettingError(

@@ -60,7 +60,11 @@ def warm_up(options: Namespace) -> None:
     from .models import model_of
 
     model = model_of(options, 1)
-    (model.smooth if options.command == "smooth" else model.filter)(values)
+    result = (model.smooth if options.command == "smooth" else model.filter)(values)
+    if options.command == "incidents":
+        result.incidents()
+    elif result.smoothed:
+        result.summary()  # which looks for change points
 
 
 def analyse(
@@ -83,12 +87,13 @@ def analyse(
 
         table = forecast_table(options, reading, result)
         advice += "".join(f"\nWarning: {warning}" for warning in forecast_advice(result))
-    elif options.command == "anomalies":
+    elif options.command in ("anomalies", "incidents"):
         table, found = _events(options, result)
-        advice = f"{found}\n{advice}".strip()
+        # The warnings are about the filter's predictions, which incidents hardly lean on.
+        advice = found if options.command == "incidents" else f"{found}\n{advice}".strip()
     else:
         table, advice = _estimates(result, reading) if "out" in formats else None, result.summary()
-    if options.command in ("forecast", "anomalies"):
+    if options.command in ("forecast", "anomalies", "incidents"):
         facts["table"] = as_plain(table).to_dict("records")
     advice = f"{chosen.verdict}\n{advice.strip()}".strip()
     report = Report(facts, reworded(advice), {} if table is None else {"out": table})
@@ -150,7 +155,14 @@ def _estimates(result: Any, reading: Reading) -> pd.DataFrame:
 
 
 def _events(options: Namespace, result: Any) -> tuple[pd.DataFrame, str]:
-    if options.change_points:
+    if options.command == "incidents":
+        table, rate = result.incidents(options.false_alarm_rate), options.false_alarm_rate
+        present = int(result.y.notna().sum())
+        found = (
+            f"Incidents: {len(table):,} in {present:,} values; at a false-alarm rate of {rate:g}, "
+            f"chance alone would give about {rate * present:.2g}."
+        )
+    elif options.change_points:
         table = result.change_points()
         found = f"Change points: {len(table):,}."
     else:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
+from tvar_filter._alarms.rate import HIGHEST_RATE, RATE
 from tvar_filter._reading.options import CHOICES
 
 NOISES = ("stable", "gaussian", "gaussian_mixture", "laplace", "cauchy", "student_t", "skew_t")
@@ -106,6 +107,10 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     sub.set_defaults(mixed_times=False)
     on_files(sub)
     _add_backtest(command("backtest", "score past forecasts beside the seasonal naive one"))
+
+    sub = command("incidents", "list what the series did that it had not done before, and why")
+    _add_alarm_rate(sub, RATE)
+    on_files(sub)
 
     sub = command("anomalies", "list the values that their prediction did not expect")
     sub.add_argument(
@@ -259,8 +264,20 @@ def _add_simulate(sub: Any) -> None:
     add("--out", "-o", metavar="FILE", help="the table (default: standard output)")
 
 
+def _add_alarm_rate(sub: Any, default: float | None) -> None:
+    sub.add_argument(
+        "--false-alarm-rate",
+        type=_typed(float, lambda p: 0 < p <= HIGHEST_RATE, f"a rate above 0, to {HIGHEST_RATE:g}"),
+        default=default,
+        metavar="P",
+        help=f"about how many false alarms to accept for each value (default {RATE:g})",
+    )
+
+
 def _add_stream(sub: Any) -> None:
     add = sub.add_argument
+    add("--alarms", action="store_true", help="add the column alarm: 1 where an incident opens")
+    _add_alarm_rate(sub, None)
     add("--state", metavar="FILE", help="keep the filter's state here, and resume from it")
     add("--replay", action="store_true", help="the input starts over: skip what the state has seen")
     add("--column", "-c", metavar="NAME|NUMBER", help="the field that holds the value")

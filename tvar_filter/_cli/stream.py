@@ -6,6 +6,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import nullcontext, suppress
+from typing import Any
 
 from tvar_filter._resuming import load_stream
 from tvar_filter._running import checkpoint
@@ -60,16 +61,19 @@ def _filter(options: Namespace, stream: Stream, seen: Seen) -> int:
                     save()
                 continue
             if stream.count == 0 and row.exog:  # their names are known from the header on
-                stream = stream.model.stream(**run_settings(options), exog=list(row.exog))
+                stream = stream.model.stream(**_settings(options), exog=list(row.exog))
             # The start-up's last value may compile, which is too long to hold Ctrl-C for.
             with interrupts.held() if stream.ready else nullcontext():
-                numbers = stream.update(row.value, row.exog or None).to_dict()
+                step = stream.update(row.value, row.exog or None)
+                numbers = step.to_dict()
                 first = {"row": str(stream.count)}
                 first |= {"time": text_cell(row.time)} if reader.time_columns else {}
+                last = {"alarm": str(int(step.alarm))} if options.alarms else {}
                 if needs_header:
-                    print(",".join(map(text_cell, [*first, *numbers])))
+                    print(",".join(map(text_cell, [*first, *numbers, *last])))
                     needs_header = False
-                print(",".join([*first.values(), *number_cells([*numbers.values()])]), flush=True)
+                cells = [*first.values(), *number_cells([*numbers.values()]), *last.values()]
+                print(",".join(cells), flush=True)
                 if options.state:
                     seen.add(row)
                 written = stream.count
@@ -87,12 +91,17 @@ def _rows(reader: LineReader, options: Namespace) -> Iterator[Row | None]:
         yield None
 
 
+def _settings(options: Namespace) -> dict[str, Any]:
+    rate = options.false_alarm_rate
+    return run_settings(options) | ({} if rate is None else {"false_alarm_rate": rate})
+
+
 def _new_stream(options: Namespace) -> Stream:
-    return model_of(options).stream(**run_settings(options))
+    return model_of(options).stream(**_settings(options))
 
 
 def _resumed_stream(options: Namespace) -> Stream:
-    settings, run = model_settings(options), run_settings(options)
+    settings, run = model_settings(options), _settings(options)
     stream = load_stream(options.state, table=settings.pop("table", None))
     stored, paper = to_settings(stream._spec), stream._spec.paper
     stored |= stored.pop("parameters") | {name: getattr(stream, name) for name in run}
