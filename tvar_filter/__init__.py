@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from tvar_filter._model_selection import select_model as select_model
     from tvar_filter._plotting.diagnostics import plot_diagnostics as plot_diagnostics
     from tvar_filter._plotting.forecast import plot_forecast as plot_forecast
+    from tvar_filter._plotting.spectrum import plot_resonances as plot_resonances
     from tvar_filter._plotting.spectrum import plot_spectrum as plot_spectrum
     from tvar_filter._reading.options import ReadError as ReadError
     from tvar_filter._reading.public import read_series as read_series
@@ -64,6 +65,7 @@ _EXPORTS = {
     "load_stream": "_resuming",
     "plot_diagnostics": "_plotting.diagnostics",
     "plot_forecast": "_plotting.forecast",
+    "plot_resonances": "_plotting.spectrum",
     "plot_spectrum": "_plotting.spectrum",
     "read_series": "_reading.public",
     "select_model": "_model_selection",

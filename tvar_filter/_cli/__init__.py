@@ -15,6 +15,7 @@ from .console import explain, say
 from .interrupts import prompt_interrupts
 
 _MODULES = {"demo": "demo", "simulate": "simulate", "stream": "stream"}
+_MODULES |= {"clean": "recovery", "fill": "recovery"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -22,7 +22,7 @@ from .console import Bars, reworded
 from .destinations import PICTURES
 from .law import describe, draw_law, fit_law, table_of
 from .regressors import with_regressors
-from .tables import as_plain, stored_times
+from .tables import as_plain, with_times
 
 if TYPE_CHECKING:
     from .choosing import Chosen
@@ -100,10 +100,13 @@ def analyse(
     for output, kind in formats.items():
         if kind in PICTURES.values():
             report.pictures[output] = _picture(output, kind, options, reading, result)
+        elif output == "resonances":
+            found = result.resonances(rate=reading.rate)
+            report.tables[output] = with_times(found.astype({"reflected": int}))
         elif output == "spectrum":
             power = result.spectrum(rate=reading.rate)
             names = {f: f"{f:.8g}" for f in power.columns}
-            report.tables[output] = _with_times(
+            report.tables[output] = with_times(
                 power.rename(columns=names).rename_axis(columns=None)
             )
     return report
@@ -141,17 +144,11 @@ def _backtest(options: Namespace, formats: dict[str, str], reading: Reading, bar
     return report
 
 
-def _with_times(table: pd.DataFrame) -> pd.DataFrame:
-    """The index as the first column."""
-    index = stored_times(table.index)
-    return table.set_axis(index.rename("row" if index.name == "row" else "time")).reset_index()
-
-
 def _estimates(result: Any, reading: Reading) -> pd.DataFrame:
     table = result.to_frame()
     if reading.original is not None:
         table["original"] = reading.original
-    return _with_times(table)
+    return with_times(table)
 
 
 def _events(options: Namespace, result: Any) -> tuple[pd.DataFrame, str]:
@@ -173,13 +170,13 @@ def _events(options: Namespace, result: Any) -> tuple[pd.DataFrame, str]:
             f"of {rate:g}, chance alone would give about {rate * scored:.2g}."
         )
     table["position"] += 1  # as everything on the command line counts
-    return _with_times(table), found
+    return with_times(table), found
 
 
 def _picture(output: str, kind: str, options: Namespace, reading: Reading, result: Any) -> bytes:
     from tvar_filter._plotting.diagnostics import plot_diagnostics
     from tvar_filter._plotting.parameters import plot_result
-    from tvar_filter._plotting.spectrum import plot_spectrum
+    from tvar_filter._plotting.spectrum import plot_resonances, plot_spectrum
 
     from .forecasts import draw_forecast
 
@@ -192,6 +189,8 @@ def _picture(output: str, kind: str, options: Namespace, reading: Reading, resul
     def draw(file: io.BytesIO) -> None:
         if output == "spectrum":
             plot_spectrum(result, file, rate=reading.rate, title=title)
+        elif output == "resonances":
+            plot_resonances(result, file, rate=reading.rate, title=title)
         elif output == "diagnostics":
             plot_diagnostics(result, file, title=title)
         elif options.command == "forecast":

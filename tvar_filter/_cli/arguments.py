@@ -125,6 +125,9 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     )
     on_files(sub)
 
+    usage = "FILE --out FILE [options]"
+    _add_recovery(command("clean", "remove clicks, bursts and other added noise", usage))
+    _add_recovery(command("fill", "estimate the missing values from both sides", usage))
     on_files(command("fit", "fit one stable law to all the values"), _add_law)
     _add_simulate(command("simulate", "write a simulated series and its parameters", "[options]"))
     _add_stream(command("stream", "filter values from a pipe, a row for each at once", "[options]"))
@@ -150,6 +153,26 @@ def _add_backtest(sub: Any) -> None:
     _add_many(sub)
 
 
+def _add_recovery(sub: Any) -> None:
+    sub.add_argument("file", metavar="FILE", help="a sound or a table; - for a pipe")
+    add = sub.add_argument_group("output").add_argument
+    add("--out", "-o", metavar="FILE", required=True, help="a sound, a table, or - for CSV")
+    add("--plot", metavar="FILE", help="a picture of before and after: .png, .pdf or .svg")
+    add("--json", action="store_true", help="print what was done as JSON")
+    add("--quiet", "-q", action="store_true", help="do not say what was read and done")
+    _add_reading(sub, regressors=False)
+    add = sub.add_argument_group("model (nothing needs setting)").add_argument
+    add("--order", type=_order, default="auto", metavar="K|auto", help="the number of lags")
+    add("--lags", type=_counts, metavar="K,K,...", help="in place of --order, such as 1,2,24")
+    add("--season", type=_counts, metavar="ROWS,...", help="the cycles' lengths, such as 24,168")
+    add("--coverage", type=_probability, default=0.9, metavar="P", help="default 0.9")
+    add("--table", metavar="NAME|FILE", help="the table of stable densities")
+    add = sub.add_argument_group("more").add_argument
+    add("--add-rows", action="store_true", help="give each absent time a row, and fill it")
+    add("--by", metavar="NAME|NUMBER", help="a long table's column that names each row's series")
+    add("--workers", type=_count, metavar="N", help="threads (default: one for each core)")
+
+
 def _add_outputs(sub: Any, pictures: bool) -> None:
     sub.add_argument(
         "files",
@@ -164,15 +187,15 @@ def _add_outputs(sub: Any, pictures: bool) -> None:
     if pictures:
         add("--plot", metavar="FILE", help="a picture of the result: .png, .pdf or .svg")
         add("--spectrum", metavar="FILE", help="the time-varying spectrum, as a picture or a table")
+        add("--resonances", metavar="FILE", help="their frequencies and bandwidths, likewise")
         add("--diagnostics", metavar="FILE", help="a picture of the PIT and effective sample size")
 
 
-def _add_reading(sub: Any) -> None:
+def _add_reading(sub: Any, regressors: bool = True) -> None:
     add = sub.add_argument_group("what to read").add_argument
     many: dict[str, Any] = {"action": "append", "default": []}
     add("--column", "-c", metavar="NAME|NUMBER", help="counted from 1; may be repeated", **many)
     add("--channel", dest="column", action="append", metavar="NUMBER", help="a sound's channel")
-    add("--exog", metavar="NAME|NUMBER", help="a regressor's column; may be repeated", **many)
     add("--sheet", metavar="NAME", help="a workbook's sheet, or an HDF5 dataset or group")
     add("--rows", metavar="FIRST:LAST", help="a span of rows, counted from 1, both included")
     add("--start", metavar="TIME", help="the first time: 2020-03-31, or seconds for sound")
@@ -191,7 +214,9 @@ def _add_reading(sub: Any) -> None:
         help="whether a row without a value is a gap in time (default) or is skipped",
     )
     add("--transform", choices=CHOICES["transform"], help="filter changes or logarithms")
-    add("--transform-exog", action="store_true", help="transform the regressors too")
+    if regressors:
+        add("--exog", metavar="NAME|NUMBER", help="a regressor's column; may be repeated", **many)
+        add("--transform-exog", action="store_true", help="transform the regressors too")
     add = sub.add_argument_group("where the file leaves it open").add_argument
     add("--time", metavar="NAME|NUMBER|none", help="the column of times")
     add("--rate", type=float, metavar="HZ", help="the sampling rate")

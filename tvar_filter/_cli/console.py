@@ -18,6 +18,7 @@ _TERMS = {
     "select_order": "--order auto",
     "glitches=False": "--no-glitches",
     "filter_many(by=...)": "--by",
+    "model.clean(y)": "tvar-filter clean",
     "model.stream()": "tvar-filter stream",
     "value of y ": "value ",
 }

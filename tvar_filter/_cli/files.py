@@ -16,7 +16,8 @@ from .regressors import open_file
 from .reports import write_report
 from .tables import as_plain
 
-_OUTPUTS = {"out": TABLES, "plot": PICTURES, "spectrum": PICTURES | TABLES, "diagnostics": PICTURES}
+_OUTPUTS = {"out": TABLES, "plot": PICTURES, "diagnostics": PICTURES}
+_OUTPUTS |= dict.fromkeys(("spectrum", "resonances"), PICTURES | TABLES)
 
 
 def run(options: Namespace) -> int:

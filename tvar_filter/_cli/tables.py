@@ -38,6 +38,12 @@ def stored_times(index: pd.Index) -> pd.Index:
     return index
 
 
+def with_times(table: pd.DataFrame) -> pd.DataFrame:
+    """The index as the first column."""
+    index = stored_times(table.index)
+    return table.set_axis(index.rename("row" if index.name == "row" else "time")).reset_index()
+
+
 def as_plain(frame: pd.DataFrame) -> pd.DataFrame:
     """The table with its times as ISO text."""
     dated = [name for name, dtype in frame.dtypes.items() if dtype.kind == "M"]

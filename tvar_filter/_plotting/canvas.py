@@ -143,10 +143,16 @@ def limits(values: Any, reach: float = 2.0, share: float = 0.005) -> tuple[float
     return float(low - margin), float(high + margin)
 
 
-def series(axes: Any, x: np.ndarray, y: np.ndarray, span: tuple[float, float]) -> None:
+def series(
+    axes: Any,
+    x: np.ndarray,
+    y: np.ndarray,
+    span: tuple[float, float],
+    label: str | None = "observed",
+) -> None:
     """The series within `span`. What lies beyond gets an arrow, and the farthest its value."""
     low, high = span
-    line(axes, x, np.clip(y, low, high), color=GREY, linewidth=0.7, label="observed")
+    line(axes, x, np.clip(y, low, high), color=GREY, linewidth=0.7, label=label)
     axes.set_ylim(span)
     for beyond, edge, marker in ((y > high, high, "^"), (y < low, low, "v")):
         rows = np.flatnonzero(beyond)
@@ -178,6 +184,17 @@ def marks(axes: Any, x: np.ndarray, y: np.ndarray, span: tuple[float, float], **
         rasterized=len(x) > 2000,
         **more,
     )
+
+
+def edges(centres: np.ndarray) -> np.ndarray:
+    """Of the cells around these places, for a heat map."""
+    return np.r_[centres[0], (centres[1:] + centres[:-1]) / 2, centres[-1]]
+
+
+def colour_bar(axes: Any, picture: Any, label: str) -> None:
+    """Beside the panel and outside it, so that the panels keep one width."""
+    bar = axes.figure.colorbar(picture, cax=axes.inset_axes((1.012, 0, 0.016, 1)), label=label)
+    bar.ax.tick_params(labelsize=9)
 
 
 def series_label(y: pd.Series) -> str:

@@ -14,10 +14,12 @@ from tvar_filter._results.estimates import Estimates
 from . import canvas
 
 _SYMBOLS = {"alpha": "α", "beta": "β"}
+_MEANINGS = {"alpha": "the noise's tail index: 2 is Gaussian", "beta": "the noise's skew"}
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
-_OWN_PANELS = 3  # more coefficients than this share a panel
-_INCIDENT = "#fbd9a5"
-_MOST_LABELS = 10
+_OWN_PANELS = 4  # more coefficients than this share a heat map
+_INCIDENT, _PREDICTED = "#fbd9a5", "#8CC8EE"
+_MOST_LABELS = 16  # of a heat map's rows
+_COLUMNS = 1500  # of a heat map
 _MOST_JUMPS = 25  # more would hide the data, and become ticks below the series
 
 
@@ -50,7 +52,7 @@ def plot_result(
         raise SettingError(f"truth has {len(truth):,} rows, and the result {len(result.y):,}")
     anomalies = None if false_alarm_rate is None else events.anomalies(result, false_alarm_rate)
     series = [2.0, 1.2][: 1 + bool(result._spec.season)]
-    heights = series + [1.0 if len(names) == 1 else 1.8 for names in panels]
+    heights = series + [1.0 if len(names) == 1 else 2.2 for names in panels]
     figure = canvas.new_figure(path, 0.9 + 1.1 * sum(heights))
     column = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     time = canvas.TimeAxis(result.y)
@@ -61,8 +63,12 @@ def plot_result(
     if result._spec.season:
         canvas.line(column[1], time.x, result.cycle, color=canvas.BLUE, linewidth=0.7)
         canvas.style(column[1], "cycle")
+    explained = next((names for names in panels if len(names) == 1), None)
     for axes, names in zip(column[len(series) :], panels, strict=True):
-        _draw_parameters(axes, time.x, result, names, truth, axes is column[len(series)])
+        if len(names) > 1:
+            _draw_heat_map(axes, time.x, result, names)
+        else:
+            _draw_parameter(axes, time.x, result, names[0], truth, names is explained)
     jumps = time.x[[] if result._spec.paper else [p.position for p in changes.listed(result)]]
     few = len(jumps) <= _MOST_JUMPS
     for axes in column[: None if few else 1] if len(jumps) else ():
@@ -78,7 +84,7 @@ def plot_result(
             label="change point" if axes is column[0] else None,
         )
     for axes in column:
-        canvas.legend(axes, _MOST_LABELS + 2)
+        canvas.legend(axes)
     time.apply(column[-1])
     kind = "smoothed" if result.smoothed else "filtered"
     return canvas.finish(figure, title or f"{result.model!r}, {kind}", path)
@@ -110,12 +116,14 @@ def _draw_series(
     span = canvas.limits(y)
     canvas.series(axes, x, y, span)
     predicted = np.clip(result.predicted.to_numpy(), *span)
-    canvas.line(axes, x, predicted, color=canvas.BLUE, linewidth=0.6, alpha=0.8, label="predicted")
+    # Beneath the data, which it would otherwise hide where it is good.
+    look = {"color": _PREDICTED, "linewidth": 1.6, "zorder": 1.5, "label": "predicted"}
+    canvas.line(axes, x, predicted, **look)
     if anomalies is not None and len(anomalies):
         rows = anomalies["position"].to_numpy()
         size = 4.5 if len(rows) < 200 else 2.5
-        look = {"marker": "o", "ms": size, "mfc": "none", "mec": canvas.RED, "mew": size / 5}
-        canvas.marks(axes, x[rows], y[rows], span, label="anomaly", **look)
+        ring = {"marker": "o", "ms": size, "mfc": "none", "mec": canvas.RED, "mew": size / 5}
+        canvas.marks(axes, x[rows], y[rows], span, label="anomaly", **ring)
     canvas.style(axes, canvas.series_label(result.y))
 
 
@@ -128,37 +136,50 @@ def _draw_incidents(axes: Any, x: np.ndarray, result: Estimates, rate: float) ->
         axes.broken_barh(found, (0, 1), transform=axes.get_xaxis_transform(), **look)
 
 
-def _draw_parameters(
+def _draw_parameter(
     axes: Any,
     x: np.ndarray,
     result: Estimates,
-    names: list[str],
+    name: str,
     truth: pd.DataFrame | None,
     explain: bool,
 ) -> None:
-    alone = len(names) == 1
-    shown = []
-    for k, name in enumerate(names):
-        colour = canvas.BLUE if alone else f"C{k % 10}"
-        mean, lower, upper = (f[name].to_numpy() for f in (result.mean, result.lower, result.upper))
-        label = "mean" if alone and explain else None
-        if not alone and k < _MOST_LABELS:
-            label = _symbol(name)
-        canvas.line(axes, x, mean, color=colour, linewidth=0.9, label=label, zorder=3 - k / 1000)
-        label = f"{100 * result.coverage:g}% interval" if explain and k == len(names) - 1 else None
-        canvas.band(axes, x, lower, upper, color=colour, alpha=0.22 if alone else 0.15, label=label)
-        if truth is not None and name in truth:
-            label = "truth" if explain and k == 0 else None
-            canvas.line(
-                axes, x, truth[name], color="black", lw=1, ls=(0, (4, 2)), label=label, zorder=4
-            )
-        # The start-up's intervals are the prior's, and would set the limits.
-        first = min(result.startup, len(x) // 2)
-        shown += [part[first:] for part in (mean, lower, upper)]
-    values = np.concatenate(shown)
-    if names == ["scale"] and np.quantile(values, 0.99) > 12 * np.quantile(values, 0.01) > 0:
+    labels = ["mean", f"{100 * result.coverage:g}% interval", "truth"] if explain else [None] * 3
+    mean, lower, upper = (f[name].to_numpy() for f in (result.mean, result.lower, result.upper))
+    canvas.line(axes, x, mean, color=canvas.BLUE, linewidth=0.9, label=labels[0], zorder=3)
+    canvas.band(axes, x, lower, upper, color=canvas.BLUE, alpha=0.22, label=labels[1])
+    if truth is not None and name in truth:
+        dashed = {"color": "black", "lw": 1, "ls": (0, (4, 2)), "zorder": 4}
+        canvas.line(axes, x, truth[name], label=labels[2], **dashed)
+    values = np.concatenate([part[_settled(result) :] for part in (mean, lower, upper)])
+    if name == "scale" and np.quantile(values, 0.99) > 12 * np.quantile(values, 0.01) > 0:
         axes.set_yscale("log")
         axes.set_ylim(10 ** np.array(canvas.limits(np.log10(values), reach=1)))
     else:
         axes.set_ylim(canvas.limits(values, reach=0.5, share=0.01))
-    canvas.style(axes, _symbol(names[0]) if alone else "φ" if names[0][:3] == "phi" else "exog")
+    canvas.style(axes, _symbol(name))
+    if name in _MEANINGS:
+        axes.set_title(_MEANINGS[name], loc="left", fontsize=8.5, pad=2)
+
+
+def _draw_heat_map(axes: Any, x: np.ndarray, result: Estimates, names: list[str]) -> None:
+    """A row for each coefficient's mean, the first on top."""
+    rows = np.unique(np.linspace(0, len(x) - 1, _COLUMNS).round().astype(int))
+    means = result.mean.iloc[rows][names].to_numpy()
+    top = float(np.quantile(np.abs(means[rows >= _settled(result)]), 0.995)) or 1.0
+    cells = canvas.edges(x[rows]), np.arange(len(names) + 1) - 0.5
+    look = {"vmin": -top, "vmax": top, "cmap": "RdBu_r", "rasterized": True, "zorder": 0}
+    canvas.colour_bar(axes, axes.pcolormesh(*cells, means.T, **look), "mean")
+    of_lags = names[0].startswith("phi")
+    canvas.style(axes, "φ, by lag" if of_lags else "exog")
+    ticks = range(0, len(names), -(-len(names) // _MOST_LABELS))
+    labels = (names[k].removeprefix("phi" if of_lags else "exog").lstrip("_") for k in ticks)
+    shortened = [text if len(text) <= 16 else text[:15] + "…" for text in labels]
+    axes.set_yticks(ticks, shortened, fontsize=8, parse_math=False)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.grid(visible=False)
+
+
+def _settled(result: Estimates) -> int:
+    """The first row that may set a panel's limits. Before it the estimates are the prior's."""
+    return min(result.startup, len(result.y) // 2)

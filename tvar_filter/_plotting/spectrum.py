@@ -1,22 +1,23 @@
-"""The time-varying spectrum."""
+"""The time-varying spectrum, and its resonances."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from tvar_filter._extras import require
 from tvar_filter._reading.facts import describe_steps
+from tvar_filter._results import spectrum
+from tvar_filter._results.estimates import Estimates
 
 from . import canvas
 
-if TYPE_CHECKING:
-    from tvar_filter._results.result import Result
-
 _COLUMNS = 1500
+_BANDWIDTHS = (0.002, 0.3)  # the colours' range, in half rates
 
 
 def plot_spectrum(
-    result: "Result",
+    result: Estimates,
     path: canvas.Target = None,
     *,
     rate: float | None = None,
@@ -34,37 +35,73 @@ def plot_spectrum(
     Returns:
         The matplotlib figure.
     """
-    if rate is None:
-        rate = result.y.attrs.get("rate") or _rate_of(result.y.index)
-    power = result.spectrum(257, rate=rate, max_rows=_COLUMNS)
+    rate = _rate(result, rate)
+    figure, axes, time = _below_the_series(result, path, rate)
+    power = spectrum.spectrum(result.mean.set_axis(time.x), result._spec.lags, 257, rate, _COLUMNS)
     with np.errstate(divide="ignore"):
         decibels = np.clip(10 * np.log10(power.to_numpy().T), -3000, 3000)
+    low, high = np.nanquantile(decibels, [0.005, 0.999])
+    cells = canvas.edges(power.index.to_numpy()), canvas.edges(power.columns.to_numpy())
+    mesh = axes.pcolormesh(*cells, decibels, vmin=low, vmax=high, cmap="magma", rasterized=True)
+    axes.grid(visible=False)
+    canvas.colour_bar(axes, mesh, "power (dB)")
+    time.apply(axes)
+    return canvas.finish(figure, title or f"{result.model!r}, spectrum", path)
+
+
+def plot_resonances(
+    result: Estimates,
+    path: canvas.Target = None,
+    *,
+    rate: float | None = None,
+    title: str | None = None,
+) -> Any:
+    """Draw the series, and below it each resonance's frequency, coloured by its bandwidth.
+
+    The arguments are those of `plot_spectrum`.
+    """
+    rate = _rate(result, rate)
+    figure, axes, time = _below_the_series(result, path, rate)
+    by_place = result.mean.set_axis(time.x)
+    found = spectrum.resonances(by_place, result._spec.lags, rate, _COLUMNS)
+    found = found.sort_values("bandwidth", ascending=False)  # the sharpest are drawn on top
+    nyquist = (rate or 1.0) / 2
+    norm = require("matplotlib.colors", "Plotting").LogNorm(
+        *np.multiply(_BANDWIDTHS, nyquist), True
+    )
+    look = {"s": 4, "linewidths": 0, "cmap": "magma", "norm": norm, "rasterized": True}
+    dots = axes.scatter(found.index, found["frequency"], c=found["bandwidth"] + 1e-300, **look)
+    axes.set_ylim(0, nyquist)
+    canvas.colour_bar(axes, dots, f"bandwidth ({_unit(rate)})")
+    time.apply(axes)
+    return canvas.finish(figure, title or f"{result.model!r}, resonances", path)
+
+
+def _below_the_series(
+    result: Estimates, path: canvas.Target, rate: float | None
+) -> tuple[Any, Any, canvas.TimeAxis]:
+    """A figure with the series on top, and its panel for frequencies."""
     figure = canvas.new_figure(path, 4.8)
     above, below = figure.subplots(2, sharex=True, height_ratios=[1, 3])
     time, y = canvas.TimeAxis(result.y), result.y.to_numpy()
     canvas.series(above, time.x, y, canvas.limits(y))
     canvas.style(above, canvas.series_label(result.y))
-
-    x = time.x[np.linspace(0, len(y) - 1, len(power)).round().astype(int)]
-    low, high = np.nanquantile(decibels, [0.005, 0.999])
-    frequencies = power.columns.to_numpy()
-    mesh = below.pcolormesh(
-        _edges(x), _edges(frequencies), decibels, vmin=low, vmax=high, cmap="magma", rasterized=True
-    )
-    canvas.style(below, "frequency (Hz)" if rate else "frequency (cycles a value)")
-    below.grid(visible=False)
-    figure.colorbar(mesh, ax=below, label="power (dB)", pad=0.015)
-    time.apply(below)
-    return canvas.finish(figure, title or f"{result.model!r}, spectrum", path)
+    canvas.style(below, f"frequency ({_unit(rate)})")
+    return figure, below, time
 
 
-def _rate_of(index: pd.Index) -> float | None:
+def _unit(rate: float | None) -> str:
+    return "Hz" if rate else "cycles a value"
+
+
+def _rate(result: Estimates, given: float | None) -> float | None:
+    if given is not None:
+        return given
+    index = result.y.index
     if isinstance(index, pd.TimedeltaIndex):
         index = index.total_seconds().rename("seconds")
+    if rate := result.y.attrs.get("rate"):
+        return float(rate)
     if isinstance(index, pd.DatetimeIndex) or index.name == "seconds":
         return describe_steps(index, 1.0, str)[0]
     return None
-
-
-def _edges(centres: np.ndarray) -> np.ndarray:
-    return np.r_[centres[0], (centres[1:] + centres[:-1]) / 2, centres[-1]]

@@ -16,6 +16,15 @@ _PLAIN |= {(_PCM, 8): "PCM_64", (_FLOAT, 4): "FLOAT", (_FLOAT, 8): "DOUBLE"}
 _BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32, "ULAW": 16, "ALAW": 16}
 
 
+class Stored(NamedTuple):
+    """Where a plain WAV file keeps its samples."""
+
+    data: memoryview  # the whole file
+    start: int
+    width: int  # a sample's bytes
+    order: str  # and theirs: < or >
+
+
 class Sound(NamedTuple):
     samples: np.ndarray  # (frames, channels)
     rate: int
@@ -23,6 +32,7 @@ class Sound(NamedTuple):
     subtype: str
     bits: int | None  # counts lie within ±2 ** (bits - 1); None for floats
     notes: list[str]
+    stored: Stored | None = None
 
 
 def read_sound(data: bytes) -> Sound:
@@ -59,6 +69,7 @@ def _plain_wav(data: bytes) -> Sound | None:
     if not 0 < size <= len(data) - start:  # the recorder lost power, or wrote to a pipe
         size = len(data) - start
         notes.append("the header gives a wrong length, so the recording may be cut short")
+    stored = Stored(memoryview(data), start, width, order)
     # Three bytes are read as the top of four. Unused bits are the lowest, and are shifted out.
     word, bits = width + (width == 3), min(bits or 8 * width, 8 * width)
     kind = "f" if coding == _FLOAT else "u" if width == 1 else "i"
@@ -71,7 +82,7 @@ def _plain_wav(data: bytes) -> Sound | None:
         samples = samples.astype(np.int16) - 128
     elif coding == _PCM and bits < 8 * word:
         samples = samples >> 8 * word - bits
-    return Sound(samples, rate, format, subtype, bits if coding == _PCM else None, notes)
+    return Sound(samples, rate, format, subtype, bits if coding == _PCM else None, notes, stored)
 
 
 def _through_soundfile(data: bytes) -> Sound:

@@ -8,12 +8,12 @@ import dataclasses
 import math
 
 import numpy as np
-from scipy import fft, linalg
 
 from stabletable import Table
 
 from . import laws
 from .autoregression import Array, Belief, Fit, Problem, believe, refit
+from .floor import white_floor
 from .impulses import SUSPECT, Findings, misfits
 from .laws import VARIANCES, Stable
 
@@ -38,7 +38,7 @@ def suspect(problem: Problem, table: Table, found: Findings) -> tuple[Fit, float
     present, usual = ~problem.missing, misfits(problem, found)[1]
     bound = float(np.quantile(usual[present], _QUIET)) ** 2
     variance = found.belief.mean[present].var()
-    if bound > LOUD * variance > 0 and (white := _white_floor(problem, found)):
+    if bound > LOUD * variance > 0 and (white := _loud_floor(problem, found)):
         return white
     if bound > _PREDICTABLE * variance:
         return None
@@ -109,32 +109,17 @@ def _is_tail(table: Table, sizes: Array, count: int) -> bool:
     return bool(as_own.max() + math.log(share / 2) - 1 - as_tail.max() < _OWN_LAW)
 
 
-def _white_floor(problem: Problem, found: Findings) -> tuple[Fit, float] | None:
-    """The stationary autoregression plus loud white noise, if that is clearly likelier than none.
-
-    For each variance of the noise, the Yule–Walker equations without it give a spectrum, and
-    Whittle's likelihood judges that.
-    """
-    x, lags = found.belief.mean[~problem.missing], problem.lags
-    level = x.mean()
-    size = fft.next_fast_len(len(x) + problem.reach)
-    power = np.abs(fft.rfft(x - level, size)) ** 2 / len(x)
-    covariance = fft.irfft(power, size)[np.abs(lags[:, None] - lags)]
-    tried = []
-    for noise in linalg.eigvalsh(covariance)[0] * (1 - np.geomspace(1, 0.002, 40)):
-        inverse = linalg.pinvh(covariance - noise * np.eye(len(lags)))[0]
-        polynomial = np.zeros(size)
-        polynomial[lags] = inverse / inverse[0]
-        spectrum = 1 / (inverse[0] * np.abs(fft.rfft(polynomial)) ** 2) + noise
-        likelihood = -np.sum(np.log(spectrum) + power / spectrum) * len(x) / size
-        tried.append((likelihood, noise, 1 / inverse[0], polynomial[lags]))
-    likelihood, noise, variance, weights = max(tried, key=lambda entry: entry[0])
-    if likelihood - tried[0][0] < _WHITE_EVIDENCE or noise < LOUD * x.var():
+def _loud_floor(problem: Problem, found: Findings) -> tuple[Fit, float] | None:
+    """A stationary fit and the variance of white noise, if that is loud and clearly there."""
+    x = found.belief.mean[~problem.missing]
+    floor = white_floor(x, problem.lags)
+    if floor.evidence < _WHITE_EVIDENCE or floor.noise < LOUD * x.var():
         return None
+    weights = np.r_[floor.polynomial, x.mean() * floor.polynomial.sum()]
     fit = dataclasses.replace(
         found.fit,
-        weights=np.tile(np.r_[weights, level * weights.sum()], (len(found.fit.weights), 1)),
-        variance=np.full(len(problem.y), variance),
+        weights=np.tile(weights, (len(found.fit.weights), 1)),
+        variance=np.full(len(problem.y), floor.innovation),
         squares=np.ones(len(problem.y)),
     )
-    return fit, float(noise)
+    return fit, floor.noise

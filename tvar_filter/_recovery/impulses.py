@@ -60,7 +60,7 @@ class Findings(NamedTuple):
 
 def find(problem: Problem, table: Table) -> Findings:
     """Search for the damage and refit without it, in turns."""
-    suspect = _stands_out(problem.guess)
+    suspect = stands_out(problem.guess)
     fit = first_fit(problem, suspect)
     switch = Switch(Stable(float(laws.alphas(table, (1.0,))[0]), 1.0), 1e-3, 0.5)
     for done in range(1, ROUNDS + 1):
@@ -125,7 +125,7 @@ def misfits(problem: Problem, found: Findings) -> tuple[Array, Array]:
     return misfit, np.maximum(usual, np.sqrt(problem.least_variance / stiffness))
 
 
-def _stands_out(x: Array) -> Mask:
+def stands_out(x: Array) -> Mask:
     """The samples far from their neighbours' median, which the first fit leaves out."""
     distance = np.abs(x - ndimage.median_filter(x, 11, mode="mirror"))
     usual = ndimage.median_filter(distance, _NARROW)

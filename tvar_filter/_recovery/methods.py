@@ -45,5 +45,5 @@ def clean(problem: Problem, table: Table) -> Estimate:
     means, variances = np.array([(b.mean, b.variance) for b in beliefs]).transpose(1, 0, 2)
     variance = np.where(variances.any(axis=0), variances.mean(axis=0) + means.var(axis=0), 0.0)
     share = float(found.probability[~problem.missing].mean())
-    law = found.switch.law if found.probability.max() > _THRESHOLDS[0] else None
-    return Estimate(means.mean(axis=0), variance, found.probability, found.fit, law, share)
+    noise = found.switch.law if found.probability.max() > _THRESHOLDS[0] else None
+    return Estimate(means.mean(axis=0), variance, found.probability, found.fit, noise, share)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.special import stdtrit
 import stabletable
 from tvar_filter._compiling import announced
 from tvar_filter._errors import DataError, SettingError
+from tvar_filter._running.parallel import in_order
 from tvar_filter._spec.noise import StableLaw
 from tvar_filter._spec.parameters import Constant, Drifting
 from tvar_filter._spec.spec import Spec
@@ -41,15 +43,26 @@ class Piece(NamedTuple):
     noise: tuple[float, float, float]  # α, scale, and the share of the samples that carry it
 
 
-def pieces(y: np.ndarray, spec: Spec, method: Method, coverage: float) -> Iterator[Piece]:
-    """Recover y, which may be of any real type, and is converted a piece at a time."""
+def pieces(
+    y: np.ndarray,
+    spec: Spec,
+    method: Method,
+    coverage: float,
+    pool: Executor | None = None,
+    backlog: int = 1,
+) -> Iterator[Piece]:
+    """Recover y, which may be of any real type, and is converted a piece at a time.
+
+    With a `pool` of threads, `backlog` pieces are under way at once. The answer is the same.
+    """
     _check(y, spec)
     table = spec.law.table if isinstance(spec.law, StableLaw) else stabletable.load()
     cycles = cycle(y.astype(float), spec.season) if spec.season else np.broadcast_to(0.0, len(y))
-    for seen, kept in _spans(y, max(_LEAST_MARGIN, _MARGIN_LAGS * spec.order)):
+
+    def recover(span: tuple[slice, slice]) -> Piece:
+        seen, kept = span
         problem, centre, spread = _standardised(y[seen] - cycles[seen], spec)
-        with announced():
-            estimate = method(problem, table)
+        estimate = method(problem, table)
         first = seen.start - LEAD_IN * problem.reach  # the row of the problem's first sample
         part = slice(kept.start - first, kept.stop - first)
         deviation, fit = np.sqrt(estimate.variance[part]), estimate.fit
@@ -60,7 +73,7 @@ def pieces(y: np.ndarray, spec: Spec, method: Method, coverage: float) -> Iterat
         intercept = spread * weights[:, -1] + centre * weights[:, :-1].sum(axis=1)
         coefficients = -weights[:, 1 : 1 + len(spec.lags)]
         alpha, scale = estimate.noise or (math.nan, math.nan)
-        yield Piece(
+        return Piece(
             rows=kept,
             signal=np.where(deviation > 0, signal, y[kept]),
             margin=spread * deviation * stdtrit(fit.degrees, (1 + coverage) / 2),
@@ -69,6 +82,18 @@ def pieces(y: np.ndarray, spec: Spec, method: Method, coverage: float) -> Iterat
             parameters=np.c_[coefficients, spread * np.sqrt(fit.variance[starts]), intercept],
             noise=(alpha, spread * scale, estimate.share),
         )
+
+    spans = _spans(y, max(_LEAST_MARGIN, _MARGIN_LAGS * spec.order))
+    with announced():
+        first_piece = recover(next(spans))
+    yield first_piece
+    if pool is None:
+        yield from map(recover, spans)
+        return
+    for _, outcome in in_order(pool, recover, enumerate(spans), backlog):
+        if isinstance(outcome, Exception):
+            raise outcome
+        yield outcome
 
 
 def _check(y: np.ndarray, spec: Spec) -> None:

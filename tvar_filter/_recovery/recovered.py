@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,9 @@ from tvar_filter._spec.spec import Spec
 
 from . import methods
 from .pieces import Piece, pieces
+
+if TYPE_CHECKING:
+    from tvar_filter._plotting.canvas import Target
 
 
 class Recovered:
@@ -55,6 +59,12 @@ class Recovered:
         """`y`, `signal`, `lower`, `upper` and `probability`, as columns."""
         names = "y", "signal", "lower", "upper", "probability"
         return pd.DataFrame({name: getattr(self, name).to_numpy() for name in names}, self.y.index)
+
+    def plot(self, path: "Target" = None, *, title: str | None = None) -> Any:
+        """Draw the series before and after, and the largest change. Returns the figure."""
+        from tvar_filter._plotting.recovery import plot_recovery
+
+        return plot_recovery(self.y, self.signal, path, title=title or described(self._spec))
 
     def __repr__(self) -> str:
         filled, struck = self.y.isna().sum(), (self.probability > 0.5).sum()

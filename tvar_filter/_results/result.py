@@ -186,6 +186,7 @@ class Result(Estimates):
         *,
         rate: float | None = None,
         max_rows: int | None = 5000,
+        scaling: str = "scale",
     ) -> pd.DataFrame:
         """The time-varying spectrum, scale² / |1 - Σ phi_k·exp(-2πi·f·k / rate)|².
 
@@ -196,22 +197,35 @@ class Result(Estimates):
             rate: Values a second, for frequencies in hertz. By default the rate that
                 `read_series` found; without one, frequencies are in cycles a value.
             max_rows: A longer series is thinned evenly. None keeps every row.
+            scaling: "density" gives the one-sided power a hertz, as `scipy.signal.welch` does.
 
         Returns:
             A row for each time, and a column for each frequency.
         """
         rate = self.y.attrs.get("rate") if rate is None else rate
-        return _spectrum.spectrum(self.mean, self._spec.lags, frequencies, rate, max_rows)
+        power = _spectrum.spectrum(self.mean, self._spec.lags, frequencies, rate, max_rows)
+        return _spectrum.scaled(power, scaling, rate, self.residual, self.mean["scale"])
 
     def poles(self, *, rate: float | None = None, max_rows: int | None = 5000) -> pd.DataFrame:
         """The roots of the autoregression at each time. `rate` and `max_rows` are `spectrum`'s.
 
         Returns:
             `order` rows for each time, the largest root first, with `number` (from 1), the complex
-            `pole`, its `radius` and its `frequency`.
+            `pole`, its `radius`, its `frequency` and whether it is `stable`.
         """
         rate = self.y.attrs.get("rate") if rate is None else rate
         return _spectrum.poles(self.mean, self._spec.lags, rate, max_rows)
+
+    def resonances(self, *, rate: float | None = None, max_rows: int | None = 5000) -> pd.DataFrame:
+        """The resonances at each time, from stable poles. The arguments are `spectrum`'s.
+
+        Returns:
+            A row for each pair of complex poles, by rising frequency, with `number` (from 1),
+            `frequency`, `bandwidth` at half power, `radius`, and `reflected`: whether the estimate
+            was unstable, so that its mirror image in the unit circle stands in for it.
+        """
+        rate = self.y.attrs.get("rate") if rate is None else rate
+        return _spectrum.resonances(self.mean, self._spec.lags, rate, max_rows)
 
     @property
     def s1_mean(self) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The spectrum and the poles of the autoregression at each time."""
+"""The spectrum, the poles and the resonances of the autoregression at each time."""
 
 import numbers
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from tvar_filter._checks import real, refuse_if_too_large, whole
+from tvar_filter._errors import SettingError
 
 _COMPANION_CELLS = 2**20  # of the matrices whose roots are found at once
 
@@ -42,6 +43,24 @@ def spectrum(
     return pd.DataFrame(power, mean.index, pd.Index(grid, name="frequency"))
 
 
+def scaled(
+    power: pd.DataFrame, scaling: str, rate: float | None, errors: pd.Series, scale: pd.Series
+) -> pd.DataFrame:
+    """The spectrum on the scale asked for. "density" is that of `scipy.signal.welch`."""
+    if scaling not in ("scale", "density"):
+        raise SettingError(f"scaling must be 'scale' or 'density', not {scaling!r}")
+    if scaling == "scale":
+        return power
+    # A law's variance is no fixed multiple of its squared scale, and may be infinite. The errors
+    # say what power the noise has had.
+    scored, unit = errors.notna().to_numpy(), scale.median()
+    if not scored.any():
+        raise SettingError("a density needs values beyond the start-up")
+    multiple = np.sum((errors[scored] / unit) ** 2) / np.sum((scale[scored] / unit) ** 2)
+    sides = np.where(np.isin(power.columns, (0, _rate(rate) / 2)), 1, 2)
+    return power * (multiple * sides / _rate(rate))
+
+
 def poles(
     mean: pd.DataFrame, lags: Sequence[int], rate: float | None, max_rows: int | None
 ) -> pd.DataFrame:
@@ -64,5 +83,29 @@ def poles(
         "pole": flat,
         "radius": np.abs(flat),
         "frequency": np.angle(flat) * rate / (2 * np.pi),
+        "stable": np.abs(flat) < 1,
     }
     return pd.DataFrame(table, mean.index.repeat(order))
+
+
+def resonances(
+    mean: pd.DataFrame, lags: Sequence[int], rate: float | None, max_rows: int | None
+) -> pd.DataFrame:
+    """One of each pair of complex poles, by rising frequency.
+
+    A pole outside the unit circle is replaced by its mirror image inside, which gives the
+    spectrum the same shape.
+    """
+    found, order = poles(mean, lags, rate, max_rows), max(lags, default=0)
+    upper = np.flatnonzero(found["pole"].to_numpy().imag > 0)
+    upper = upper[np.lexsort((found["frequency"].to_numpy()[upper], upper // max(order, 1)))]
+    times, found = upper // max(order, 1), found.iloc[upper]
+    decay = np.abs(np.log(found["radius"].to_numpy()))
+    table = {
+        "number": np.arange(len(times)) - np.searchsorted(times, times) + 1,
+        "frequency": found["frequency"].to_numpy(),
+        "bandwidth": decay * _rate(rate) / np.pi,
+        "radius": np.exp(-decay),
+        "reflected": found["radius"].to_numpy() > 1,
+    }
+    return pd.DataFrame(table, found.index)

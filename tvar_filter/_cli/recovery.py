@@ -1,0 +1,245 @@
+"""`clean` and `fill`: a sound comes back as a sound, and a table as a table."""
+
+import io
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass, field, fields
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tvar_filter._errors import DataError
+from tvar_filter._model import TVAR
+from tvar_filter._reading.options import Options, counted
+from tvar_filter._reading.series import Reader
+from tvar_filter._reading.sound import Sound
+from tvar_filter._reading.sources import Source, open_sound
+from tvar_filter._recovery import methods
+from tvar_filter._recovery.order import choose_order
+from tvar_filter._recovery.pieces import Piece, pieces
+from tvar_filter._running.parallel import core_count
+
+from . import console, sounds
+from .arguments import UsageError
+from .destinations import PICTURES, TABLES, Destinations, format_of, open_output
+from .tables import TableWriter, with_times
+
+_MOST_ROWS_ADDED = 10  # for each that the file has
+
+
+@dataclass
+class _Job:
+    """One run of the command, and what it has found."""
+
+    options: Namespace
+    stack: ExitStack
+    facts: list[dict[str, Any]] = field(default_factory=list)  # for each series
+    shown: tuple[pd.Series, pd.Series] | None = None  # the first series, before and after
+
+    def recover(self, name: str, y: np.ndarray) -> Iterator[Piece]:
+        options, cleaning = self.options, self.options.command == "clean"
+        facts: dict[str, Any] = {
+            "name": name,
+            "values": len(y),
+            "filled": int(np.count_nonzero(np.isnan(y))),
+        }
+        facts |= {"repaired": 0, "noise_on_every_value": False, "clipped": 0}
+        self.facts.append(facts)
+        order = choose_order(y) if options.order == "auto" and not options.lags else options.order
+        lags = {"lags": options.lags} if options.lags else {"order": order}
+        model = TVAR(**lags, season=options.season, table=options.table)
+        facts["model"] = repr(model)
+        workers, method = (
+            options.workers or core_count(),
+            methods.clean if cleaning else methods.fill,
+        )
+        pool = self.stack.enter_context(ThreadPoolExecutor(workers))
+        with console.progress(len(y), f"{options.command} {name}", "values") as update:
+            try:
+                for piece in pieces(y, model._spec, method, options.coverage, pool, 2 * workers):
+                    facts["repaired"] += int(np.count_nonzero(piece.probability > 0.5))
+                    facts["noise_on_every_value"] |= piece.noise[2] == 1
+                    yield piece
+                    if update is not None:
+                        update(len(piece.signal))
+            except DataError as error:
+                raise DataError(f"{name}: {console.reworded(str(error))}") from None
+
+    def say(self, message: str) -> None:
+        if not self.options.quiet:
+            console.say(message)
+
+
+def run(options: Namespace) -> int:
+    out = options.out = "-" if options.out == "/dev/stdout" else options.out
+    _check(options)
+    as_sound = bool(sounds.containers_of(out))
+    kind = "" if as_sound else format_of(out, TABLES | dict.fromkeys(sounds.CONTAINERS, ""))
+    picture = options.plot and format_of(options.plot, PICTURES)
+    destinations = Destinations([options.file, options.table])
+    for path in filter(None, (out, options.plot)):
+        destinations.claim(path)
+    how = Options(**{f.name: getattr(options, f.name) for f in fields(Options)})
+
+    with ExitStack() as stack:
+        job = _Job(options, stack)
+        if as_sound:
+            _sound(job, how)
+        else:
+            table = _table(job, options.file, how)
+            TableWriter(stack, out, kind, options.command).write(table)
+        if picture and job.shown:
+            _draw(job, *job.shown, picture)
+    if options.json:
+        console.print_json(options.command, {"series": job.facts})
+    elif not options.quiet:
+        lines = "\n".join(_described(facts, options.command) for facts in job.facts)
+        print(lines, file=sys.stderr if out == "-" else sys.stdout, flush=True)
+    if written := [path for path in (out, options.plot) if path and path != "-"]:
+        job.say(f"wrote {', '.join(written)}")
+    return 0
+
+
+def _check(options: Namespace) -> None:
+    if options.lags and options.order != "auto":
+        raise UsageError("give --order or --lags, not both")
+    if options.json and options.out == "-":
+        raise UsageError("only one of --json and the table can go to standard output")
+    if options.transform not in (None, "log"):
+        raise UsageError(f"{options.command} gives the values back, so --transform can only be log")
+    if options.missing_rows == "skip":
+        raise UsageError(f"{options.command} fills the rows that have no value; it skips none")
+
+
+def _sound(job: _Job, how: Options) -> None:
+    options = job.options
+    if (sound := open_sound(options.file)) is None:
+        raise UsageError(f"{options.file} is no sound; give --out a table's name, such as out.csv")
+    unusable = [f.name for f in fields(how) if getattr(how, f.name) not in (f.default, [])]
+    for name in unusable + [name for name in ("by", "add_rows") if getattr(options, name)]:
+        if name != "missing":
+            flag = name.replace("_", "-")
+            raise UsageError(f"a sound comes back whole, so --{flag} needs a table for --out")
+    coding, (frames, count) = sounds.coding_for(options.out, sound), sound.samples.shape
+    channels, marks = _channels(options.column, count), [_mark(text) for text in how.missing]
+    head = f"{counted(count, 'channel')}, {counted(frames, 'sample')}, {sound.rate:g} a second"
+    job.say("\n  ".join([f"{options.file}: {head}, {sound.subtype}", *sound.notes]))
+
+    samples = sound.samples.astype(sound.samples.dtype.newbyteorder("="))
+    for channel in channels:
+        y = _with_gaps(sound, channel, marks)
+        for piece in job.recover(f"channel {channel + 1}", y):
+            samples[piece.rows, channel], clipped = sounds.as_samples(piece.signal, sound)
+            job.facts[-1]["clipped"] += clipped
+        if options.plot and job.shown is None:
+            before, after = (pd.Series(a, copy=False) for a in (y, samples[:, channel]))
+            before.name, before.attrs["rate"] = f"channel {channel + 1}", sound.rate
+            job.shown = before, after
+    sounds.write_sound(open_output(job.stack, options.out), samples, sound, coding)
+
+
+def _channels(chosen: list[str], count: int) -> list[int]:
+    for text in chosen:
+        if not (text.isdecimal() and 1 <= int(text) <= count):
+            raise UsageError(f"there is no channel {text}; the sound has {count}")
+    return sorted({int(text) - 1 for text in chosen} or range(count))
+
+
+def _mark(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise UsageError(f"in a sound --missing is a sample's value, not {text!r}") from None
+
+
+def _with_gaps(sound: Sound, channel: int, marks: list[float]) -> np.ndarray:
+    """The channel in a type as small as it can be, with NaN where a sample is no number."""
+    y = sound.samples[:, channel]
+    y = y.astype(y.dtype.newbyteorder("="), copy=False)
+    gaps = np.isinf(y)
+    for mark in marks:
+        gaps |= y == mark
+    return np.where(gaps, np.float32("nan"), y) if gaps.any() else y
+
+
+def _table(job: _Job, source: Source, how: Options) -> pd.DataFrame:
+    options = job.options
+    reader = Reader(source, how, options.column, not options.column, by=options.by)
+    if not options.by:
+        return _columns(job, reader, "")
+    key = reader.table.names[reader.by[0]] or "series"
+    parts = {label: _columns(job, part, f"{label}.") for label, part in reader.groups()}
+    return pd.concat(parts, names=[key]).reset_index(key).reset_index(drop=True)
+
+
+def _columns(job: _Job, reader: Reader, prefix: str) -> pd.DataFrame:
+    """The times, each series under its own name, and then what is known of each."""
+    signals: dict[str, pd.Series] = {}
+    others: dict[str, pd.Series] = {}
+    for column in reader.columns:
+        reading = reader.read(column)
+        job.say(reading.describe())
+        name = reader.table.names[column] or f"column{column + 1}"
+        name += f".{column + 1}" * (name in ("time", "row", *signals))
+        y, logarithms = reading.series, reading.original is not None
+        given = pd.Series(reading.original, y.index) if logarithms else y
+        if job.options.add_rows:
+            y, given = (s.reindex(_every_step(y.index)) for s in (y, given))
+        parts = list(job.recover(prefix + name, y.to_numpy()))
+        signal, margin, probability = (
+            np.concatenate([getattr(part, kind) for part in parts])
+            for kind in ("signal", "margin", "probability")
+        )
+        found = {"": signal, "_lower": signal - margin, "_upper": signal + margin}
+        if logarithms:
+            found = {k: np.where(margin > 0, np.exp(v), given) for k, v in found.items()}
+        if job.options.command == "clean":
+            found["_probability"] = probability
+        signals[name] = pd.Series(found.pop(""), y.index)
+        others |= {name + kind: pd.Series(values, y.index) for kind, values in found.items()}
+        job.shown = job.shown or (given.rename(name), signals[name])
+    # A column that the file already had under such a name keeps it.
+    others = {name + "_" * (name in signals): values for name, values in others.items()}
+    return with_times(pd.DataFrame(signals | others))
+
+
+def _every_step(times: pd.Index) -> pd.Index:
+    """The times from the first to the last, at the commonest step."""
+    if not isinstance(times, pd.DatetimeIndex):
+        raise UsageError("--add-rows needs a column of dates or times")
+    if not (times.is_unique and times.is_monotonic_increasing) or len(times) < 2:
+        raise DataError("--add-rows needs times that rise from row to row")
+    step = times.to_series().diff().mode()[0]
+    if (times[-1] - times[0]) / step > _MOST_ROWS_ADDED * len(times):
+        raise DataError(f"--add-rows would add over {_MOST_ROWS_ADDED} rows for each that there is")
+    for rule in (step, "MS", "ME"):
+        grid = pd.date_range(times[0], times[-1], freq=rule, name=times.name)
+        if times.isin(grid).all():
+            return grid
+    raise DataError(f"--add-rows needs times that are whole steps apart; the commonest is {step}")
+
+
+def _draw(job: _Job, before: pd.Series, after: pd.Series, kind: str) -> None:
+    from tvar_filter._plotting.recovery import plot_recovery
+
+    file = io.BytesIO()
+    file.name = f"picture.{kind}"
+    title = f"{PurePath(job.options.file).name}: {job.facts[0]['model']}, {job.options.command}"
+    plot_recovery(before, after, file, title=title)
+    open_output(job.stack, job.options.plot).write(file.getvalue())
+
+
+def _described(facts: dict[str, Any], command: str) -> str:
+    done = [f"{facts['filled']:,} filled"]
+    if command == "clean":
+        done.append(f"{facts['repaired']:,} repaired")
+    elif not facts["filled"]:
+        done.append("as none is missing (--missing names a mark, and --add-rows adds absent times)")
+    done += ["noise taken off every value"] * facts["noise_on_every_value"]
+    done += [f"{facts['clipped']:,} clipped at full scale"] * bool(facts["clipped"])
+    return f"{facts['name']}: {facts['model']}, {facts['values']:,} values, {', '.join(done)}"
