@@ -2,7 +2,9 @@ import bz2
 import gzip
 import io
 import lzma
+import struct
 import sys
+import tracemalloc
 import wave
 import zipfile
 
@@ -11,9 +13,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import scipy.io
 import soundfile
 
 from tvar_filter import read_series
+from tvar_filter._reading import table
 
 VALUES = np.round(np.random.default_rng(1).normal(0, 50, 60), 3)
 DAYS = pd.date_range("2023-01-05", periods=len(VALUES))
@@ -61,12 +65,12 @@ def workbook(path, **sheets):
 
 def test_workbook_with_titles_notes_and_sheets(tmp_path):
     data = [[None, day, value] for day, value in zip(DAYS, VALUES, strict=True)]
-    table = [["Levels, 2023"], [], [None, "Date", "Level"], *data, [None, "Total", 3.5]]
-    path = workbook(tmp_path / "a.xlsx", About=[["Version", 2], ["Rows", 60]], Data=table)
+    sheet = [["Levels, 2023"], [], [None, "Date", "Level"], *data, [None, "Total", 3.5]]
+    path = workbook(tmp_path / "a.xlsx", About=[["Version", 2], ["Rows", 60]], Data=sheet)
     assert "sheet 'Data'" in assert_read(path).attrs["description"]
     assert_read(path, 3)
 
-    path = workbook(tmp_path / "b.xlsx", One=[["x"], *[[1.5]] * 60], Two=table)
+    path = workbook(tmp_path / "b.xlsx", One=[["x"], *[[1.5]] * 60], Two=sheet)
     with pytest.raises(ValueError, match=r"'One', 'Two'.*sheet="):
         read_series(path)
     assert_read(path, sheet="two")
@@ -218,3 +222,138 @@ def test_publishers_files(shared, name, column, count, missing, first, last, tot
     assert (present.iloc[0], present.iloc[-1]) == (first, last)
     assert present.sum() == pytest.approx(total, rel=1e-12)
     assert series.index.name == ("seconds" if name.endswith(".wav") else "time")
+
+
+def test_a_packed_file_past_the_limit_is_refused_without_being_held(monkeypatch):
+    packed = gzip.compress(b"1\n" * 2**23, 1)
+    monkeypatch.setattr(table, "MAX_BYTES", 2**23)
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match="the limit"):
+            read_series(io.BytesIO(packed))
+        assert tracemalloc.get_traced_memory()[1] < 2**21
+    finally:
+        tracemalloc.stop()
+
+
+def test_extensible_wav_keeps_its_coding_and_its_valid_bits(tmp_path):
+    samples = np.array([0.5, -0.25, 0.125, 0])
+    for kind in ("WAV", "WAVEX"):
+        soundfile.write(tmp_path / kind, samples, 8000, "ULAW", format=kind)
+    np.testing.assert_array_equal(read_series(tmp_path / "WAVEX"), read_series(tmp_path / "WAV"))
+    soundfile.write(tmp_path / "a", samples, 8000, "PCM_32", format="WAVEX")
+    data = bytearray((tmp_path / "a").read_bytes())
+    struct.pack_into("<H", data, data.index(b"fmt ") + 26, 24)
+    np.testing.assert_array_equal(read_series(io.BytesIO(data)), samples * 2**23)
+    soundfile.write(tmp_path / "b", samples, 8000, "PCM_24", format="WAV", endian="BIG")
+    np.testing.assert_array_equal(read_series(tmp_path / "b"), samples * 2**23)
+
+
+@pytest.mark.parametrize("size", [512, 4096])
+def test_hdf5_with_a_user_block(tmp_path, size):
+    with h5py.File(tmp_path / "a", "w", userblock_size=size) as file:
+        file["x"], file["Fs"] = VALUES[None], [[250.0]]
+    assert assert_read(tmp_path / "a", dated=False).attrs["rate"] == 250
+
+
+def test_matlab(tmp_path):
+    path = tmp_path / "a.mat"
+    scipy.io.savemat(path, {"x": VALUES, "Fs": 250, "note": "a test"})
+    assert assert_read(path, dated=False).attrs["rate"] == 250
+    runs = {"one": {"x": -VALUES, "fs": 1}, "two": {"x": VALUES, "fs": 2}}
+    scipy.io.savemat(path, runs, do_compression=True)
+    assert assert_read(path, "two/x", dated=False).attrs["rate"] == 2
+    with pytest.raises(ValueError, match=r"MATLAB file is .*cut short"):
+        read_series(io.BytesIO(path.read_bytes()[:300]))
+
+
+def test_json_records():
+    for lines in (True, False):
+        assert_read(io.StringIO(FRAME.to_json(orient="records", lines=lines, date_format="iso")))
+    pairs = zip(DAYS.as_unit("ms").asi8, VALUES, strict=True)
+    text = "".join(f'{{"ts": {t}, "host": "a", "m": {{"rtt": {v}}}}}\n' for t, v in pairs)
+    assert_read(io.StringIO(text), "m.rtt")
+    with pytest.raises(ValueError, match=r"JSON file is .*cut short"):
+        read_series(io.StringIO(text[:-9]))
+
+
+def netcdf(path, values, time, clock, **attributes):
+    """Two stations, a grid, and the ends of each step."""
+    with scipy.io.netcdf_file(path, "w") as file:
+        for name, size in {"T": len(time), "station": 9, "nv": 2}.items():
+            file.createDimension(name, size)
+        for name, dimensions, data, about in (
+            ("T", ("T",), np.array(time, float), {**clock, "bounds": "ends"}),
+            ("ends", ("T", "nv"), np.zeros((len(time), 2)), {}),
+            ("v", ("T",), values, attributes),
+            ("grid", ("T", "station", "nv"), np.zeros((len(time), 9, 2)), {}),
+        ):
+            variable = file.createVariable(name, data.dtype, dimensions)
+            variable[:] = data
+            variable._attributes.update(about)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("time", "units", "calendar", "first"),
+    [
+        (17_067_072, "hours since 1-1-1 00:00:0.0", "standard", "1948-01-01"),
+        (0.5, "days since 2000-01-01T06:00:00+06:00", "gregorian", "2000-01-01 12:00"),
+        (365 * 8, "days since 2000-01-01", "noleap", "2008-01-01"),
+        (2e9, "nanoseconds since 2000-01-01", "proleptic_gregorian", "2000-01-01 00:00:02"),
+    ],
+)
+def test_netcdf_times(tmp_path, time, units, calendar, first):
+    clock = {"units": units, "calendar": calendar}
+    path = netcdf(tmp_path / "a", VALUES[:3], time + np.arange(3), clock)
+    assert read_series(path).index[0] == pd.Timestamp(first)
+    assert read_series(path, sheet="v").index[0] == pd.Timestamp(first)
+    with pytest.raises(ValueError, match="is a grid"):
+        read_series(path, "grid")
+
+
+@pytest.mark.parametrize(
+    ("attributes", "expected"),
+    [
+        ({}, [5, -2, np.nan, 300]),
+        ({"valid_range": np.array([0, 200], "i2"), "scale_factor": 2.0}, [10, *[np.nan] * 3]),
+        ({"valid_max": np.float32(20), "scale_factor": 0.5}, [2.5, -1, np.nan, np.nan]),
+        ({"_Unsigned": "true", "_FillValue": np.int16(-2)}, [5, np.nan, 32769, 300]),
+    ],
+)
+def test_netcdf_values(tmp_path, attributes, expected):
+    stored, clock = np.array([5, -2, -32767, 300], "i2"), {"units": "months since 2000-01-01"}
+    series = read_series(netcdf(tmp_path / "a", stored, range(4), clock, **attributes), "v")
+    np.testing.assert_array_equal(series, expected)
+    assert "stays in months since" in series.attrs["description"]
+
+
+@pytest.mark.parametrize("kind", ["MSEED", "SAC", "SACXY", "GSE2", "SLIST", "SH_ASC"])
+def test_seismic_formats(tmp_path, kind):
+    obspy = pytest.importorskip("obspy", reason="the seismic extra is not installed")
+    counts, start = np.arange(-300, 300, dtype="i4") ** 3 % 1000, "2020-02-03T04:05:06Z"
+    about = {"station": "AB", "channel": "BHZ", "sampling_rate": 40, "starttime": start}
+    obspy.Trace(counts, about).write(str(tmp_path / "a"), kind)
+    series = read_series(tmp_path / "a")
+    np.testing.assert_array_equal(series, counts)
+    assert series.attrs["rate"] == 40
+    assert list(series.index) == list(pd.date_range(start, periods=len(counts), freq="25ms"))
+
+
+def test_miniseed_channels_and_gaps(tmp_path):
+    obspy = pytest.importorskip("obspy", reason="the seismic extra is not installed")
+    pieces = [("BHZ", 0, [1, 2]), ("BHZ", 4, [5, 6]), ("BHN", 1, [7, 8])]
+    traces = [obspy.Trace(np.int32(x), {"channel": c, "starttime": t}) for c, t, x in pieces]
+    obspy.Stream(traces).write(tmp_path / "a", "MSEED")
+    np.testing.assert_array_equal(read_series(tmp_path / "a", "bhz"), [1, 2, np.nan, np.nan, 5, 6])
+    with pytest.raises(ValueError, match=r"channel=.*BHN"):
+        read_series(tmp_path / "a")
+    obspy.Stream(traces).write(str(tmp_path / "b"), "PICKLE")
+    with pytest.raises(ValueError, match="neither text nor"):
+        read_series(tmp_path / "b")
+
+
+def test_without_obspy_the_message_says_how_to_get_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "obspy", None)
+    with pytest.raises(ValueError, match=r"pip install .*obspy"):
+        read_series(io.BytesIO(b"000001D " + b"\0\1" * 252))

@@ -1,5 +1,5 @@
 """Users' files as series. The command line and `read_series` share this reader.
 
-sources (bytes, by their signature) -> text, workbook, arrays or sound -> table -> series.
-The command line imports `options` for its help, so nothing heavy is imported here.
+`sources` tells the format, whose own module makes a `Table`; `series` takes times and values from
+that. The command line imports `options` for its help, so nothing heavy is imported here.
 """

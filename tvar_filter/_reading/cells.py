@@ -1,12 +1,12 @@
 """What one cell of text holds."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable
-from enum import Enum, auto
+from enum import Enum
 from functools import lru_cache
 from typing import NamedTuple
+from unicodedata import category, normalize
 
 from .dates import parse_moment
 
@@ -25,14 +25,15 @@ _NUMBER = re.compile(
     r"(?P<exponent>[eEdD][+-]?[0-9]+)?(?P<minus>-)?"
     rf"(?P<unit> ?(?:{_CURRENCY}|[%‰]|(?:°|[^\W\d_])(?:[^\W\d_]|/){{0,7}}))?(?P<close>\))?"
 )
+# By decimal mark. Groups of two, as in 12,34,567, are the Indian way.
+DIGITS = {
+    ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[, ']\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?"),
+    ",": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[. ']\d{3})+)(?:,\d*)?"),
+}
 
 
 class Kind(Enum):
-    MISSING = auto()
-    NUMBER = auto()
-    QUANTITY = auto()  # a number with a unit, such as 12 kB or 3.1%
-    TIME = auto()
-    WORD = auto()
+    MISSING, NUMBER, QUANTITY, TIME, WORD = range(5)  # a quantity has a unit: 12 kB, 3.1%
 
 
 NUMERIC = (Kind.NUMBER, Kind.QUANTITY)
@@ -51,8 +52,9 @@ class Spelled(NamedTuple):
 def tidy(cell: str) -> str:
     """The cell without padding, typographic forms or a spreadsheet's guards."""
     if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).translate(_DASHES)
-        cell = "".join(c for c in cell if unicodedata.category(c) != "Cf")
+        # A raised digit or a fraction is no digit of the number: 12.3² has a footnote.
+        plain = (c if category(c) == "No" else normalize("NFKC", c) for c in cell)
+        cell = "".join(c for c in plain if category(c[0]) != "Cf").translate(_DASHES)
     return cell.strip().removeprefix('="').strip("\"' ")
 
 
@@ -62,38 +64,24 @@ def is_missing(cell: str) -> bool:
 
 def spell_number(text: str) -> Spelled | None:
     """Take a tidy cell apart, or return None if it does not have the shape of a number."""
-    found = _NUMBER.fullmatch(text)
-    if found is None:
+    if not (found := _NUMBER.fullmatch(text)):
         return None
     opening, sign, currency, late, digits, exponent, minus, unit, closing = found.groups("")
     signs = opening + sign + late + minus
-    if len(signs) > 1 or (signs == "(") != bool(closing):
+    if len(signs) > 1 or (signs == "(") != bool(closing) or unit.strip()[:1].isnumeric():
         return None
     if unit and not currency and re.fullmatch(_CURRENCY, unit.strip()):
         currency, unit = unit.strip(), ""
     return Spelled(signs in ("-", "("), digits, exponent[1:], currency, unit)
 
 
-def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    # Groups of two, as in 12,34,567, are the Indian way.
-    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+"
-    indian = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if thousands == "," else ""
-    return re.compile(rf"(?:\d*|{grouped}{indian})(?:[{decimal}]\d*)?")
-
-
-DIGITS = {".": _pattern(".", ","), ",": _pattern(",", ".")}  # by decimal mark
-
-
 @lru_cache(maxsize=8192)
 def kind_of(cell: str) -> Kind:
-    text = tidy(cell)
-    if text.lower() in MISSING_MARKS:
+    if (text := tidy(cell)).lower() in MISSING_MARKS:
         return Kind.MISSING
-    if text.lower().lstrip("+-") in ("inf", "infinity", "∞"):
-        return Kind.NUMBER
     number = spell_number(text)
     valid = number is not None and any(form.fullmatch(number.digits) for form in DIGITS.values())
-    if number and valid and not number.unit:
+    if (number and valid and not number.unit) or re.fullmatch("(?i)[+-]?(inf(inity)?|∞)", text):
         return Kind.NUMBER
     if any(map(str.isdigit, text)) and parse_moment(text):
         return Kind.TIME
@@ -104,8 +92,6 @@ def kind_of_column(cells: Iterable[str]) -> Kind:
     """The kind of most cells that are present."""
     counts = Counter(map(kind_of, cells))
     del counts[Kind.MISSING]
-    if not counts:
-        return Kind.MISSING
     numeric = max(NUMERIC, key=counts.__getitem__)
     counts[numeric] = sum(counts[kind] for kind in NUMERIC)
-    return max((numeric, Kind.TIME, Kind.WORD), key=counts.__getitem__)
+    return max((Kind.MISSING, numeric, Kind.TIME, Kind.WORD), key=counts.__getitem__)

@@ -1,80 +1,76 @@
 """What was understood of a series, in words, with hints where it looks suspect."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from .options import counted
+from .cells import NUMERIC, Kind, kind_of
+from .options import Options, counted, quoted
+from .table import Table
 from .time_columns import direction
 
-_SENTINELS = {-99, -99.9, -99.99, -999, -999.9, -999.25, -999.99, -9999, -99999, -32768}
-_SENTINELS |= {999, 999.9, 9999, 9999.9, 99999, 9.9e37, 9.91e37}
+# What loggers and agencies write for no value: nines, -1, and the ends of a type's range.
+_MARK = r"-?9*\.?9{2,}|-9\.?9*|-1|-?999\.25|8{4,}|-[67]999|-?3276[78]|65535|.*e\+[2-3]\d"
+_PHYSICAL = r"(?i)wind|spd|speed|\bws|gu?st|temp|pres|humid|flow|discharge|height|wvht|depth|m/s"
 _DURATIONS = (("days", 86_400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3), ("µs", 1e-6))
 
 
-def ticks(index: pd.Index) -> np.ndarray:
-    """Times as numbers: seconds from the earliest for dates, NaN where there is none."""
-    if isinstance(index, pd.DatetimeIndex):
-        return np.asarray((index - index.min()) / pd.Timedelta(seconds=1), dtype=float)
-    return np.asarray(index, dtype=float)
+def steps_of(index: pd.Index) -> np.ndarray:
+    """The steps between times, in seconds for dates. Steps that are all equal are given once."""
+    dated = isinstance(index, pd.DatetimeIndex)
+    steps = np.diff(index.to_numpy(f"M8[{index.unit}]" if dated else float))
+    steps = steps[:1] if (steps.view(np.int64) == steps[:1].view(np.int64)).all() else steps
+    return steps / np.timedelta64(1, "s") if dated else steps
 
 
-def show_time(value: object) -> str:
-    if isinstance(value, pd.Timestamp):
-        return str(value).removesuffix(" 00:00:00")
-    return f"{value:.10g}"
+def show_time(value: pd.Timestamp | float) -> str:
+    return f"{value:.10g}" if isinstance(value, Real) else str(value).removesuffix(" 00:00:00")
+
+
+def span(index: pd.Index) -> tuple[str | None, str | None]:
+    return (None, None) if index.name == "row" else (show_time(index.min()), show_time(index.max()))
 
 
 def describe_steps(
     index: pd.Index, seconds_per_unit: float | None, place: Callable[[int], str]
 ) -> tuple[float | None, list[str]]:
     """The rate in hertz, if the times are regular enough to have one, and notes on their steps."""
-    dated = isinstance(index, pd.DatetimeIndex)
-    unit = 1.0 if dated else seconds_per_unit
-    steps = np.diff(ticks(index))
-    forward = steps[steps > 0]
-    notes = []
+    dated, steps, notes = isinstance(index, pd.DatetimeIndex), steps_of(index), []
     for found, what in ((steps == 0, "repeats the time before"), (steps < 0, "goes back in time")):
-        if found.any():
-            notes.append(
-                f"{place(int(np.argmax(found)) + 1)} {what}"
-                + (f", as do {found.sum() - 1:,} more" if found.sum() > 1 else "")
-            )
-    if not len(forward):
+        if count := len(index) - 1 if len(found) and found.all() else found.sum():
+            more = f", as do {count - 1:,} more" if count > 1 else ""
+            notes.append(f"{place(int(np.argmax(found)) + 1)} {what}{more}")
+    if not len(forward := steps[steps > 0]):
         return None, notes
     if (steps < 0).any() and not direction(steps):
         return None, [*notes, "the rows are not in time order, and are never sorted"]
-    usual = float(np.median(forward))
+    unit, usual = 1.0 if dated else seconds_per_unit, float(np.median(forward))
     if dated and usual >= 28 * 86_400 and np.ptp(forward) <= 3 * 86_400:
         return None, [f"steps of {counted(round(usual / 2_629_800), 'month')}", *notes]
-    regular = np.abs(forward - usual) <= 0.05 * usual
-    size = _duration(usual, unit)
-    if regular.all():
-        notes.insert(0, f"{'' if notes else 'even '}steps of {size}")
+    if (regular := np.abs(forward - usual) <= 0.05 * usual).all():
+        note = f"{'' if notes else 'even '}steps of {_duration(usual, unit)}"
     elif dated and usual == 86_400 and index.day_of_week.max() < 5 and forward.max() <= 5 * usual:
-        notes.insert(0, "uneven times: business days, each taken as one step")
+        note = "uneven times: business days, each taken as one step"
     else:
-        notes.insert(
-            0,
-            f"uneven times: the median step is {size}, {counted(int((~regular).sum()), 'step')} "
-            f"of {len(steps):,} differ, the longest is {_duration(forward.max(), unit)}; "
-            "the filter takes each row as one step",
-        )
+        note = f"uneven times: the median step is {_duration(usual, unit)}, "
+        note += f"{counted((~regular).sum(), 'step')} of {len(steps):,} differ, the longest is "
+        note += f"{_duration(forward.max(), unit)}; the filter takes each row as one step"
     if unit is None or regular.sum() < 0.95 * len(steps):
-        return None, notes
-    return float(f"{1 / (forward[regular].mean() * unit):.10g}"), notes
+        return None, [note, *notes]
+    return float(f"{1 / (forward[regular].mean() * unit):.10g}"), [note, *notes]
 
 
 def _duration(length: float, seconds_per_unit: float | None) -> str:
-    if seconds_per_unit is None:
-        return f"{length:.6g}"
-    seconds = length * seconds_per_unit
+    seconds = length * (seconds_per_unit or 1)
     name, size = next((pair for pair in _DURATIONS if seconds >= 0.9999 * pair[1]), _DURATIONS[-1])
-    return f"{seconds / size:.4g} {name}".replace("1 days", "1 day" if seconds < 9e4 else "1 days")
+    text = f"{seconds / size:.4g} {name}" if seconds_per_unit else f"{length:.6g}"
+    return "1 day" if text == "1 days" else text
 
 
-def ends_in_total(values: np.ndarray) -> bool:
+def is_total(values: np.ndarray) -> bool:
     """Whether the last value is a total without a label."""
     rest = values[:-1][~np.isnan(values[:-1])]
     if len(rest) < 20 or len(np.unique(rest)) < 10 or np.abs(rest).max() > 1e290:
@@ -84,29 +80,48 @@ def ends_in_total(values: np.ndarray) -> bool:
     return bool(unmistakable and np.isclose(values[-1], rest.sum(), rtol=1e-9, atol=0))
 
 
-def sentinel_hint(present: np.ndarray) -> list[str]:
-    """Loggers write a number far from the data where they have no value."""
-    for extreme in {present.min(), present.max()}.intersection(_SENTINELS):
+def hints(table: Table, column: int, present: np.ndarray, options: Options) -> Iterator[str]:
+    near = [(at, row) for at, row in table.left_out if row[column:]]
+    for at, row in [(at, row) for at, row in near if kind_of(row[column]) in NUMERIC][:3]:
+        yield f"{table.place_noun} {at} is not taken as data: {quoted(' '.join(row))}"
+    yield from _marks_for_missing(present)
+    if not (options.transform or re.search(_PHYSICAL, table.names[column])) and _is_price(present):
+        remedy = "log-return" if present.min() > 0 else "diff"
+        yield f"these look like prices; to filter their changes, give --transform {remedy}"
+
+
+def several_series(table: Table, index: pd.Index) -> Iterator[str]:
+    """Where times repeat, a column of a few labels may tell several series apart."""
+    for j in table.of_kind(Kind.WORD) if index[:50_000].duplicated().mean() > 0.4 else ():
+        if 1 < len(set(cells := table.sample[j])) <= len(cells) / 4:
+            example = quoted(f"{table.names[j] or j + 1}={cells[0].strip()}")
+            yield f"if these are several series, choose one, as in --where {example}"
+
+
+def _marks_for_missing(present: np.ndarray) -> Iterator[str]:
+    """A mark for missing is the least or the greatest value, and stands apart from the rest."""
+    for extreme in sorted({float(present.min()), float(present.max())}):
+        narrow = abs(extreme) < 1e38 and float(np.float32(extreme)) == extreme
+        text = str(np.float32(extreme) if narrow else extreme).removesuffix(".0")
+        count, usual = int(np.count_nonzero(present == extreme)), re.fullmatch(_MARK, text)
+        if not (usual or count > 2):
+            continue
         rest = present[present != extreme]
-        if len(rest) and np.abs(rest - extreme).min() > np.ptp(rest):
-            return [
-                f"{extreme:g} stands far from all else, in "
-                f"{counted(len(present) - len(rest), 'row')}; "
-                f"if it marks a missing value, give --missing '{extreme:g}'"
-            ]
-    return []
+        varied, gap = len(set(rest[:1000])) > 4, np.abs(rest - extreme).min(initial=np.inf)
+        # The more like a mark it is, the less far it need stand, in spans of the rest.
+        spans = 0 if extreme <= -1 < 0 <= rest.min(initial=0) else 0.1 if count > 1 else 1
+        far = gap > (spans if usual and varied else 1) * (np.ptp(rest) if len(rest) else 0)
+        if far and (varied or (usual and extreme != -1)):
+            where = f"{text} stands apart from all else, in {counted(count, 'row')}"
+            yield f"{where}; if it marks a missing value, give --missing '{text}'"
 
 
-def price_hint(present: np.ndarray) -> list[str]:
-    """Prices are positive and wander: their steps are small, and do not undo each other."""
-    if len(present) < 30 or np.mean(present > 0) < 0.99:
-        return []
-    present = present / np.abs(present).max()
-    steps = np.diff(present)
-    size = np.mean(np.abs(steps))
-    if not 0 < size < min(0.4 * np.std(present), 0.1 * np.median(present)):
-        return []
-    if abs(np.mean(np.sign(steps[1:]) * np.sign(steps[:-1]))) > 0.1 + 2 / np.sqrt(len(steps)):
-        return []
-    remedy = "log-return" if present.min() > 0 else "diff"
-    return [f"these look like prices; to filter their changes, give --transform {remedy}"]
+def _is_price(present: np.ndarray) -> bool:
+    """Prices are positive, move by a few per cent, and return to no usual level."""
+    if len(levels := present[:20_000]) < 30 or np.mean(levels > 0) < 0.99:
+        return False
+    steps = np.diff(levels := np.log(levels[levels > 0]))
+    wanders = np.sum(steps**2) < 60 * np.var(levels)  # Dickey and Fuller's statistic, above -30
+    small = 0 < np.mean(np.abs(steps)) < min(0.4 * np.std(levels), 0.06)
+    fresh = abs(np.mean(np.sign(steps[1:] * steps[:-1]))) <= 0.1 + 2 / np.sqrt(len(steps))
+    return bool(wanders and small and fresh)

@@ -1,49 +1,50 @@
 """What a column's name says about it."""
 
 import re
+from unicodedata import combining, normalize
 
-from .table import plain_name
-
-_TIME = re.compile(
-    r"\b(t|ts|times?|timestamp|stamp|dates?|datetime|epoch|unix(time)?|elapsed|seconds?|secs?|year"
-    r"|day|month|period|m?jd|datum|zeit(stempel|punkt)?|uhrzeit|jahr|fecha|temps|created at)\b"
+_TIME = (
+    r"\b(t|ts|times?|(time)?stamp|date(s|time)?|epoch|unix(time)?|elapsed|sec(ond)?s?|year|day"
+    r"|month|period|m?jd|datum|zeit(stempel|punkt)?|uhrzeit|jahr|fecha|temps|created at|yyyy\w+)\b"
 )
-_CALENDAR = re.compile(r"date|datum|fecha|stamp|day")
-_SECONDARY = re.compile(r"\b(end|to|until|bis|updated|modified|close|realtime)\b")
-_COUNTER = re.compile(
-    r"|index|idx|i|n|k|x|x value|no|nr|id|row|sample|step|unnamed 0|index level 0"
-)
+CALENDAR = r"date|datum|fecha|stamp|day"
+SECONDARY = r"\b(end|to|until|bis|updated|modified|close|realtime)\b"  # not when it happened
+COUNTER = r"^(|index|idx|[inkx]|x value|no|nr|id|row|sample|step|(unnamed|index level) 0)$"
 _SECONDS = {"s": 1, "sec": 1, "secs": 1, "second": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6}
 _SECONDS |= {"μs": 1e-6, "ns": 1e-9, "millis": 1e-3, "milliseconds": 1e-3, "min": 60, "h": 3600}
+_SECONDS |= {"msec": 1e-3, "usec": 1e-6, "microseconds": 1e-6, "nanoseconds": 1e-9}
 DATE_PARTS = {
-    "year": ("year", "yr", "yyyy", "yy", "jahr"),
-    "month": ("month", "mo", "mon", "mm", "monat"),
-    "day": ("day", "dy", "dd", "tag"),
-    "hour": ("hour", "hr", "hh", "stunde"),
-    "minute": ("minute", "min", "mi", "mn", "mm"),
-    "second": ("second", "sec", "ss", "sekunde"),
+    "year": "year|yr|yyyy|yy|jahr|annee|ano|anno|jaar",
+    "quarter": "quarter|qtr|quartal",
+    "month": "month|mo|mon|mm|mnth|monat|mois|mes|mese|maand",
+    "day": "day|dy|dd|da|tag|jour|dia|giorno|dag",
+    "day of year": "doy|day of year|dayofyear|yday|jday|julian day|ddd|day",
+    "hour": "hour|hr|hh|stunde|heure|hora",
+    "minute": "minute|min|mi|mn|mm",
+    "second": "second|sec|ss|sekunde",
 }
+
+
+def plain_name(name: str) -> str:
+    """A name without case, accents or punctuation."""
+    letters = "".join(c for c in normalize("NFKD", name.casefold()) if not combining(c))
+    return " ".join(re.findall(r"[^\W_]+", letters))
+
+
+def without_unit(name: str) -> str:
+    return plain_name(re.split(r"(?<=.)[(\[/]", name)[0])
 
 
 def _words(name: str) -> str:
     return plain_name(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
 
 
+def says(name: str, pattern: str) -> bool:
+    return bool(re.search(pattern, _words(name)))
+
+
 def is_time_name(name: str) -> bool:
-    return bool(_TIME.search(_words(name)))
-
-
-def is_calendar_name(name: str) -> bool:
-    return bool(_CALENDAR.search(_words(name)))
-
-
-def is_secondary_time(name: str) -> bool:
-    """An interval's end or a record's last change, rather than when it happened."""
-    return bool(_SECONDARY.search(_words(name)))
-
-
-def is_counter_name(name: str) -> bool:
-    return bool(_COUNTER.fullmatch(_words(name)))
+    return says(name, _TIME)
 
 
 def seconds_in_unit(name: str) -> float | None:

@@ -2,145 +2,118 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Set
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
-from .cells import DIGITS, MISSING_MARKS, NUMERIC, Kind, Spelled, is_missing, spell_number, tidy
+from .cells import DIGITS, MISSING_MARKS, NUMERIC, Kind, Spelled, spell_number, tidy
 from .options import Options, ReadError, quoted
-from .table import Cells, Table, is_text, spread
+from .table import Cells, Rows, Table, is_text, spread, take
 
 _MAGNITUDES = {"": 0, "K": 3, "k": 3, "M": 6, "B": 9, "T": 12, "Mil": 6, "Bil": 9}
 _PREFIXES = {"n": -9, "μ": -6, "u": -6, "m": -3, "": 0, "k": 3, "K": 3, "M": 6, "G": 9, "T": 12}
-_FACTORS = {prefix: (power, 1) for prefix, power in _PREFIXES.items()} | {
-    f"{letter}i": (0, 1024**power) for power, letter in enumerate("KMGT", 1)
-}
-_BASE_UNIT = re.compile(r"(.*?)((?:B|b|bit|p|req|ops)(?:/s|ps)?|s|V|A|Wh?|Hz|Pa|g|m)")
+_FACTORS = {prefix: (power, 1) for prefix, power in _PREFIXES.items()}
+_FACTORS |= {f"{letter}i": (0, 1024**power) for power, letter in enumerate("KMGT", 1)}
+_BASE_UNIT = re.compile(r".*?((?:B|b|bit|p|req|ops)(?:/s|ps)?|s|V|A|Wh?|Hz|Pa|g|m)")
+_OTHER = {".": ",", ",": "."}  # the mark for thousands, by the decimal mark
 
-Refusal = Callable[[str, str], ReadError]
+
+class _FaultyCell(Exception):
+    """Holds a cell, and what is wrong with it."""
 
 
 def parse_numbers(
-    table: Table, column: int, cells: Cells, options: Options, rows: np.ndarray | None = None
+    table: Table, column: int, cells: Cells, options: Options, rows: Rows | None = None
 ) -> tuple[np.ndarray, list[str]]:
     """The values of `cells[rows]`, NaN where missing, and notes on how they were read."""
-    chosen = cells if rows is None else cells[rows]
-
-    def refuse(cell: object, cause: str) -> ReadError:
-        row = int(np.argmax(chosen == cell))
-        row = row if rows is None else rows[row]
-        if row < 2 and table.separator in ("", " "):
-            cause += f"; if it is a name, give --header {table.places[row]}"
-        return ReadError(f"{table.place(row)}: {quoted(cell)} in {table.label(column)} {cause}")
-
-    notes: list[str] = []
-    decimal = "."
-    if is_text(cells):
-        decimal = options.decimal or _decimal_mark(table, column, cells)
-        marks = MISSING_MARKS | {tidy(mark).lower() for mark in options.missing}
-        values = _parse_text(chosen, decimal, marks, refuse, notes)
-    elif cells.dtype.kind in "iuf":
-        values = chosen.astype(float)
-    else:
+    chosen = take(cells, rows := range(len(cells)) if rows is None else rows)
+    if cells.dtype.kind not in "iufO":
         holds = "complex numbers" if cells.dtype.kind == "c" else "times"
         raise ReadError(f"{table.label(column)} holds {holds}, and a series is real numbers")
-    for mark in options.missing:
-        number = read_number(mark, decimal)
-        if number is not None:
-            narrow = cells.dtype == np.float32
-            values[values == (float(np.float32(number)) if narrow else number)] = np.nan
-    if np.isinf(values).any():
-        cell = chosen[np.argmax(np.isinf(values))]
-        raise refuse(cell, f"is infinite; to take it as missing, give --missing {quoted(cell)}")
+    decimal = (options.decimal or decimal_mark(table, column, cells)) if is_text(cells) else "."
+    notes = ["numbers have a decimal comma"] if decimal == "," else []
+    marks = MISSING_MARKS | {tidy(mark).lower() for mark in options.missing}
+    try:
+        values = _parse(chosen, decimal, marks, notes) if is_text(cells) else chosen.astype(float)
+        values[np.isin(values, typed_numbers(options.missing, cells, decimal))] = np.nan
+        if np.isinf(values).any():
+            raise _FaultyCell(chosen[np.argmax(np.isinf(values))], "is infinite")
+    except _FaultyCell as faulty:
+        cell, cause = faulty.args
+        cause += f"; mend it, or to take it as missing give --missing {quoted(cell)}"
+        if (row := rows[int(np.argmax(chosen == cell))]) < 2 and table.separator in ("", " "):
+            cause += f"; if it is a name, give --header {table.places[row]}"
+        raise table.fault(row, column, cell, cause) from None
     return values, notes
+
+
+def sampled_numbers(table: Table, column: int, options: Options) -> np.ndarray:
+    """The numbers in a column's sample; none if they cannot be read."""
+    values = np.empty(0)
+    with suppress(ReadError):
+        values, _ = parse_numbers(table, column, table.sample[column], options)
+    return values[~np.isnan(values)]
 
 
 def read_number(text: str, decimal: str = ".") -> float | None:
     """One number that a user typed, with a decimal point or as the file would spell it."""
-    text = tidy(text)
-    try:
-        return float(text)
-    except ValueError:
-        number = spell_number(text)
-    if number and not number.unit and DIGITS[decimal].fullmatch(number.digits):
-        return _value(number, decimal)
-    return None
+    with suppress(ValueError):
+        return float(tidy(text))
+    number = spell_number(tidy(text))
+    plain = number and not number.unit and DIGITS[decimal].fullmatch(number.digits)
+    return _value(number, decimal) if number and plain else None
 
 
-def _parse_text(
-    cells: Cells, decimal: str, marks: frozenset[str], refuse: Refusal, notes: list[str]
-) -> np.ndarray:
-    if decimal == ",":
-        notes.append("numbers have a decimal comma")
-    values = _parse_plain(cells, decimal, marks)
-    if values is not None:
-        return values
+def typed_numbers(texts: Iterable[str], cells: Cells, decimal: str = ".") -> np.ndarray:
+    """Those of a user's texts that are numbers, rounded as the cells are."""
+    numbers = [number for text in texts if (number := read_number(text, decimal)) is not None]
+    return np.array(numbers, np.float32 if cells.dtype == np.float32 else float)
+
+
+def _parse(cells: Cells, decimal: str, marks: Set[str], notes: list[str]) -> np.ndarray:
+    with suppress(ValueError):
+        return _parse_plain(cells, decimal, marks)
     codes, distinct = pd.factorize(cells)
     numbers: dict[str, Spelled] = {}
-    for cell in distinct:
-        text = tidy(cell)
-        if text.lower() in marks:
-            continue
-        number = spell_number(text)
-        if number is None:
-            cause = "is infinite" if re.fullmatch(r"(?i)[+-]?(inf(inity)?|∞)", text) else None
-            raise refuse(cell, _not_a_number(cell, cause))
+    for cell in (cell for cell in distinct if tidy(cell).lower() not in marks):
+        if (number := spell_number(tidy(cell))) is None:
+            raise _FaultyCell(cell, "is not a finite number")
         if not DIGITS[decimal].fullmatch(number.digits):
             mark = "comma" if decimal == "," else "point"
-            raise refuse(cell, _not_a_number(cell, f"is not a number with a decimal {mark}"))
+            raise _FaultyCell(cell, f"is not a number with a decimal {mark}")
         numbers[cell] = number
-    scales = _unit_scales(numbers, refuse, notes)
+    scales = _unit_scales(numbers, notes)
     value_of = {c: _value(n, decimal, *scales.get(n.unit, (0, 1))) for c, n in numbers.items()}
     return np.array([value_of.get(cell, np.nan) for cell in distinct], dtype=float)[codes]
 
 
-def _not_a_number(cell: str, cause: str | None = None) -> str:
-    cause = cause or "is not a number"
-    return f"{cause}; mend it, or to take it as missing give --missing {quoted(cell)}"
-
-
-def _parse_plain(cells: Cells, decimal: str, marks: frozenset[str]) -> np.ndarray | None:
-    """The quick way, for cells with no currency or unit."""
-    joined = "\n".join(cells).lower()
-    thousands = "," if decimal == "." else "."
-    if "_" in joined or any(thousands in mark and re.search(r"\d", mark) for mark in marks):
-        return None
-    if thousands in joined:
+def _parse_plain(cells: Cells, decimal: str, marks: Set[str]) -> np.ndarray:
+    """The quick way, for cells with no currency or unit. Any others raise a ValueError."""
+    joined, thousands = "\n".join(cells).lower().replace("_", "?_"), _OTHER[decimal]
+    if thousands in joined and not any(thousands in m and re.search(r"\d", m) for m in marks):
         grouped = rf"(?m)^-?[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+(?=[{decimal}]\d*$|$)"
         joined = re.sub(grouped, lambda found: found[0].replace(thousands, ""), joined)
-        if re.search(rf"[{thousands}](?:\d|(?<=\d.))", joined):
-            return None
-    texts = joined.replace(decimal, ".").split("\n")
-    if decimal == ",":
-        marks = frozenset(mark.replace(",", ".") for mark in marks)
-    try:
-        values = np.array([np.nan if text.strip() in marks else float(text) for text in texts])
-    except ValueError:
-        return None
-    return values if len(values) == len(cells) else None
+    swap = str.maketrans(decimal + thousands, ".,")  # so a stray mark for thousands is an error
+    texts, marks = joined.translate(swap).split("\n"), {mark.translate(swap) for mark in marks}
+    return np.array([np.nan if x.strip() in marks else float(x) for x in texts]).reshape(len(cells))
 
 
 def _value(number: Spelled, decimal: str, power: int = 0, factor: int = 1) -> float:
-    digits = number.digits.replace("," if decimal == "." else ".", "").replace(decimal, ".")
-    digits = digits.replace(" ", "").replace("'", "")
+    digits = re.sub(f"[{_OTHER[decimal]} ']", "", number.digits).replace(decimal, ".")
     size = float(f"{digits}e{int(number.exponent[:9] or 0) + power}") * factor
     return -size if number.negative else size
 
 
-def _unit_scales(
-    numbers: dict[str, Spelled], refuse: Refusal, notes: list[str]
-) -> dict[str, tuple[int, int]]:
+def _unit_scales(numbers: dict[str, Spelled], notes: list[str]) -> dict[str, tuple[int, int]]:
     """For each unit in a column, the power of ten and the factor that bring all to one unit."""
-    currencies = Counter(number.currency for number in numbers.values() if number.currency)
-    if len(currencies) > 1:
-        rare = currencies.most_common()[-1][0]
-        cell = next(cell for cell, number in numbers.items() if number.currency == rare)
-        raise refuse(cell, "is in another currency than the rest")
+    currencies = Counter(n.currency for n in numbers.values() if n.currency).most_common()
+    if odd := [c for c, n in numbers.items() if currencies[1:] and n.currency == currencies[-1][0]]:
+        raise _FaultyCell(odd[0], "is in another currency than the rest")
     # A zero is often written without the unit.
     counts = Counter(n.unit for n in numbers.values() if n.unit or n.digits.strip("0.,"))
-    names = {unit.strip() for unit in counts}
-    if names <= {""}:
+    if (names := {unit.strip() for unit in counts}) <= {""}:
         return {}
     common = counts.total() - counts[""] >= min(3, counts.total())
     if common and names <= _MAGNITUDES.keys() and (len(names) > 1 or names & counts.keys()):
@@ -149,73 +122,48 @@ def _unit_scales(
     if len(names) == 1:
         notes.append(f"numbers are in {quoted(names.pop())}, as written")
         return {}
-    usual = counts.most_common(1)[0][0]
-    base = _BASE_UNIT.fullmatch(usual.strip())
-    scales = {}
-    for unit in counts:
-        prefix = unit.strip().removesuffix(base[2]) if base else None
-        if base and unit.endswith(base[2]) and prefix in _FACTORS:
-            scales[unit] = _FACTORS[prefix]
-        elif unit.strip() != usual.strip():
-            cell = next(cell for cell, number in numbers.items() if number.unit == unit)
-            cause = f"is not in {quoted(usual)} like the rest" if usual else None
-            raise refuse(cell, _not_a_number(cell, cause))
-    assert base is not None
-    notes.append(f"numbers in {', '.join(sorted(names))} are all brought to {base[2]}")
-    return scales
+    usual = counts.most_common(1)[0][0].strip()
+    base = found[1] if (found := _BASE_UNIT.fullmatch(usual)) else ""
+    scales = {prefix + base: factor for prefix, factor in _FACTORS.items() if base}
+    if odd := [c for c, n in numbers.items() if n.unit.strip() in names - {usual, *scales}]:
+        raise _FaultyCell(odd[0], f"is not in {usual} like the rest" if usual else "is no number")
+    notes.append(f"numbers in {', '.join(sorted(names))} are all brought to {base}")
+    return {unit: scales.get(unit.strip(), (0, 1)) for unit in counts}
 
 
-def _digits(cells: Iterable[str]) -> Iterable[str]:
-    return (number.digits for cell in cells if (number := spell_number(tidy(cell))))
+def _digits(cells: Iterable[str]) -> list[str]:
+    return [number.digits for cell in cells if (number := spell_number(tidy(cell)))]
 
 
 def _votes(cells: Iterable[str]) -> Counter[str]:
     """For each decimal mark, how many cells can be read with it alone."""
-    votes: Counter[str] = Counter()
-    for digits in _digits(cells):
-        marks = [mark for mark, form in DIGITS.items() if form.fullmatch(digits)]
-        if len(marks) == 1:
-            votes[marks[0]] += 1
-    return votes
+    fitting = ([mark for mark in DIGITS if DIGITS[mark].fullmatch(x)] for x in _digits(cells))
+    return Counter(marks[0] for marks in fitting if len(marks) == 1)
 
 
-def _decimal_mark(table: Table, column: int, cells: Cells) -> str:
+def decimal_mark(table: Table, column: int, cells: Cells) -> str:
     """Find the decimal mark from the column, then its neighbours, then the file's habits."""
     votes = _votes(cells[spread(len(cells), 100)])
-    if not votes:
-        marked = [cell for cell in cells if ("." in cell or "," in cell) and not is_missing(cell)]
-        votes = _votes(dict.fromkeys(marked))
-    if votes:
+    marked = {} if votes else dict.fromkeys(cell for cell in cells if "." in cell or "," in cell)
+    if votes := votes or _votes(marked):
         return votes.most_common(1)[0][0]
-    example = next(iter(_digits(marked)), "")
-    if not re.search("[.,]", example) or not DIGITS["."].fullmatch(example):
+    if not DIGITS["."].fullmatch(example := next(iter(_digits(marked)), "none")):
         return "."
     # Every marked cell is like 1.234, or like 1,234.
-    mark, other = (".", ",") if "." in example else (",", ".")
+    mark = "." if "." in example else ","
     whole = {digits for digits in _digits(set(cells)) if digits.isdigit() and digits.strip("0")}
     if any(len(digits) > 3 for digits in whole):
         return mark  # no marks for thousands, then
-    around = _votes(
-        cell
-        for kind, sample in zip(table.kinds[:50], table.sample, strict=False)
-        if kind in NUMERIC and is_text(sample)
-        for cell in sample[:100]
-    )
-    if len(around) == 1:
+    near = [table.sample[j][:100] for j in table.of_kind(*NUMERIC)[:50] if is_text(table.sample[j])]
+    if len(around := _votes(cell for sample in near for cell in sample)) == 1:
         return next(iter(around))
-    dotted_dates = any(
-        kind is Kind.TIME and re.match(r"\s*\d\d?\.\d\d?\.", str(sample[0]))
-        for kind, sample in zip(table.kinds, table.sample, strict=True)
-    )
+    dates = [str(table.sample[j][0]) for j in table.of_kind(Kind.TIME)]
+    dotted_dates = any(re.match(r"\s*\d\d?\.\d\d?\.", date) for date in dates)
     if table.separator == "," and not dotted_dates and (mark == "." or whole):
         return "."
-    continental = table.separator == ";" or dotted_dates
     # Three decimals everywhere would be on the whole numbers too.
-    if not whole and continental == (mark == ","):
+    if not whole and (table.separator == ";" or dotted_dates) == (mark == ","):
         return mark
     row = next(row for row, cell in enumerate(cells) if example in tidy(cell))
-    raise ReadError(
-        f"{table.place(row)}: {quoted(example)} in {table.label(column)} is ambiguous; give "
-        f"--decimal '{mark}' if {mark!r} is the decimal mark, or --decimal '{other}' if it marks "
-        "thousands"
-    )
+    advice = f"give --decimal '{mark}' if that is the decimal mark, or --decimal '{_OTHER[mark]}'"
+    raise table.fault(row, column, example, f"is ambiguous; {advice} if it marks thousands")

@@ -1,12 +1,15 @@
 """What a user may say about a file, and the error that asks for it."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from datetime import date
 
 from tvar_filter._errors import TVARError
+
+Wanted = Sequence[str | int]  # columns, by name or by position counted from 1
+RowSpan = str | tuple[int | None, int | None]
+Bound = str | float | date  # of a span of times
 
 CHOICES = {
     "transform": ("diff", "log", "log-return"),
@@ -26,9 +29,9 @@ class Options:
 
     time: str | int | None = None
     sheet: str | int | None = None
-    rows: str | tuple[int | None, int | None] | None = None
-    start: Any = None
-    end: Any = None
+    rows: RowSpan | None = None
+    start: Bound | None = None
+    end: Bound | None = None
     where: Sequence[str] = ()
     missing: Sequence[str] = ()
     missing_rows: str = "gap"
@@ -42,10 +45,9 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
-            value = getattr(self, name)
-            if value is not None and value not in choices:
+            if (value := getattr(self, name)) is not None and value not in choices:
                 raise ReadError(f"{name} must be one of {listing(choices)}, not {value!r}")
-        if self.rate is not None and not (0 < self.rate < math.inf):
+        if self.rate is not None and not 0 < self.rate < float("inf"):
             raise ReadError(f"the rate must be a positive number of hertz, not {self.rate}")
         if self.header is not None and self.header < 0:
             raise ReadError(f"the header's line counts from 1 (0 for none), not {self.header}")
@@ -53,17 +55,9 @@ class Options:
 
 def in_python_terms(message: str) -> str:
     """Respell the flags in a message as the keywords of `read_series`."""
-    flags = ["column", "channel", *(f.name.replace("_", "-") for f in fields(Options))]
-
-    def keyword(match: re.Match[str]) -> str:
-        value = match[2] or ""
-        if value[:1].islower():
-            value = repr(value)
-        return f"{match[1].replace('-', '_')}={value}"
-
-    names = "|".join(sorted(flags, key=len, reverse=True))
-    values = "|".join([*CHOICES["dates"], "log-return", "diff", "none", "skip", "'[^']*'", r"\d+"])
-    return re.sub(rf"--({names})(?: ({values}))?", keyword, message)
+    flag = "--({})".format("|".join(["column", "channel", *(f.name for f in fields(Options))]))
+    message = re.sub(rf"{flag} (\w+-first|log-return|diff|none|wrapped)\b", r"\1='\2'", message)
+    return re.sub(rf"{flag}\b( (?=['\d]))?", r"\1=", message)
 
 
 def quoted(text: object, width: int = 50) -> str:

@@ -1,11 +1,10 @@
 """The reader's face in Python."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import pandas as pd
 
-from .options import Options, ReadError, in_python_terms
+from .options import Bound, Options, ReadError, RowSpan, in_python_terms
 from .series import Reader
 from .sources import Source
 from .transforms import note
@@ -18,9 +17,9 @@ def read_series(
     channel: int | None = None,
     time: str | int | None = None,
     sheet: str | int | None = None,
-    rows: str | tuple[int | None, int | None] | None = None,
-    start: Any = None,
-    end: Any = None,
+    rows: RowSpan | None = None,
+    start: Bound | None = None,
+    end: Bound | None = None,
     where: str | Sequence[str] = (),
     missing: str | float | Sequence[str | float] = (),
     missing_rows: str = "gap",
@@ -32,7 +31,7 @@ def read_series(
     header: int | None = None,
     encoding: str | None = None,
 ) -> pd.Series:
-    """Read one series from a text, xlsx, Parquet, NPY, NPZ, HDF5 or sound file.
+    """Read one series from a file of text, a workbook, a file of arrays, sound or a seismogram.
 
     The result has NaN where a value is missing, and is indexed by the file's times, or by rows
     counted from 1. `attrs["description"]` says what was understood, and `attrs["rate"]` is the
@@ -41,41 +40,23 @@ def read_series(
 
     source: a path, an open file, or "-" for standard input.
     column, channel: a name in any letter case, or a position counted from 1.
-    time: the column of times, or "none".
-    sheet: a workbook's sheet, or an HDF5 dataset or group.
-    rows: (first, last), counted from 1, both included.
-    start, end: a span of times, both included; seconds for sound.
+    time: the column of times, or "none"; or give `rate`, in hertz.
+    sheet: a workbook's sheet, or a dataset or group among arrays.
+    rows, start, end: (first, last) counted from 1, or a span of times; both ends are included.
     where: conditions on other columns, such as "type=eq" or "depth<10".
-    missing: further marks for a missing value, such as -999.
-    missing_rows: "gap" keeps a row without a value as NaN; "skip" drops it.
+    missing, missing_rows: further marks, such as -999; "gap" keeps their rows, "skip" drops them.
     transform: "diff", "log" or "log-return", from the previous value that is present.
-    rate: the sampling rate in hertz.
     decimal, dates, separator, header, encoding: for what the file leaves open: "." or ",";
         "day-first", "month-first" or "year-first"; a character, "tab", "space" or "none"; the
         line of the names, or 0; a codec's name.
     """
+    given = {name: value for name, value in locals().items() if hasattr(Options, name)}
     if column is not None and channel is not None:
         raise ValueError("give column or channel, not both")
     marks = [missing] if isinstance(missing, str | int | float) else missing
+    given |= {"where": [where] if isinstance(where, str) else where, "missing": [*map(str, marks)]}
     try:
-        options = Options(
-            time=time,
-            sheet=sheet,
-            rows=rows,
-            start=start,
-            end=end,
-            where=[where] if isinstance(where, str) else list(where),
-            missing=[str(mark) for mark in marks],
-            missing_rows=missing_rows,
-            transform=transform,
-            rate=rate,
-            decimal=decimal,
-            dates=dates,
-            separator=separator,
-            header=header,
-            encoding=encoding,
-        )
-        reader = Reader(source, options, [c for c in (column, channel) if c is not None])
+        reader = Reader(source, Options(**given), [c for c in (column, channel) if c is not None])
         reading = reader.read(reader.columns[0])
     except ReadError as error:
         raise ReadError(in_python_terms(str(error))) from None

@@ -1,22 +1,21 @@
 """From a table to series: choose the columns and rows, read the values, say what was done."""
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from . import facts, selection
-from .cells import NUMERIC, Kind, kind_of
 from .names import is_time_name
 from .numbers import parse_numbers
-from .options import Options, ReadError, counted, quoted
+from .options import Options, ReadError, Wanted, counted
 from .sources import Source, open_table, source_name
+from .table import Rows, take
 from .time_columns import direction, find_time_columns
-from .times import read_times
+from .times import Times, read_times
 from .transforms import TRANSFORMED, transform
 
 
@@ -34,33 +33,17 @@ class Reading:
     notes: list[str]
     beside: pd.DataFrame | None = None  # further columns on the same rows, not transformed
 
-    def span(self) -> tuple[str, str] | None:
-        index = self.series.index
-        if index.name == "row":
-            return None
-        return facts.show_time(index.min()), facts.show_time(index.max())
-
     def describe(self) -> str:
-        span = self.span()
-        head = (
-            f"{self.file}: {self.label}, {counted(len(self.series), 'row')}, "
-            f"{self.missing:,} missing" + (f", from {span[0]} to {span[1]}" if span else "")
-        )
-        return "\n  ".join([head, *self.notes])
+        start, end = facts.span(self.series.index)
+        head = f"{self.label}, {counted(len(self.series), 'row')}, {self.missing:,} missing"
+        head += f", from {start} to {end}" if start else ""
+        return "\n  ".join([f"{self.file}: {head}", *self.notes])
 
-    def to_dict(self) -> dict[str, Any]:
-        start, end = self.span() or (None, None)
-        return {
-            "file": self.file,
-            "column": self.column,
-            "name": self.series.name,
-            "rows": len(self.series),
-            "missing": self.missing,
-            "start": start,
-            "end": end,
-            "rate": self.rate,
-            "notes": self.notes,
-        }
+    def to_dict(self) -> dict[str, object]:
+        start, end = facts.span(self.series.index)
+        which = {"file": self.file, "column": self.column, "name": self.series.name}
+        size = {"rows": len(self.series), "missing": self.missing, "start": start, "end": end}
+        return {**which, **size, "rate": self.rate, "notes": self.notes}
 
 
 class Reader:
@@ -70,30 +53,30 @@ class Reader:
         self,
         source: Source,
         options: Options,
-        columns: Sequence[str | int] = (),
+        columns: Wanted = (),
         every: bool = False,
-        beside: Sequence[str | int] = (),
+        beside: Wanted = (),
         by: str | int | None = None,
     ) -> None:
         self.file, self.options = source_name(source), options
         with self._named_errors():
             self.table = table = open_table(source, options, columns)
-            self.columns = list(dict.fromkeys(table.find(column) for column in columns))
+            self.columns = selection.named_columns(table, columns, every)
             self.beside = [table.find(column) for column in beside]
             self.by = [] if by is None else [table.find(by)]
             others = self.beside + self.by
             self.time_columns = find_time_columns(table, options, self.columns + others)
-            times = self.time_columns + others
-            if every:
-                self.columns = selection.value_columns(table, times, options)
-            elif not columns:
-                self.columns = [selection.only_value_column(table, times, options)]
+            spent = [*self.time_columns.values(), *others]
+            if every or not columns:
+                self.columns = selection.value_columns(table, spent, options, every)
             conditions = [selection.parse_condition(table, text) for text in options.where]
-            self.cells = table.fetch(sorted({*self.columns, *times, *(c[0] for c in conditions)}))
-            self.notes: list[str] = []
-            self._read_times()
-            self._select_rows(conditions)
-            self._describe_times()
+            self.cells = table.fetch(sorted({*self.columns, *spent, *(c[0] for c in conditions)}))
+            self.given_rate = options.rate or table.rate
+            if table.declared and not (self.given_rate or self.time_columns or options.time):
+                self.given_rate = table.declared[0]
+                table.notes.append(f"the rate is from {table.declared[1]}")
+            self.times, self.unit, self.notes = self._times()
+            self._take(self._selected(self._oldest_first(range(len(table.places))), conditions))
 
     @contextmanager
     def _named_errors(self) -> Iterator[None]:
@@ -102,139 +85,90 @@ class Reader:
         except ReadError as error:
             raise ReadError(f"{self.file}: {' '.join(str(error).splitlines())}") from None
 
-    def _read_times(self) -> None:
-        """Set `times`, for all rows, and `rows`, the order in which they are taken."""
-        table = self.table
-        self.rate = self.options.rate or table.rate
-        self.rows = np.arange(len(table.places))
-        self.times: pd.Index | None = None
-        self.seconds_per_unit: float | None = None
+    def _times(self) -> Times:
+        """The times of all rows: from their columns, from a rate, or None."""
+        table, options = self.table, self.options
         if self.time_columns:
-            times = read_times(table, self.time_columns, self.cells, self.options)
-            self.times, self.seconds_per_unit = times.index, times.seconds_per_unit
-            self.notes += times.notes
-            if direction(np.diff(facts.ticks(times.index))) < 0:
-                self.rows = self.rows[::-1]
-                self.notes.append("the newest row is first, so the order is reversed")
-            return
-        if self.rate:
-            self.times = pd.Index(self.rows / self.rate)
-        self.notes += [
-            f"{table.label(j)} is not understood as times, so the rows keep the file's order"
-            for j, name in enumerate(table.names)
-            if is_time_name(name) and j not in self.columns and self.options.time is None
-        ][:1]
+            return read_times(table, self.time_columns, self.cells, options)
+        if rate := self.given_rate:
+            seconds = np.arange(len(table.places), dtype=float)
+            note = f"{rate:g} samples a second; times are in seconds"
+            return pd.Index(np.divide(seconds, rate, out=seconds), copy=False), 1, [note]
+        odd = [table.label(j) for j in table.columns if is_time_name(table.names[j])]
+        why = f" ({odd[0]} is not understood as such)" if odd else ""
+        note = f"no times were found{why}; give --time or --rate, if the file has them"
+        return None, None, [note] if options.time is None else []
 
-    def _select_rows(self, conditions: list[selection.Condition]) -> None:
-        options, count = self.options, len(self.rows)
-        self.row_numbers = np.empty(count, dtype=np.int64)
-        self.row_numbers[self.rows] = np.arange(1, count + 1)
-        if options.rows is not None:
-            self.rows = self.rows[selection.row_span(options.rows, count)]
+    def _oldest_first(self, rows: Rows) -> Rows:
+        if self.time_columns and direction(facts.steps_of(take(self.times, rows))) < 0:
+            self.notes.append("the newest row is first, so the order is reversed")
+            return rows[::-1]
+        return rows
+
+    def _selected(self, rows: Rows, conditions: list[selection.Condition]) -> Rows:
+        options, count = self.options, len(rows)
+        masks = [selection.meets(self.table, c, self.cells[c[0]], options) for c in conditions]
+        rows = rows if options.rows is None else rows[selection.row_span(options.rows, count)]
         if options.start is not None or options.end is not None:
-            inside = selection.within_times(self.times, options.start, options.end)
-            assert self.times is not None
-            if not inside.any():
-                first, last = map(facts.show_time, (self.times.min(), self.times.max()))
-                raise ReadError(f"no row lies in that span; the times run from {first} to {last}")
-            self.rows = self.rows[inside[self.rows]]
-        for condition in conditions:
-            met = selection.meets(self.table, condition, self.cells[condition.column], options)
-            self.rows = self.rows[met[self.rows]]
-        if not len(self.rows):
+            masks.append(selection.within_times(self.times, options.start, options.end))
+        if masks and not len(rows := _listed(rows)[take(np.all(masks, axis=0), rows)]):
             raise ReadError("no row meets all of --rows, --start, --end and --where")
-        if len(self.rows) < count:
-            self.notes.append(f"chose {len(self.rows):,} of {counted(count, 'row')}")
+        self.notes += [f"chose {len(rows):,} of {counted(count, 'row')}"] * (len(rows) < count)
+        return rows
 
-    def _describe_times(self) -> None:
-        table = self.table
-        if self.times is None:
-            self.index = pd.Index(self.row_numbers[self.rows], name="row")
-            return
-        in_seconds = self.seconds_per_unit == 1 or not self.time_columns
-        self.index = self.times[self.rows].rename("seconds" if in_seconds else "time")
-        if not self.time_columns:
-            self.notes.append(f"{self.rate:g} samples a second; times are in seconds")
-            return
-        rate, notes = facts.describe_steps(
-            self.index, self.seconds_per_unit, lambda i: table.place(self.rows[i])
-        )
-        self.rate = self.rate or rate
-        self.notes.append("times from " + " and ".join(map(table.label, self.time_columns)))
-        self.notes += notes
-        if self.index[:50_000].duplicated().mean() > 0.4:
-            for j, cells in enumerate(table.sample):
-                if table.kinds[j] is Kind.WORD and 1 < len(set(cells)) <= len(cells) / 4:
-                    example = f"{table.names[j] or j + 1}={cells[0].strip()}"
-                    self.notes.append(
-                        "if the file holds several series, choose one with, say, "
-                        f"--where {quoted(example)}"
-                    )
-                    break
+    def _take(self, rows: Rows) -> None:
+        """Set the rows to be read, their index and their rate."""
+        table, self.rows, self.rate = self.table, rows, self.given_rate
+        name = "row" if self.times is None else "seconds" if self.unit == 1 else "time"
+        times = _listed(rows) + 1 if self.times is None else take(self.times, rows)
+        self.index = index = pd.Index(times, name=name, copy=False)
+        if self.time_columns:
+            rate, notes = facts.describe_steps(index, self.unit, lambda i: table.place(rows[i]))
+            self.rate, self.notes = self.rate or rate, self.notes + notes
+            self.notes += [] if rate or self.by else [*facts.several_series(table, index)][:1]
 
     def groups(self) -> Iterator[tuple[str, "Reader"]]:
         """Each label in the column `by`, as they first come, with a reader of its rows alone."""
-        rows = np.sort(self.rows)
-        labels = pd.Series(self.cells[self.by[0]][rows]).astype(str).str.strip()
+        rows = np.sort(_listed(self.rows))
+        labels = pd.Series(self.cells[self.by[0]][rows]).astype(str).fillna("").str.strip()
         for label, chosen in labels.groupby(labels, sort=False).indices.items():
             part = copy.copy(self)
-            part.rows, part.notes = rows[chosen], []
-            if (
-                self.times is not None
-                and direction(np.diff(facts.ticks(self.times[part.rows]))) < 0
-            ):
-                part.rows = part.rows[::-1]
-            part.rate = self.options.rate or self.table.rate
-            part._describe_times()
+            part.notes = []
+            part._take(part._oldest_first(rows[chosen]))
             yield label, part
 
     def read(self, column: int) -> Reading:
-        with self._named_errors():
-            return self._read(column)
-
-    def _read(self, column: int) -> Reading:
         table, options, rows, index = self.table, self.options, self.rows, self.index
-        values, notes = parse_numbers(table, column, self.cells[column], options, rows)
-        if self.times is None and table.separator is not None and facts.ends_in_total(values):
-            notes.append(f"left out {table.place(rows[-1])}, which is the sum of the rest")
-            values, rows, index = values[:-1], rows[:-1], index[:-1]
-        present = ~np.isnan(values)
-        if not present.any():
-            raise ReadError(f"{table.label(column)} has no values: all {len(rows):,} are missing")
-        notes += [
-            f"{table.place_noun} {place} is not taken as data, though it has a number: "
-            + quoted(" ".join(row))
-            for place, row in table.left_out
-            if column < len(row) and kind_of(row[column]) in NUMERIC
-        ][:3]
-        missing = len(values) - int(present.sum())
-        if table.column_noun != "channel":
-            notes += facts.sentinel_hint(values[present])
-            notes += [] if options.transform else facts.price_hint(values[present])
-        if options.missing_rows == "skip" and missing:
-            notes.append(f"skipped {counted(missing, 'row')} with no value")
-            values, rows, index, missing = values[present], rows[present], index[present], 0
-        original = None
-        name = table.names[column] or ("amplitude" if table.column_noun == "channel" else "value")
-        if options.transform:
+        with self._named_errors():
+            values, notes = parse_numbers(table, column, self.cells[column], options, rows)
+            if not self.time_columns and table.separator is not None and facts.is_total(values):
+                notes.append(f"left out {table.place(rows[-1])}, which is the sum of the rest")
+                values, rows, index = values[:-1], rows[:-1], index[:-1]
+            if (missing := int(np.count_nonzero(absent := np.isnan(values)))) == len(values):
+                raise ReadError(f"{table.label(column)} has no values: all {missing:,} are missing")
+            if not (sampled := table.column_noun == "channel"):
+                notes += facts.hints(table, column, values[~absent] if missing else values, options)
+            if options.missing_rows == "skip" and missing:
+                notes.append(f"skipped {counted(missing, 'row')} with no value")
+                values, rows, index = values[~absent], _listed(rows)[~absent], index[~absent]
+                missing = 0
+            original, name = None, table.names[column] or ("amplitude" if sampled else "value")
+            if how := options.transform:
 
-            def place(i: int) -> str:
-                when = f" ({facts.show_time(index[i])})" if self.time_columns else ""
-                return table.place(rows[i]) + when
+                def place(i: int) -> str:
+                    when = f" ({facts.show_time(index[i])})" if self.time_columns else ""
+                    return table.place(rows[i]) + when
 
-            original, values = values, transform(values, options.transform, place)
-            notes.append(f"transform: {options.transform}")
-            name = f"{TRANSFORMED[options.transform]} {name}"
-        series = pd.Series(values, index=index, name=name)
-        if self.rate:
-            series.attrs["rate"] = self.rate
-        notes = table.notes + self.notes + notes
-        label = table.label(column)
+                original, values = values, transform(values, how, place)
+                notes, name = [*notes, f"transform: {how}"], f"{TRANSFORMED[how]} {name}"
+            others = {j: parse_numbers(table, j, self.cells[j], options, rows) for j in self.beside}
+        beside = {table.names[j] or str(j + 1): found[0] for j, found in others.items()}
+        series = pd.Series(values, index=index, name=name, copy=False)
+        series.attrs |= {"rate": self.rate} if self.rate else {}
+        notes, label = list(dict.fromkeys(table.notes + self.notes + notes)), table.label(column)
         reading = Reading(series, original, self.file, column + 1, label, missing, self.rate, notes)
-        if self.beside:
-            numbers = {
-                j: parse_numbers(table, j, self.cells[j], options, rows) for j in self.beside
-            }
-            named = {table.names[j] or str(j + 1): found[0] for j, found in numbers.items()}
-            reading.beside = pd.DataFrame(named, index)
-        return reading
+        return replace(reading, beside=pd.DataFrame(beside, index)) if beside else reading
+
+
+def _listed(rows: Rows) -> np.ndarray:
+    return np.arange(rows.start, rows.stop, rows.step) if isinstance(rows, range) else rows

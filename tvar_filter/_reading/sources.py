@@ -1,141 +1,178 @@
-"""From a path or a pipe to a table: unpack the bytes and tell their format by their content."""
+"""From a path or a pipe to a table: unpack the bytes, tell their format, and decode text."""
 
 import bz2
 import gzip
 import io
 import lzma
 import os
+import re
 import sys
 import zipfile
-import zlib
-from collections.abc import Sequence
-from pathlib import Path
-from typing import IO, Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO
 
-from . import arrays, sound, workbook
-from .decoding import decode
-from .options import Options, ReadError, listing
-from .table import MAX_BYTES, Table, table_of_arrays
+from . import seismic, sound, workbook
+from .bulk import read_bulk
+from .options import Options, ReadError, Wanted, listing
+from .table import MAX_BYTES, Table, check_size, table_of_arrays
 from .text import read_text
 
-Source = str | os.PathLike[str] | IO[Any]
+Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\x00": lzma}
-_SOUND = (b"RIFF", b"RIFX", b"RF64", b"riff.", b"fLaC", b"OggS", b"ID3\x03", b"ID3\x04", b".snd")
+_PACKERS = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\x00": lzma}
+_SIGNS = {"NPY": b"\x93NUM", "netCDF": b"CDF[\1\2]", "MATLAB": b"MATLAB 5", "Parquet": b"PAR1\x15"}
+_NOT_WESTERN = ["cp1251", "gb18030", "cp932", "cp949", "big5", "cp1253", "cp1255", "cp1256"]
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password; save it as .xlsx or CSV",
-    b"%PDF": "a PDF document; export its table as CSV",
-    b"MATLAB 5": "a MATLAB 5 file; save it with -v7.3, which is HDF5, or as CSV",
-    b"SQLite format": "an SQLite database; export the table as CSV",
-    b"\x28\xb5\x2f\xfd": "packed with Zstandard; unpack it first",
-    b"version https://git-lfs": "a Git LFS pointer, not the data; fetch it with git lfs pull",
+    rb"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password; save it as .xlsx or CSV",
+    rb"%PDF": "a PDF document; export its table as CSV",
+    rb"CDF\x05": "netCDF in its CDF-5 form; convert it with nccopy -k nc4",
+    rb"SQLite format": "an SQLite database; export the table as CSV",
+    rb"\x28\xb5\x2f\xfd": "packed with Zstandard; unpack it first",
+    rb"version https://git-lfs": "a Git LFS pointer, not the data; fetch it with git lfs pull",
+    # Some catalogues come as plain rows inside <pre>.
+    rb"(?is)\s*<(!doctype|html|\?xml|table)(?!.*<pre>)": "a web page or XML; expected CSV",
 }
 
 
 def source_name(source: Source) -> str:
-    if isinstance(source, str | os.PathLike):
-        return "standard input" if source == "-" else os.fspath(source)
-    return str(getattr(source, "name", "the stream"))
+    name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
+    return "standard input" if name == "-" else str(name or "the stream")
 
 
-def open_table(source: Source, options: Options, columns: Sequence[str | int]) -> Table:
+def open_table(source: Source, options: Options, columns: Wanted) -> Table:
     """Read a source's layout. `columns` helps to choose among sheets and datasets."""
-    data = _read(source)
-    if isinstance(data, str):
-        return read_text(data, options, columns)
-    data = _unpack(data)
-    if data.startswith(b"PK\x03\x04"):
-        members = _members(data)
-        if "xl/workbook.xml" in members:
+    kind = _format(data := _read(source))
+    if options.sheet is not None and kind in ("text", "Parquet"):
+        raise ReadError("--sheet is for workbooks and files of arrays, and this is neither")
+    if found := sound.read_sound(data):
+        table = table_of_arrays([""] * found.samples.shape[1], list(found.samples.T), "sample")
+        table.column_noun, table.rate, table.notes = "channel", float(found.rate), found.notes
+        return table
+    if kind == "text":
+        text = _as_utf8(data, None if isinstance(source, io.TextIOBase) else options.encoding)
+        if foreign := [what for sign, what in _FOREIGN.items() if re.match(sign, text or data)]:
+            raise ReadError(f"the file is {foreign[0]}")
+        if text is None or seismic.TEXT_FORMS.match(text):
+            kind = "seismic"
+        elif re.match(rb'\s*(\[\s*)?\{\s*"', text):
+            kind, data = "JSON", text
+        else:
+            return read_bulk(text, options, columns) or read_text(text.decode(), options, columns)
+    with _damage_reported(kind):
+        if kind == "seismic":
+            return seismic.read_seismic(data, columns)
+        if kind == "xlsx":
             return workbook.read_workbook(data, options, columns)
-        return arrays.read_npz(data, options, columns)
-    if _HDF5 in (data[:8], data[512:520]):
-        return arrays.read_hdf5(data, options, columns)
-    if options.sheet is not None:
-        raise ReadError("--sheet is for workbooks, HDF5 and NPZ files, and this is none of them")
-    if data.startswith(b"PAR1") and b"\0" in data[:4096]:
-        return arrays.read_parquet(data)
-    if data.startswith(b"\x93NUMPY"):
-        return arrays.read_npy(data)
-    if _is_sound(data):
-        found = sound.read_sound(data)
-        channels = list(found.samples.T)
-        nouns = {"place_noun": "sample", "column_noun": "channel"}
-        rate = float(found.rate)
-        return table_of_arrays(
-            [""] * len(channels), channels, rate=rate, notes=found.notes, **nouns
-        )
-    for signature, what in _FOREIGN.items():
-        if data.startswith(signature):
-            raise ReadError(f"the file is {what}")
-    return read_text(decode(data, options.encoding), options, columns)
+        from .arrays import read_arrays  # with libraries that text does not need
+
+        return read_arrays(kind, data, options.sheet, columns)
 
 
 def open_sound(source: Source) -> sound.Sound | None:
     """All of a sound's channels in its own coding, or None if the source is no sound."""
-    data = _read(source)
-    if isinstance(data, str) or not _is_sound(data := _unpack(data)):
-        return None
-    return sound.read_sound(data)
+    return sound.read_sound(_read(source))
 
 
-def _is_sound(data: bytes) -> bool:
-    return (data.startswith(_SOUND) and b"\0" in data[:64]) or data[8:12] in (b"AIFF", b"AIFC")
+@contextmanager
+def _damage_reported(kind: str) -> Iterator[None]:
+    try:
+        yield
+    except (ReadError, ImportError, MemoryError):
+        raise
+    except Exception as error:  # each library has its own errors for a damaged file
+        raise ReadError(f"the {kind} file is damaged, cut short or unusual ({error})") from None
 
 
-def _read(source: Source) -> bytes | str:
-    if source == "-":
-        return _read_within_limit(getattr(sys.stdin, "buffer", sys.stdin))
-    if not isinstance(source, str | os.PathLike):
-        if not hasattr(source, "read"):
-            raise TypeError(f"expected a path or an open file, not {type(source).__name__}")
-        return _read_within_limit(source)
-    path = Path(source).expanduser()
-    with path.open("rb") as file:
-        _check_size(path.stat().st_size)
-        return _read_within_limit(file)
+def _format(data: bytes) -> str:
+    if data.startswith(b"PK\x03\x04"):
+        return "xlsx" if "xl/workbook.xml" in _members(data) else "NPZ"
+    # A user block of any power of two from 512 bytes may come first, as in MATLAB 7.3.
+    if any(data.startswith(_HDF5, at) for at in (0, *(2**k for k in range(9, 31)))):
+        return "HDF5"
+    return next((kind for kind, sign in _SIGNS.items() if re.match(sign, data)), "text")
 
 
-def _read_within_limit(file: IO[Any]) -> Any:
-    pieces = [file.read(2**24)]
-    size = len(pieces[0])
-    while pieces[-1]:
-        pieces.append(file.read(2**24))
-        size += len(pieces[-1])
-        _check_size(size)
-    return pieces[-1].join(pieces)
+def _read(source: Source) -> bytes:
+    if isinstance(source, str | os.PathLike) and source != "-":
+        with open(os.path.expanduser(source), "rb") as file:
+            check_size(size := os.fstat(file.fileno()).st_size)
+            data = file.read(size) + _read_to_end(file)  # a named pipe has no size
+    else:
+        data = _read_to_end(getattr(sys.stdin, "buffer", sys.stdin) if source == "-" else source)
+    with _damage_reported("packed"):
+        return _unpack(data)
 
 
-def _check_size(size: int) -> None:
-    if size > MAX_BYTES:
-        raise ReadError(
-            f"the file holds more than {MAX_BYTES / 2**30:g} GiB, the limit; "
-            "split it, or pipe its values to `tvar-filter stream`"
-        )
+def _read_to_end(file: object) -> bytes:
+    if not hasattr(file, "read"):
+        raise TypeError(f"expected a path or an open file, not {type(file).__name__}")
+    whole = io.BytesIO()
+    while piece := file.read(2**24):
+        whole.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
+        check_size(whole.tell())
+    return whole.getvalue()
 
 
 def _unpack(data: bytes) -> bytes:
     """Undo compression, and take a lone file out of a zip archive."""
-    try:
-        for signature, codec in _COMPRESSED.items():
-            if data.startswith(signature):
-                data = _read_within_limit(codec.open(io.BytesIO(data)))
-        if not data.startswith(b"PK\x03\x04"):
-            return data
-        names = _members(data)
-        if "xl/workbook.xml" in names or all(name.endswith(".npy") for name in names):
-            return data
-        if "content.xml" in names or "xl/workbook.bin" in names:
-            raise ReadError("the file is an .ods or .xlsb workbook; save it as .xlsx or CSV")
-        if len(names) != 1:
-            raise ReadError(f"the archive holds several files ({listing(names)}); unpack it")
-        return zipfile.ZipFile(io.BytesIO(data)).read(names[0])
-    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as e:
-        raise ReadError(f"the packed file is damaged or cut short ({e})") from None
+    for signature, packer in _PACKERS.items():
+        if data.startswith(signature):
+            check_size(packer.open(io.BytesIO(data)).seek(MAX_BYTES + 1))  # this keeps nothing
+            data = packer.open(io.BytesIO(data)).read()
+    names = _members(data) if data.startswith(b"PK\x03\x04") else []
+    if "xl/workbook.xml" in names or all(name.endswith(".npy") for name in names):
+        return data
+    if "content.xml" in names or "xl/workbook.bin" in names:
+        raise ReadError("the file is an .ods or .xlsb workbook; save it as .xlsx or CSV")
+    if len(names) != 1:
+        raise ReadError(f"the archive holds several files ({listing(names)}); unpack it")
+    return zipfile.ZipFile(io.BytesIO(data)).read(names[0])
 
 
 def _members(data: bytes) -> list[str]:
     members = zipfile.ZipFile(io.BytesIO(data)).infolist()
-    _check_size(sum(member.file_size for member in members))
+    check_size(sum(member.file_size for member in members))
     return [m.filename for m in members if not m.is_dir() and "__MACOSX" not in m.filename]
+
+
+def _as_utf8(data: bytes, encoding: str | None) -> bytes | None:
+    """The text without byte-order marks, or None if the data are no text."""
+    if encoding := encoding or _wide_encoding(data):
+        try:
+            return data.decode(encoding).replace("\ufeff", "").encode()
+        except (LookupError, UnicodeError) as error:
+            raise ReadError(f"the file cannot be read as {encoding} ({error})") from None
+    data = data.rstrip(b"\0\x1a")  # what loggers and DOS leave at the end
+    if len(re.findall(rb"[\0-\x08\x0e-\x1a]", data[:4096])) > len(data[:4096]) // 50:
+        return None
+    try:
+        return data if data.isascii() else data.decode().replace("\ufeff", "").encode()
+    except UnicodeError:
+        return data.decode(_legacy_encoding(data[:65536]), "replace").replace("\ufeff", "").encode()
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    if mark := re.match(rb"\xff\xfe(\0\0)?|(\0\0)?\xfe\xff", data):
+        return f"utf-{8 * mark.end()}"
+    # Digits in UTF-16 have a zero in every other byte.
+    even, odd = data[:4096:2], data[1:4096:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if min(zeros.count(0), len(re.findall(rb"[\t\n\r -~]", letters))) > 0.8 * len(zeros):
+            return encoding
+    return None
+
+
+def _legacy_encoding(head: bytes) -> str:
+    """Guess a code page. A wrong guess garbles names, never digits."""
+    if re.search(rb"^\xef\xbb\xbf|\xc3[\xa0-\xbc]", head):
+        return "utf-8"  # with a stray byte
+    # Western text has accents here and there, too few for a detector to tell it from its kin.
+    if not re.search(rb"[\x80-\xff]{4}", head):
+        return "mac-roman" if re.search(rb"[a-z][\x8a\x8e\x9a\x9f][a-z]", head) else "cp1252"
+    import charset_normalizer
+
+    words = b"\n".join(line for line in head.splitlines() if not line.isascii())
+    best = charset_normalizer.from_bytes(words, cp_isolation=_NOT_WESTERN).best()
+    return best.encoding if best else "cp1252"

@@ -2,136 +2,120 @@
 
 import datetime
 import re
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from . import names
+from .calendar import LIMITS, as_calendar, days_of, from_microseconds, time_since
 from .cells import Kind, is_missing, tidy
-from .dates import DAY, SECOND, parse_moment
+from .dates import DAY, SECOND, parse_moment, part_number, sampled_moments
+from .names import seconds_in_unit
 from .numbers import parse_numbers
-from .options import CHOICES, Options, ReadError, counted, quoted
-from .serials import as_calendar, from_microseconds
-from .table import Cells, Table
-from .time_columns import date_parts, sampled_moments
+from .options import CHOICES, Options, ReadError, counted
+from .table import Cells, Fetched, Table, is_text
+from .time_columns import TimeColumns
+
+# The index, the seconds in its unit if it is of numbers and that is known, and notes.
+Times: TypeAlias = tuple[pd.Index, float | None, list[str]]
 
 _WITHOUT = "mend it, or give --time none to do without times"
+_ORDERS = CHOICES["dates"]
 
 
-@dataclass
-class Times:
-    index: pd.Index
-    seconds_per_unit: float | None = None  # of an index of numbers, where it is known
-    notes: list[str] = field(default_factory=list)
-
-
-def read_times(
-    table: Table, columns: list[int], cells: dict[int, Cells], options: Options
-) -> Times:
-    first = columns[0]
-    options = replace(options, missing=())  # the user's marks are for the values
-    if len(columns) > 1 and table.kinds[first] is Kind.NUMBER and len(date_parts(table, [])) > 1:
-        parts = [parse_numbers(table, j, cells[j], options)[0] for j in columns]
-        times = Times(_from_parts(table, parts))
-    elif len(columns) > 1:
-        clocks = [c if ":" in c else _with_colons(c.strip()) for c in cells[columns[1]]]
-        joined = [f"{day.strip()} {clock}" for day, clock in zip(cells[first], clocks, strict=True)]
-        times = _from_text(table, first, np.array(joined, dtype=object), options)
-    elif cells[first].dtype.kind == "M":
-        times = Times(cells[first])
-    elif table.kinds[first] is Kind.NUMBER:
-        times = _from_numbers(table, first, cells[first], options)
-    else:
-        times = _from_text(table, first, cells[first], options)
-    absent = np.flatnonzero(times.index.isna())
-    if len(absent):
-        times.notes.append(
-            f"{counted(len(absent), 'row')} without a time, the first at {table.place(absent[0])}"
-        )
-    return times
-
-
-def _with_colons(clock: str) -> str:
-    return f"{clock[:2]}:{clock[2:4]}:{clock[4:] or '00'}" if clock.isdigit() else clock
-
-
-def _from_parts(table: Table, parts: list[np.ndarray]) -> pd.Index:
-    year = np.where(parts[0] < 100, parts[0] + np.where(parts[0] < 40, 2000, 1900), parts[0])
-    frame = pd.DataFrame({"year": year, "month": parts[1], "day": [*parts, 1][2]})
-    days = pd.DatetimeIndex(pd.to_datetime(frame, errors="coerce"))
-    wrong = days.isna() & frame.notna().all(axis=1).to_numpy()
-    if wrong.any():
+def read_times(table: Table, columns: TimeColumns, cells: Fetched, options: Options) -> Times:
+    first, notes = next(iter(columns.values())), list[str]()
+    parts = {part: _part(table, j, cells[j]) for part, j in columns.items() if part in LIMITS}
+    stamps, unit = days_of(parts) if "year" in parts else cells[first], None
+    if "year" in parts and (wrong := pd.isna(stamps) & ~np.isnan(sum(parts.values()))).any():
         raise ReadError(f"{table.place(int(np.argmax(wrong)))} has no valid date; {_WITHOUT}")
-    seconds = np.zeros(len(days))
-    for part, length in zip(parts[3:], (3600, 60, 1), strict=False):
-        seconds += np.nan_to_num(part) * length
-    return days + pd.to_timedelta(np.round(seconds * SECOND), unit="us")
+    if "clock" in columns:
+        days = pd.Series(stamps).astype(str).fillna("").str.strip().str.removesuffix(".0")
+        stamps = (days + " " + cells[columns["clock"]]).to_numpy(object)
+    if stamps.dtype.kind != "M":
+        numeric = table.kinds[first] is Kind.NUMBER and "clock" not in columns
+        read = _from_numbers if numeric else _from_text
+        stamps, unit, notes = read(table, first, stamps, options)
+    index = pd.Index(stamps + time_since(parts) if parts and stamps.dtype.kind == "M" else stamps)
+    if index.hasnans:
+        place = table.place(int(np.argmax(absent := index.isna())))
+        notes.append(f"{counted(absent.sum(), 'row')} without a time, the first at {place}")
+    guessed = {j: f" as the {part}" for part, j in columns.items() if part in LIMITS}
+    labels = [table.label(j) + guessed.get(j, "") for j in columns.values()]
+    return index, unit, [*notes, "times from " + " and ".join(labels)]
+
+
+def _part(table: Table, column: int, cells: Cells) -> np.ndarray:
+    if table.kinds[column] is Kind.NUMBER:
+        return parse_numbers(table, column, cells, Options())[0]
+    return np.array([part_number(cell) for cell in cells])
 
 
 def _from_numbers(table: Table, column: int, cells: Cells, options: Options) -> Times:
-    values, _ = parse_numbers(table, column, cells, options)
-    name = table.names[column]
-    if calendar := as_calendar(values, name):
-        index, meaning = calendar
-        return Times(index, notes=[f"the times in {table.label(column)} are read as {meaning}"])
+    values, _ = parse_numbers(table, column, cells, Options(decimal=options.decimal))
+    if found := as_calendar(values, table.names[column]):
+        return found[0], None, [f"the times in {table.label(column)} are read as {found[1]}"]
     whole = (values == np.round(values)).all() and np.abs(values).max() < 2**53
-    unit = next(
-        filter(None, (names.seconds_in_unit(row[column]) for row in (table.names, *table.aliases))),
-        None,
-    )
-    return Times(pd.Index(values.astype(np.int64) if whole else values), unit)
+    if whole and re.search("(?i)dat[eu]", table.names[column]) and 1e4 < values.min() < 1e8:
+        digits = pd.Series(values).map(("{:06.0f}" if values.max() < 1e6 else "{:08.0f}").format)
+        with suppress(ReadError):  # 310120 or 31012020, if only one order fits
+            spelled = digits.str.replace(r"(..)(..)(.+)", r"\1/\2/\3", regex=True)
+            return _from_text(table, column, spelled.to_numpy(object), options)
+    units = [seconds_in_unit(row[column]) for row in (table.names, *table.aliases)]
+    if column and not table.names[column] and table.declared:
+        units.append(int(np.isclose(np.ptp(values) * table.declared[0], len(values) - 1)))
+    return pd.Index(values, np.int64 if whole else float), next(filter(None, units), None), []
+
+
+def is_iso(cells: Cells) -> bool:
+    """Whether pandas may be left to read the dates: the year is first, with at most one offset."""
+    begins = is_text(cells) and re.match(r"\d{4}[-/]\d\d[-/]\d\d", cells[0])
+    return bool(begins) and len({moment.offset for moment in sampled_moments(cells)}) == 1
 
 
 def _from_text(table: Table, column: int, cells: Cells, options: Options) -> Times:
-    if re.match(r"\d{4}[-/]\d\d[-/]\d\d", cells[0]) and (index := _from_iso(cells)) is not None:
-        return Times(index)
+    with suppress(ValueError, TypeError):
+        if is_iso(cells) and (index := pd.to_datetime(cells, format="ISO8601")).dtype.kind == "M":
+            return index, None, []
     codes, distinct = pd.factorize(cells)
 
-    def at(position: int) -> str:
-        place = table.place(int(np.argmax(codes == position)))
-        return f"{place}: {quoted(distinct[position])} in {table.label(column)}"
+    def fault(where: np.ndarray, cause: str) -> ReadError:
+        return table.fault(row := int(np.argmax(where[codes])), column, cells[row], cause)
 
     grid = _parse_by_halves(distinct)
-    for position in np.flatnonzero(np.isnan(grid).all(axis=1)).tolist():
-        if not all(map(is_missing, distinct[position].split())):
-            raise ReadError(f"{at(position)} is not a date or a time; {_WITHOUT}")
+    faulty = np.isnan(grid).all(axis=1)
+    faulty[faulty] = [not all(map(is_missing, cell.split())) for cell in distinct[faulty]]
+    if faulty.any():
+        raise fault(faulty, f"is not a date or a time; {_WITHOUT}")
     days, clocks, offsets = grid[:, :3], grid[:, 3], grid[:, 4]
-    dated = ~np.isnan(days).all(axis=1)
-    if not dated.any():
-        return _from_clocks(clocks[codes] / SECOND)
-
-    orders = _possible_orders(days[dated], options.dates, str(distinct[np.argmax(dated)]))
-    if not orders:
+    if not (dated := ~np.isnan(days).all(axis=1)).any():
+        steps = np.nan_to_num(np.diff(seconds := clocks[codes] / SECOND, prepend=seconds[0]))
+        midnights = np.cumsum((steps < -43_200).astype(int) - (steps > 43_200))
+        index = pd.Index(seconds + 86_400 * (midnights - midnights.min()))
+        return index, 1, ["times of day have no date, and are given in seconds from midnight"]
+    if not (orders := _possible_orders(days[dated], options.dates, distinct[np.argmax(dated)])):
         failures = np.isnan(days) & dated[:, None]
-        order = CHOICES["dates"].index(options.dates) if options.dates else failures.sum(0).argmin()
-        raise ReadError(
-            f"{at(int(np.argmax(failures[:, order])))} is not a "
-            f"{CHOICES['dates'][order]} date like the others; {_WITHOUT}"
-        )
+        k = _ORDERS.index(options.dates) if options.dates else failures.sum(0).argmin()
+        raise fault(failures[:, k], f"is not a {_ORDERS[k]} date like the others; {_WITHOUT}")
     if len(orders) > 1:
-        a, b = orders[:2]
-        raise ReadError(
-            f"{at(int(np.argmax(dated & (days[:, a] != days[:, b]))))} could have the day or the "
-            f"month first; give --dates {CHOICES['dates'][a]} or --dates {CHOICES['dates'][b]}"
-        )
-    notes = []
-    if not all(np.array_equal(days[:, 0], days[:, k], equal_nan=True) for k in (1, 2)):
-        notes.append(f"dates are {CHOICES['dates'][orders[0]]}")
-    ticks = days[:, orders[0]] * DAY + np.nan_to_num(clocks) - np.nan_to_num(offsets)
-    index = from_microseconds(ticks[codes])
+        differ = dated & (days[:, orders[0]] != days[:, orders[1]])
+        advice = " or ".join(f"--dates {_ORDERS[k]}" for k in orders[:2])
+        raise fault(differ, f"could have the day or the month first; give {advice}")
+    notes = [] if (days[dated] == days[dated, :1]).all() else [f"dates are {_ORDERS[orders[0]]}"]
     zones = np.unique(offsets[~np.isnan(offsets)])
+    if len(zones) > 2 and np.mean((clocks + offsets) % DAY == ((clocks + offsets) % DAY)[0]) > 0.9:
+        zones, offsets = zones[:0], 0 * offsets  # 10:00-11:00 is a range, and has no offset
+    within = np.nan_to_num(clocks) - np.nan_to_num(offsets)
+    index = from_microseconds((days[:, orders[0]] * DAY + within)[codes])
     if len(zones):
-        shift = datetime.timedelta(microseconds=zones[0] % DAY if zones[0] > 0 else zones[0] % -DAY)
-        index = index.tz_localize("UTC")
-        if len(zones) == 1:
-            index = index.tz_convert(datetime.timezone(shift))
-        else:
-            notes.append("times have several offsets, and are brought to UTC")
-    return Times(index, notes=notes)
+        shift = datetime.timedelta(microseconds=np.fmod(zones[0], DAY) if len(zones) == 1 else 0)
+        index = index.tz_localize("UTC").tz_convert(datetime.timezone(shift))
+        notes += ["times have several offsets, and are brought to UTC"] * (len(zones) > 1)
+    return index, None, notes
 
 
-def _parse_each(cells: Cells) -> np.ndarray:
+def _parse_each(cells: Cells | list[str]) -> np.ndarray:
     """Rows of the day under each order, the time of day and the offset; NaN for what is absent."""
     codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
     moments = (parse_moment(tidy(cell)) or (None, None, None) for cell in distinct)
@@ -141,10 +125,8 @@ def _parse_each(cells: Cells) -> np.ndarray:
 
 def _parse_by_halves(cells: Cells) -> np.ndarray:
     """The same, but quick: a million stamps have few distinct days and times of day."""
-    cut = [cell.find(" ") + 1 for cell in cells]
+    cut = [11 if cell[10:11] == "T" else cell.find(" ") + 1 for cell in cells]
     days = _parse_each([cell[:at] for cell, at in zip(cells, cut, strict=True)])
-    if np.isnan(days).all():
-        return _parse_each(cells)
     clocks = _parse_each([cell[at:] for cell, at in zip(cells, cut, strict=True)])
     sound = ~np.isnan(days[:, :3]).all(axis=1) & np.isnan(days[:, 3])
     sound &= np.isnan(clocks[:, :3]).all(axis=1) & (clocks[:, 3] <= DAY)
@@ -153,37 +135,20 @@ def _parse_by_halves(cells: Cells) -> np.ndarray:
     return grid
 
 
-def _from_iso(cells: Cells) -> pd.Index | None:
-    """The quick way, for ISO dates with at most one offset."""
-    zones = {moment.offset for moment in sampled_moments(cells)}
-    try:
-        index = pd.to_datetime(cells, format="ISO8601") if len(zones) == 1 else None
-    except (ValueError, TypeError):
-        return None
-    return index if isinstance(index, pd.DatetimeIndex) else None
-
-
 def _possible_orders(days: np.ndarray, given: str | None, example: str) -> list[int]:
     """The orders of day, month and year that make dates of all cells, and differ in effect."""
     valid = [k for k in range(3) if not np.isnan(days[:, k]).any()]
     if given:
-        return [k for k in valid if CHOICES["dates"][k] == given]
+        return [k for k in valid if _ORDERS[k] == given]
     orders = [k for k in valid if not any((days[:, k] == days[:, j]).all() for j in valid if j < k)]
-    in_order = [k for k in orders if len(set(np.sign(np.diff(days[:, k]))) - {0}) <= 1]
-    orders = in_order or orders
+    orders = [k for k in orders if len(set(np.sign(np.diff(days[:, k]))) - {0}) <= 1] or orders
     if 0 in orders and re.match(r"\D*\d+\.", example):
         return [0]  # nobody writes the month first with dots
-    if len(orders) > 1 and 2 in orders:
-        spans = np.ptp(days, axis=0)
-        shortest = min(orders, key=spans.__getitem__)
-        if all(spans[k] > 100 * spans[shortest] for k in orders if k != shortest):
-            return [shortest]  # under the other orders, the years would tick like days
+    # Under a wrong order the steps are far less even, or the years tick like days.
+    steps = [np.diff(np.unique(days[:, k])) for k in range(3)]
+    unevenness = [step.max(initial=1) / step.min(initial=np.inf) for step in steps]
+    for size, margin in ((np.ptp(days, axis=0), 100 if 2 in orders else np.inf), (unevenness, 50)):
+        least = min(orders, key=size.__getitem__, default=0)
+        if len(orders) > 1 and all(size[k] / margin > size[least] for k in orders if k != least):
+            return [least]
     return orders
-
-
-def _from_clocks(seconds: np.ndarray) -> Times:
-    """Times of day with no date, as seconds from the first midnight."""
-    steps = np.nan_to_num(np.diff(seconds, prepend=seconds[0]))
-    midnights = np.cumsum((steps < -43_200).astype(int) - (steps > 43_200))
-    index = pd.Index(seconds + 86_400 * (midnights - midnights.min()))
-    return Times(index, 1.0, ["times of day have no date, and are given in seconds from midnight"])

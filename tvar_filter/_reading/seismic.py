@@ -1,0 +1,54 @@
+"""miniSEED, SAC and the other seismic formats, through ObsPy."""
+
+import re
+import tempfile
+import warnings
+from importlib.metadata import entry_points
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from tvar_filter._extras import MissingExtra, require
+
+from .options import ReadError, Wanted
+from .table import Table, check_size, table_of_arrays
+
+TEXT_FORMS = re.compile(  # GSE, Seismic Handler, SLIST and SAC as text would pass for tables
+    rb"(?s)(.{0,999}\n)?WID[12] |DELTA: .{0,999}\nLENGTH: |TIMESERIES [^\n]*SLIST"
+    rb"|[-+.\deE\s]{900,1100}\n( +-?\d+){5}\s[^A-Za-z]{0,500}-12345"
+)
+_LEFT_OUT = {"PICKLE", "Q", "CSS", "NNSA_KB_CORE"}  # one runs code; the rest need further files
+
+
+def read_seismic(data: bytes, columns: Wanted) -> Table:
+    """A column for each channel, with gaps as missing values, and then the times."""
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            obspy = require("obspy", "Reading seismic formats")
+        except MissingExtra as error:
+            raise ReadError(f"the file is neither text nor a format known here. {error}") from None
+        (path := Path(folder, "record")).write_bytes(data)
+        kinds = [k for k in obspy.core.util.base.ENTRY_POINTS["waveform"] if k not in _LEFT_OUT]
+        tests = ((k, entry_points(group=f"obspy.plugin.waveform.{k}")["isFormat"]) for k in kinds)
+        if (kind := next((k for k, test in tests if test.load()(str(path))), None)) is None:
+            raise ReadError("the file is neither text nor a format known here; export it as CSV")
+        said.clear()
+        traces = obspy.read(str(path), kind, check_compression=False)
+    if kind not in ("SEGY", "SU", "SEG2"):  # whose traces lie side by side under one name
+        check_size(8 * sum(gap[7] for gap in traces.get_gaps()))
+        traces.merge()  # gaps, and overlaps that disagree, are masked
+    names, codes = [t.id.strip(".") for t in traces], [t.stats.channel for t in traces]
+    menu = Table(names, [], dict.fromkeys, [], column_noun="channel", aliases=[codes])
+    spans = [(t.stats.starttime.ns, t.stats.sampling_rate, len(t)) for t in traces]
+    if len(chosen := {spans[menu.find(column)] for column in columns} or set(spans)) > 1:
+        raise ReadError(f"the channels' times differ; give --channel: {menu.menu(menu.columns)}")
+    start, rate, count = next(iter(chosen))
+    own = [t.data if spans[k] in chosen else np.ma.masked_all(count) for k, t in enumerate(traces)]
+    arrays = [np.ma.filled(x.astype(np.result_type(x, np.float32)), np.nan) for x in own]
+    times = pd.to_datetime(start + np.round(np.arange(count) * (1e9 / rate)).astype(int), utc=True)
+    table = table_of_arrays([*names, "time"], [*arrays, times], "sample")
+    table.column_noun, table.aliases, table.rate = "channel", [[*codes, ""]], rate
+    table.notes = [f"{kind}, in the file's own counts", *(f"ObsPy: {w.message}" for w in said[:1])]
+    return table
