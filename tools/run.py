@@ -42,7 +42,7 @@ def main() -> None:
         set_up("plot")
         python("tvar_filter", "demo", *options, folder=Path.cwd())
     elif task == ["test"]:
-        set_up("dev")
+        set_up(os.environ.get("TVAR_EXTRAS", "dev"))  # tests of an extra that is absent skip
         python("ruff", "check", ".")
         python("ruff", "format", "--check", ".")
         python("mypy")

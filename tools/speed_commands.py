@@ -40,11 +40,11 @@ def _reading(folder: Path) -> list[Row]:
     frame.to_csv(folder / "German", sep=";", index=False)
     told = {"sep": ";", "decimal": ",", "thousands": ".", "date_format": "%d.%m.%Y %H:%M"}
     rows = []
-    for name, layout in (("ISO", {}), ("German", told)):
+    for name, layout, repeats, target in (("ISO", {}, 9, "1.5"), ("German", told, 2, "")):
         peer = partial(pd.read_csv, folder / name, parse_dates=[0], **layout)
-        ours, theirs = seconds(partial(read_series, folder / name), peer, repeats=2)
+        ours, theirs = seconds(partial(read_series, folder / name), peer, repeats=repeats)
         what = f"Reading a million {name} rows, over `pandas.read_csv` told the layout"
-        rows.append((what, ours / theirs, ""))
+        rows.append((what, ours / theirs, target))
     return rows
 
 

@@ -247,6 +247,7 @@ MIDDLE = "\n2020-01-01 05:03:00,"
         ("{t:%d.%m.%Y %H:%M},{v},a", "", "", True),
         ("{t:%F},{v},{t:%H:%M}", "", "", True),
         ("{t:%FT%T},{v},a", ",", "  ", True),
+        ("{t:%FT%T} {v} 7", " 7\n2020-01-01T05:03", "\n2020-01-01T05:03", False),
         ("{t},{v},a", MIDDLE, "\n,", False),
         ("{t},{v},a", MIDDLE, "\n#" + MIDDLE[1:], False),
         ("{t},{v},a", MIDDLE, "\n" + MIDDLE, False),
@@ -259,7 +260,9 @@ MIDDLE = "\n2020-01-01 05:03:00,"
 )
 def test_pandas_reads_long_text_as_the_line_reader_does(monkeypatch, row, old, new, quick):
     values = np.random.default_rng(0).standard_cauchy(len(LONG))
-    text = ("time,v,k\n" + rows(row, LONG, values)).replace(old, new)
+    text = (
+        "time,v,k\n".replace(",", "," if "," in row else " ") + rows(row, LONG, values)
+    ).replace(old, new)
 
     def outcome():
         try:

@@ -66,7 +66,7 @@ def _read(data: bytes, options: Options, columns: Wanted) -> Table | None:
     # pandas refuses a row that is too long, so a short one shows in the count of separators.
     whole = cuts == count * (width - 1)
     if separator == SPACES:
-        whole = not (frame.iloc[:, -1].isna() | (frame.iloc[:, -1] == b"")).any()
+        whole = not frame.iloc[:, -1].isin([np.nan, pd.NaT, b"", ""]).any()
     odd = rb'\n(?![ \t"+-]*\w)|\n' + re.escape(head[first - 2] if first > 1 else b"#")
     suspect = (0 not in typed or frame[0].hasnans) and re.compile(odd).search(data, offset, end)
     if suspect or not whole or frame.shape != (count, width):

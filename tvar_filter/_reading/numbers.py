@@ -51,10 +51,10 @@ def parse_numbers(
 
 def sampled_numbers(table: Table, column: int, options: Options) -> np.ndarray:
     """The numbers in a column's sample; none if they cannot be read."""
-    values = np.empty(0)
     with suppress(ReadError):
         values, _ = parse_numbers(table, column, table.sample[column], options)
-    return values[~np.isnan(values)]
+        return values[~np.isnan(values)]
+    return np.empty(0)
 
 
 def read_number(text: str, decimal: str = ".") -> float | None:

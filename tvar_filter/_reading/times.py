@@ -41,8 +41,7 @@ def read_times(table: Table, columns: TimeColumns, cells: Fetched, options: Opti
     if index.hasnans:
         place = table.place(int(np.argmax(absent := index.isna())))
         notes.append(f"{counted(absent.sum(), 'row')} without a time, the first at {place}")
-    guessed = {j: f" as the {part}" for part, j in columns.items() if part in LIMITS}
-    labels = [table.label(j) + guessed.get(j, "") for j in columns.values()]
+    labels = [table.label(j) + f" as the {part}" * (part in LIMITS) for part, j in columns.items()]
     return index, unit, [*notes, "times from " + " and ".join(labels)]
 
 
