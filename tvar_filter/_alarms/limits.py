@@ -13,7 +13,7 @@ _LEAST_EXCESS = 1e-3  # relative to the tail's base, so that tied peaks leave so
 class Gauge(Struct):
     """One measure of how unusual the series is now."""
 
-    reading: float
+    last_reading: float
     peak: float  # of the block under way
     last_peak: float  # waits a block, so that an event is not judged against its own beginning
     peaks: Vector[float] = shaped(BLOCKS)  # a ring

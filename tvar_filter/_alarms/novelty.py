@@ -14,14 +14,8 @@ LONG_WEIGHT = 1 / 16
 CYCLE_WEIGHT = 1 / 1024
 
 LARGEST = 1e18  # of a value, so that squares do not overflow
-_TINY = np.float32(1e-30)  # keeps the means clear of subnormal numbers, which are slow
-_ONE_BITS = 127 << 23
-
-
-@helper
-def _fourth_root(x: np.float32) -> np.float32:
-    """To within 6%, by quartering the exponent. Square roots would take most of the time."""
-    return np.int32((np.float32(x).view(np.int32) >> 2) + _ONE_BITS // 4 * 3).view(np.float32)
+_TINY = np.float32(1e-30)  # keeps the sums clear of subnormal numbers, which are slow
+_ROOT_UNIT = 2.0**96 / 1.75
 
 
 @helper
@@ -33,22 +27,26 @@ def compare(
     long: Distances,
     cycle: Distances,
 ) -> tuple[float, float]:
-    """Take the value into each lag's three means. Returns the least short and long distances."""
+    """Take the value into each lag's three sums. Returns the least short and long distances."""
     per_cap = np.float32(min(max(1 / (cap * cap), 1e-7), 1e30))
     # Positive floats sort as their bits do, and a minimum of integers is vectorized.
     least_short = least_long = np.float32(np.inf).view(np.int32)
     for lag in range(len(earlier)):
         difference = np.float32(value - earlier[lag])
         square = difference * difference + _TINY
-        new_short = short[lag] + np.float32(SHORT_WEIGHT) * (square - short[lag])
-        new_long = long[lag] + np.float32(LONG_WEIGHT) * (_fourth_root(square) - long[lag])
-        cycle[lag] += np.float32(CYCLE_WEIGHT) * (min(square * per_cap, np.float32(1)) - cycle[lag])
+        # Quartering the bits gives the fourth root to 6%, in units of 1 / _ROOT_UNIT.
+        root = np.int32(np.float32(square).view(np.int32) >> 2).view(np.float32)
+        new_short = np.float32(1 - SHORT_WEIGHT) * short[lag] + square
+        new_long = np.float32(1 - LONG_WEIGHT) * long[lag] + root
+        cycle[lag] = np.float32(1 - CYCLE_WEIGHT) * cycle[lag] + min(
+            square * per_cap, np.float32(1)
+        )
         short[lag], long[lag] = new_short, new_long
         least_short = np.int32(min(least_short, np.float32(new_short).view(np.int32)))
         least_long = np.int32(min(least_long, np.float32(new_long).view(np.int32)))
     return (
-        np.sqrt(np.float64(np.int32(least_short).view(np.float32))),
-        np.float64(np.int32(least_long).view(np.float32)) ** 2,
+        np.sqrt(SHORT_WEIGHT * np.int32(least_short).view(np.float32)),
+        (LONG_WEIGHT * _ROOT_UNIT * np.int32(least_long).view(np.float32)) ** 2,
     )
 
 

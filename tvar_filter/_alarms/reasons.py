@@ -1,10 +1,9 @@
 """An incident in plain words, from the values up to its end."""
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from tvar_filter._alarms.step import CYCLE, END, GAUGE, POSITION, START, STEADINESS
+from tvar_filter._alarms.step import CYCLE, END, GAUGE, START, STEADINESS
 
 Array = NDArray[np.float64]
 _BEFORE = 100  # rows that show what was usual
@@ -18,8 +17,14 @@ def _present(values: Array) -> Array:
     return values[~np.isnan(values)]
 
 
+def _median(values: Array) -> float:
+    """A tenth of the time of NumPy's, which would be felt beside the filter's."""
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2] / 2 + ordered[len(values) // 2] / 2)
+
+
 def _usual_step(values: Array) -> float:
-    return float(np.median(np.abs(np.diff(values)))) if len(values) > 1 else 0.0
+    return _median(np.abs(np.diff(values))) if len(values) > 1 else 0.0
 
 
 def _figures(*numbers: float) -> list[str]:
@@ -39,25 +44,26 @@ def _by_the_cycle(values: Array, start: int, stop: int, cycle: int) -> Array | N
     if not misses.size or np.mean(misses**2) >= _REPEATS * recent.var():
         return None
     last = start - cycle + np.arange(stop - start) % cycle
-    expected = pd.DataFrame([values[last], values[last - cycle]]).mean().to_numpy()
+    both = values[last], values[last - cycle]
+    expected = np.fmin(*both) / 2 + np.fmax(*both) / 2  # either one, if the other is missing
     return None if np.isnan(expected - values[start:stop]).all() else expected
 
 
 def _moved(during: Array, before: Array) -> float:
     """How far the values went from where they were."""
-    return float(np.median(np.abs(during - np.median(before[-5:]))))
+    return _median(np.abs(during - _median(before[-5:])))
 
 
 def reason(values: Array, incident: Array) -> str:
     """`incident` is a row of those that a `Watch` gives."""
-    start, alarm, stop = int(incident[START]), int(incident[POSITION]), int(incident[END]) + 1
+    start, stop = int(incident[START]), int(incident[END]) + 1
     during, before = values[start:stop], _present(values[max(start - _BEFORE, 0) : start])
     before = before if before.size else _present(values[:start])[-_BEFORE:]
     steps = _usual_step(before), _usual_step(_present(during))
     cyclic = _by_the_cycle(values, start, stop, int(incident[CYCLE]))
     # A series that wanders is expected to stay near its last values.
-    wanders = np.median(np.abs(before - np.median(before))) > 2 * steps[0]
-    lately = float(np.median(before[-5:] if wanders else before))
+    wanders = _median(np.abs(before - _median(before))) > 2 * steps[0]
+    lately = _median(before[-5:] if wanders else before)
     expected = np.full(len(during), lately) if cyclic is None else cyclic
     departures = during - expected
     sizes = np.nan_to_num(np.abs(departures), nan=-1.0)
@@ -70,15 +76,15 @@ def reason(values: Array, incident: Array) -> str:
             f"the usual {'rise' if due > was else 'fall'} to {missed} did not come: it was {seen}"
         )
     if incident[GAUGE] == STEADINESS and steps[1] == 0:
-        return f"stuck at {values[alarm]:.6g}"
+        return f"stuck at {during[-1]:.6g}"
     if incident[GAUGE] == STEADINESS and steps[1] < steps[0]:
         return "steadier than usual: steps of {1}, not {0}".format(*_figures(*steps))
     present = _present(departures)
     rising = np.mean(present > 0)
     lopsided = len(present) > 2 * _BRIEF and max(rising, np.mean(present < 0)) >= _LOPSIDED
-    if lopsided and abs(np.median(present)) > np.quantile(np.abs(present), 0.9) / 4:
-        usual = float(np.nanmedian(expected))
-        usual_text, level = _figures(usual, usual + float(np.median(present)))
+    if lopsided and abs(_median(present)) > np.sort(np.abs(present))[-1 - len(present) // 10] / 4:
+        usual = _median(_present(expected))
+        usual_text, level = _figures(usual, usual + _median(present))
         verb = "rose" if rising > 0.5 else "fell"
         return f"the level {verb} to {level}, from the usual {usual_text}"
     is_one_sided = far.sum() <= _BRIEF or (departures[far] * departures[worst] > 0).all()

@@ -61,6 +61,7 @@ class Learned(Struct):
     block_end: int
     blocks: int
     edges: Vector[int] = shaped(2 * BLOCKS)  # a ring: the row at which each block began
+    readings: Vector[float] = shaped(GAUGES)
     gauges: Vector[Gauge] = shaped(GAUGES)
 
 
@@ -116,7 +117,7 @@ def _distances(
     return compare(
         past[learned.head],
         past[learned.head + first : learned.head + stop],
-        _CYCLE_CAP * (short.base if learned.blocks > 2 else short.reading),
+        _CYCLE_CAP * (short.base if learned.blocks > 2 else short.last_reading),
         distances[0, first:stop],
         distances[1, first:stop],
         distances[2, first:stop],
@@ -124,11 +125,9 @@ def _distances(
 
 
 @helper
-def _read(
-    learned: Learned, past: Array, distances: Distances, error: float, age: int, readings: Array
-) -> float:
+def _read(learned: Learned, past: Array, distances: Distances, error: float, age: int) -> float:
     """Fill in the readings. Returns the long distance from the stretches over `age` rows ago."""
-    head, gauges = learned.head, learned.gauges
+    head, readings = learned.head, learned.readings
     value, step = past[head], abs(past[head] - past[head + 1])
     if learned.rows < LAGS:
         distances[2, learned.rows] = 0  # this lag has had no value to compare with so far
@@ -142,7 +141,7 @@ def _read(
     # The nearer of two cycles, so that an event has no echo a cycle later.
     cycle = learned.cycle
     miss = min(abs(value - past[head + cycle]), abs(value - past[head + 2 * cycle]))
-    square, root = gauges[CYCLE_SHORT].reading ** 2, math.sqrt(gauges[CYCLE_LONG].reading)
+    square, root = readings[CYCLE_SHORT] ** 2, math.sqrt(readings[CYCLE_LONG])
     weight = max(LONG_WEIGHT, 1 / (learned.rows + 1))
     learned.size += weight * (abs(value) - learned.size)
     learned.roughness += weight * (math.sqrt(step) + _STILL - learned.roughness)
@@ -187,25 +186,25 @@ def _close_block(watched: Watched) -> None:
 
 
 @helper
-def _judge(watched: Watched, readings: Array) -> tuple[float, int, int]:
+def _judge(watched: Watched) -> tuple[float, int, int]:
     """The greatest severity among the gauges over their limits, whose it is, and since when."""
     learned = watched.learned
     worst, which, since = 0.0, 0, watched.time
     for k in range(GAUGES):
-        gauge, reading = learned.gauges[k], readings[k]
+        gauge, reading = learned.gauges[k], learned.readings[k]
         limit = gauge.limit + (0.0 if k == STEADINESS else _ROUNDING * learned.size)
         if reading <= gauge.base or learned.blocks < 3:
             gauge.calm = watched.time
-        elif reading > limit and reading >= gauge.reading:  # a falling mean is only a memory
+        elif reading > limit and reading >= gauge.last_reading:  # a falling mean is only a memory
             severity = min((reading - gauge.base) / (limit - gauge.base), _MOST_SEVERE)
             if severity > worst:
                 worst, which, since = severity, k, gauge.calm + 1
-        gauge.reading = reading
+        gauge.last_reading = reading
         gauge.peak = max(gauge.peak, reading) if learned.rows else reading
     return worst, which, since
 
 
-@jit
+@jit(_nrt=False)  # counting references to the slices would take a fifth of the time
 def watch(
     address: int, past: Array, distances: Distances, values: Array, errors: Array, incidents: Array
 ) -> tuple[int, int, bool]:
@@ -216,7 +215,7 @@ def watch(
     """
     watched = _watched_at(address)
     learned, incident = watched.learned, watched.incident
-    readings, before = np.empty(GAUGES), watched.alarms
+    before = watched.alarms
     hurry = min(_UNHURRIED / watched.rate, 1.0)
     quiet, hold = max(_QUIET * hurry, LEAST_QUIET), _HOLD * hurry
     for row in range(len(values)):
@@ -228,8 +227,8 @@ def watch(
         is_open = watched.alarms > 0 and time - incident[END] <= quiet
         age = time - int(incident[START]) if is_open else 0
         _take(learned, past, values[row])
-        held = _read(learned, past, distances, errors[row], age if age < hold else 0, readings)
-        severity, gauge, since = _judge(watched, readings)
+        held = _read(learned, past, distances, errors[row], age if age < hold else 0)
+        severity, gauge, since = _judge(watched)
         limit = learned.gauges[LONG].limit + _ROUNDING * learned.size
         lasts = is_open and age < hold and held > limit and held >= learned.held
         learned.held = held
