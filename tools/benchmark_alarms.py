@@ -63,7 +63,9 @@ def score(alarms: dict[str, np.ndarray], corpus: Corpus) -> Score:
 
 def measure(corpus: Corpus, rates: tuple[float, ...] = (0.001,)) -> dict[float, Score]:
     """A constant series, which the filter refuses, has no alarms."""
-    results = {name: TVAR(1).filter(y) for name, (y, _) in corpus.items() if y.nunique() > 1}
+    results = {
+        name: TVAR(1).filter(y.to_numpy()) for name, (y, _) in corpus.items() if y.nunique() > 1
+    }
     none = dict.fromkeys(corpus, np.zeros(0))
     return {
         rate: score(none | {k: r.incidents(rate)["position"] for k, r in results.items()}, corpus)

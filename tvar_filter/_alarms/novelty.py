@@ -12,6 +12,7 @@ LEAST_LAG = 16  # a nearer stretch overlaps the latest one
 SHORT_WEIGHT = 1 / 2  # of the newest row, in each running mean
 LONG_WEIGHT = 1 / 16
 CYCLE_WEIGHT = 1 / 1024
+_TRUE_CYCLE = 0.8  # of the shorter lags' mean mismatch
 
 LARGEST = 1e18  # of a value, so that squares do not overflow
 _TINY = np.float32(1e-30)  # keeps the sums clear of subnormal numbers, which are slow
@@ -28,7 +29,7 @@ def compare(
     cycle: Distances,
 ) -> tuple[float, float]:
     """Take the value into each lag's three sums. Returns the least short and long distances."""
-    per_cap = np.float32(min(max(1 / (cap * cap), 1e-7), 1e30))
+    per_cap = np.float32(min(max(1 / (cap * cap), 1e-7), 1e20))  # a match must stay far below 1
     # Positive floats sort as their bits do, and a minimum of integers is vectorized.
     least_short = least_long = np.float32(np.inf).view(np.int32)
     for lag in range(len(earlier)):
@@ -51,12 +52,18 @@ def compare(
 
 
 @helper
-def best_cycle(cycle: Distances, rows: int) -> int:
-    """The lag at which the series has repeated itself best, of those that it has had twice."""
-    best, least = LEAST_LAG, np.inf
+def best_cycle(cycle: Distances, rows: int) -> tuple[int, bool]:
+    """The lag at which the series has repeated itself best, of those that it has had twice.
+
+    Also whether that is a true cycle: one that does clearly better than the shorter lags.
+    """
+    best, least, total, is_true = LEAST_LAG, np.inf, 0.0, False
     unfilled = (1 - CYCLE_WEIGHT) ** max(rows - LEAST_LAG, 1)
     for lag in range(LEAST_LAG, min(rows // 2, LAGS)):
-        if cycle[lag] < least * (1 - unfilled):
-            best, least = lag, cycle[lag] / (1 - unfilled)
+        mismatch = cycle[lag] / (1 - unfilled)
+        if mismatch < least:
+            best, least = lag, mismatch
+            is_true = mismatch * (lag - LEAST_LAG) < _TRUE_CYCLE * total
+        total += mismatch
         unfilled *= 1 / (1 - CYCLE_WEIGHT)
-    return best
+    return best, is_true

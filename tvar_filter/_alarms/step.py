@@ -36,7 +36,9 @@ _HOLD = 250  # rows after which a lasting change is the new normal
 _UNHURRIED = 0.001  # at a higher rate those two are shorter, to leave time for the alarms
 LEAST_QUIET = 10
 _ONSET = 64  # the most rows by which an incident's start may precede its alarm
-_CYCLE_CAP = 16.0  # times the short gauge's base; no mismatch counts for more in choosing a cycle
+_CYCLE_CAP = 32.0  # times the short gauge's base; no mismatch counts for more in choosing a cycle
+_LEEWAY = 0.1  # of a move's size, by which it may differ from its precedent for nothing
+_FAMILIAR = 2.5  # times the short reading; what has a precedent is no greater surprise than this
 _CYCLE_EVERY = 128  # rows
 _ROUNDING = 1e-11  # relative to the values' size
 _STILL = 1e-6  # the least roughness
@@ -55,8 +57,10 @@ class Learned(Struct):
     strays: int
     head: int  # where the newest value lies in the past, which runs backwards from it
     cycle: int
+    has_cycle: int
     size: float  # the running means
     roughness: float
+    squared_step: float
     held: float  # the long distance from the time before the incident
     block_end: int
     blocks: int
@@ -137,10 +141,14 @@ def _read(learned: Learned, past: Array, distances: Distances, error: float, age
             near, far = _distances(learned, past, distances, first, stop)
             short, long = min(short, near), min(long, far)
     if learned.rows % _CYCLE_EVERY == 0:
-        learned.cycle = best_cycle(distances[2], learned.rows)
+        learned.cycle, learned.has_cycle = best_cycle(distances[2], learned.rows)
+    learned.squared_step += SHORT_WEIGHT * (step * step - learned.squared_step) + 1e-60
+    short = max(short - _LEEWAY * math.sqrt(learned.squared_step), 0.0)
+    familiar = _FAMILIAR * short
     # The nearer of two cycles, so that an event has no echo a cycle later.
     cycle = learned.cycle
     miss = min(abs(value - past[head + cycle]), abs(value - past[head + 2 * cycle]))
+    miss = miss if learned.has_cycle else min(miss, familiar)
     square, root = readings[CYCLE_SHORT] ** 2, math.sqrt(readings[CYCLE_LONG])
     weight = max(LONG_WEIGHT, 1 / (learned.rows + 1))
     learned.size += weight * (abs(value) - learned.size)
@@ -150,7 +158,7 @@ def _read(learned: Learned, past: Array, distances: Distances, error: float, age
     readings[CYCLE_LONG] = (root + LONG_WEIGHT * (math.sqrt(miss) - root) + 1e-15) ** 2
     # Until the filter predicts, the last value does.
     predicted = learned.unit > 0 and not math.isnan(error)
-    readings[ERROR] = min(abs(error) / learned.unit, LARGEST) if predicted else step
+    readings[ERROR] = min(abs(error) / learned.unit if predicted else step, familiar)
     readings[STEADINESS] = -math.log(learned.roughness)
     return far
 

@@ -70,12 +70,12 @@ def _put(cutter: Cutter, guesses: Guesses, lane: int, value: float) -> Guesses:
 def _merge(cutter: Cutter, kind: int, time: int, record: NDArray[np.float32]) -> None:
     """Merge the two neighbours that matter least, and put the freed lane last in the order."""
     bank, order, first = cutter.banks[kind], cutter.order, kind * WIDTH
-    log_weight, age = log_normal(maximum(bank.weight, 1e-300)), time - bank.born
+    worth, age = exp(_PATIENCE * log_normal(maximum(bank.weight, 1e-300))), time - bank.born
     least, place = math.inf, first
     for k in range(first, first + WIDTH - 1):
         old, young = order[k], order[k + 1]
         apart = (age[old] - age[young]) / (age[old] + age[young])
-        cost = _PATIENCE * min(log_weight[old], log_weight[young]) + math.log(apart + 1e-9)
+        cost = min(worth[old], worth[young]) * apart
         if cost < least:
             least, place = cost, k
     kept, dropped = order[place], order[place + 1]

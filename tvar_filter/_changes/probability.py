@@ -63,10 +63,11 @@ def _search(
 ) -> dict[Habit, _Verdict]:
     """Try each field's choices in turn, with the others at their best so far."""
     tried, best = {Habit(): _judge_all(series, windows, Habit(), hazard)}, Habit()
-    for group, count in HABITS._asdict().items():
-        for k in range(1, count):
+    # The trend again at the end: a drift that was found later may have made it needless.
+    for group in (*Habit._fields, "trend"):
+        for k in range(getattr(HABITS, group)):
             habit = best._replace(**{group: k})
-            if _lags(series, habit) != series.lags or not habit.lags:
+            if habit not in tried and (not habit.lags or _lags(series, habit) != series.lags):
                 tried[habit] = _judge_all(series, windows, habit, hazard)
         best = max(tried, key=lambda habit: tried[habit].log_evidence)
     return tried
