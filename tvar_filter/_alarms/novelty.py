@@ -47,7 +47,7 @@ def compare(
         least_long = np.int32(min(least_long, np.float32(new_long).view(np.int32)))
     return (
         np.sqrt(SHORT_WEIGHT * np.int32(least_short).view(np.float32)),
-        (LONG_WEIGHT * _ROOT_UNIT * np.int32(least_long).view(np.float32)) ** 2,
+        (LONG_WEIGHT * _ROOT_UNIT * float(np.int32(least_long).view(np.float32))) ** 2,
     )
 
 
