@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 from stabletable._native import limits
-from tvar_filter import TVAR, SettingError, filter_many, load_stream, simulate
+from tvar_filter import TVAR, DataError, SettingError, filter_many, load_stream, simulate
 from tvar_filter._cli import main, workers
 from tvar_filter._cli.stream_state import exclusive
 from tvar_filter.published import djuric2002, gencaga2007
@@ -64,6 +64,21 @@ def test_threads_that_share_a_stream_take_turns(model, tmp_path):
         steps = list(pool.map(shared.update, np.tile(Y, 5)))
     assert shared.count == 2401 + 1000 and [step.y for step in steps] == list(np.tile(Y, 5))
     assert np.isfinite([step.log_score for step in steps]).all()
+
+
+def test_a_stream_never_passes_on_an_estimate_that_broke_down():
+    stream = gencaga2007().stream()
+    stream.update_many(Y)
+    take = stream._engine.take
+
+    def spoiled(values, exog, trace, start, stop):
+        take(values, exog, trace, start, stop)
+        trace["upper"][-1] = np.nan
+
+    stream._engine.take = spoiled
+    for update, values in ((stream.update, 1.0), (stream.update_many, [1.0])):
+        with pytest.raises(DataError, match="overflowed"):
+            update(values)
 
 
 REPLAY = "stream --state s --replay"

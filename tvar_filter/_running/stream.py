@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from tvar_filter._alarms.rate import RATE, checked_rate
 from tvar_filter._engine.interface import BREAKDOWN, STARTUP, Engine
 from tvar_filter._engine.methods import engine_class
-from tvar_filter._engine.trace import FIRST_ESTIMATE, PREDICTED, Trace
+from tvar_filter._engine.trace import PREDICTED, Trace
 from tvar_filter._engine.units import Units
 from tvar_filter._errors import DataError
 from tvar_filter._running import checkpoint
@@ -62,6 +62,7 @@ class Stream:
         # What `update` hands to the engine: one row.
         self._row = np.zeros(len(self._blank))
         self._trace = Trace(self._row.reshape(-1, 1), parameters, extras)
+        self._estimates = self._trace.estimates[:, 0]
         self._value, self._exog = np.zeros(1), np.zeros((1, len(options.exog_names)))
         self._labels: pd.Index | None = None  # the last ones of the pieces so far
         self._labelled = 0  # the count at the last of those
@@ -106,10 +107,10 @@ class Stream:
                 return Step(False, value, self._blank, trace, watch.take(value, math.nan))
             self._value[0] = value
             engine.take(self._value, self._exog, trace, 0, 1)
+            if math.isnan(self._estimates.item(self._estimates.argmax())):  # it stops at a NaN
+                raise DataError(BREAKDOWN)
             numbers = self._row.copy()
             alarm = watch.take(value, value - numbers.item(PREDICTED))
-        if math.isnan(numbers[FIRST_ESTIMATE]):
-            raise DataError(BREAKDOWN)
         return Step(True, value, numbers, trace, alarm)
 
     def update_many(
