@@ -42,7 +42,7 @@ def read_times(table: Table, columns: TimeColumns, cells: Fetched, options: Opti
         place = table.place(int(np.argmax(absent := index.isna())))
         notes.append(f"{counted(absent.sum(), 'row')} without a time, the first at {place}")
     labels = [table.label(j) + f" as the {part}" * (part in LIMITS) for part, j in columns.items()]
-    return index, unit, [*notes, "times from " + " and ".join(labels)]
+    return index, unit, [*notes, "times from " + ", ".join(labels)]
 
 
 def _part(table: Table, column: int, cells: Cells) -> np.ndarray:

@@ -58,5 +58,5 @@ def read_wrapped(texts: list[str], columns: Wanted) -> Table | None:
     table.aliases, table.declared = [[WRAPPED]], rate
     below = ", and nothing below" if "".join(texts[stop:]).strip() else ""
     read = f"read lines {start + 1} to {stop} as one series, {width} values to a line{below}"
-    table.notes.append(f"{read}; if they are columns, give --header {start}")
+    table.notes.append(read if certain else f"{read}; if they are columns, give --header {start}")
     return table
