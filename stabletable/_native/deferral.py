@@ -14,12 +14,18 @@ import numba
 _TESTED = (0, 61) <= numba.version_info.short <= (0, 68)
 
 
-def _deferring_compiler() -> type:
-    from llvmlite import binding
+def _deferring_compiler(attributes: tuple[str, ...]) -> type:
+    from llvmlite import binding, ir
     from numba.core import codegen, compiler, errors
 
     class LinkOnly(codegen.JITCodeLibrary):
         _final_module: Any
+
+        def add_ir_module(self, module: ir.Module) -> None:
+            for function in module.functions:
+                for attribute in () if function.is_declaration else attributes:
+                    function.attributes.add(attribute)
+            super().add_ir_module(module)
 
         def _optimize_final_module(self) -> None:
             pass
@@ -53,11 +59,12 @@ def _deferring_compiler() -> type:
     return Deferring
 
 
-def _options() -> dict[str, Any]:
+def _options(*attributes: str) -> dict[str, Any]:
     try:
-        return {"pipeline_class": _deferring_compiler()} if _TESTED else {}
+        return {"pipeline_class": _deferring_compiler(attributes)} if _TESTED else {}
     except Exception:
         return {}
 
 
 HELPER_OPTIONS = _options()
+COMPACT_OPTIONS = _options("noinline", "optsize")

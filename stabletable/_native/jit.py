@@ -9,7 +9,7 @@ from typing import Any
 
 import numba
 
-from .deferral import HELPER_OPTIONS
+from .deferral import COMPACT_OPTIONS, HELPER_OPTIONS
 
 # Naming the flags keeps a caller's fastmath, which would drop our NaN checks, out of our code.
 _OPTIONS: dict[str, Any] = {
@@ -111,3 +111,8 @@ def helper(function: Callable[..., Any] | None = None, **options: Any) -> Any:
 def inline(function: Callable[..., Any]) -> Any:
     """A helper that is always inlined, so that the loop around it can vectorize."""
     return helper(function, forceinline=True)
+
+
+def compact(function: Callable[..., Any]) -> Any:
+    """A helper that is neither inlined nor unrolled: in lanes, that mostly costs compile time."""
+    return helper(function, **COMPACT_OPTIONS)

@@ -9,6 +9,7 @@ import operator
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -40,6 +41,11 @@ class Lanes:
         def __lt__(self, other: Self | float) -> Mask: ...
         def __neg__(self) -> Self: ...
         def __getitem__(self, lane: int) -> float: ...
+
+        # As a struct's field, it is an array to Python, and takes whatever fills it.
+        def __array__(self) -> np.ndarray: ...
+        def __get__(self, struct: object, kind: type) -> Self: ...
+        def __set__(self, struct: object, value: object) -> None: ...
 
         __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __add__
         __truediv__ = __rtruediv__ = __add__

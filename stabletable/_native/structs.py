@@ -19,7 +19,7 @@ import math
 import operator
 import typing
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar, overload
 
 import numpy as np
 from llvmlite import ir
@@ -50,8 +50,15 @@ class Vector(Generic[T]):
     if TYPE_CHECKING:
 
         def __len__(self) -> int: ...
-        def __getitem__(self, index: Any) -> T: ...
-        def __setitem__(self, index: Any, value: Any) -> None: ...
+        @overload
+        def __getitem__(self, index: int | tuple[int, ...]) -> T: ...
+        @overload
+        def __getitem__(self, index: slice | str) -> np.ndarray: ...  # from Python
+        def __getitem__(self, index: object) -> object: ...
+        def __setitem__(self, index: object, value: object) -> None: ...
+        def __array__(self) -> np.ndarray: ...
+        def __get__(self, struct: object, kind: type) -> Self: ...
+        def __set__(self, struct: object, value: object) -> None: ...
 
 
 class Matrix(Vector[T]):
@@ -163,21 +170,24 @@ class Struct:
                 self._parts[name] = room.reshape(stored + [step] * (step > 1))
 
     def to_dict(self) -> dict[str, Any]:
-        """A copy of every field, as numbers, arrays and dicts."""
-        fields = {name: getattr(self, name) for name in self._fields}
-        return {
-            name: value.to_dict() if isinstance(value, Struct) else _copy(value)
-            for name, value in fields.items()
-        }
+        """A copy of every number and array. Those of an inner struct have dotted names."""
+        fields: dict[str, Any] = {}
+        for name in self._fields:
+            value = getattr(self, name)
+            if isinstance(value, Struct):
+                fields |= {f"{name}.{inner}": part for inner, part in value.to_dict().items()}
+            else:
+                fields[name] = value.copy() if isinstance(value, np.ndarray) else value
+        return fields
 
-    def load(self, fields: Mapping[str, Any]) -> None:
+    def load(self, fields: Mapping[str, Any], prefix: str = "") -> None:
         """The inverse of `to_dict`. Raises KeyError or ValueError if the fields do not fit."""
         for name in self._fields:
             here = getattr(self, name)
             if isinstance(here, Struct):
-                here.load(fields[name])
+                here.load(fields, f"{prefix}{name}.")
             else:
-                setattr(self, name, np.reshape(fields[name], np.shape(here)))
+                setattr(self, name, np.reshape(fields[prefix + name], np.shape(here)))
 
 
 class Structs:
@@ -192,10 +202,6 @@ class Structs:
         shape = np.shape(getattr(first, name))
         start = first._integers[field.place + _START] if field.is_described else field.place
         return rows[:, start : start + math.prod(shape)].reshape(len(rows), *shape)
-
-
-def _copy(value: float | np.ndarray) -> float | np.ndarray:
-    return value.copy() if isinstance(value, np.ndarray) else value
 
 
 def _stored(field: _Field, shape: list[int]) -> list[int]:
@@ -434,3 +440,18 @@ def lanes_getter(lanes: type[T]) -> Callable[[Vector[float], int], T]:
         return builder.load(_group(builder, values, kind), align=8)
 
     return intrinsic(lambda typing_context, numbers, group: (kind(numbers, types.int64), generate))
+
+
+@intrinsic
+def spilled(typing_context: object, x: LanesType) -> tuple:
+    """The lanes as a vector of numbers on the stack, which a loop indexes faster."""
+
+    def generate(
+        context: object, builder: ir.IRBuilder, signature: object, values: tuple
+    ) -> ir.Value:
+        room = cgutils.alloca_once(builder, x.llvm())
+        builder.store(values[0], room)
+        fields = builder.bitcast(room, _WORDS), _LONG(x.width), _LONG(1)
+        return cgutils.make_anonymous_struct(builder, fields)
+
+    return _ArrayType(Vector, float)(x), generate

@@ -15,7 +15,7 @@ from scipy import stats
 
 import stabletable
 from tvar_filter import TVAR, Constant, Drifting, SettingError, select_order, simulate
-from tvar_filter._engine.old import passes as _passes
+from tvar_filter._engine.default import engine
 from tvar_filter.published import gencaga2007
 
 
@@ -53,7 +53,7 @@ def test_a_wider_coverage_gives_wider_intervals(y):
     assert (wide.upper.phi1 - wide.lower.phi1 > 1.2 * (usual.upper.phi1 - usual.lower.phi1)).all()
 
 
-def test_a_seed_repeats_in_threads_and_in_a_new_process(y):
+def test_there_is_one_answer_in_threads_in_a_new_process_and_for_any_seed(y):
     np.random.seed(5)  # noqa: NPY002
     expected = TVAR(1).filter(y, seed=3)
     assert np.random.random() == np.random.RandomState(5).random()  # noqa: NPY002
@@ -66,9 +66,10 @@ def test_a_seed_repeats_in_threads_and_in_a_new_process(y):
     )
     assert float(child.stdout) == expected.loglik
     assert b"compiling" not in child.stderr  # it found this process's work in the cache
-    assert TVAR(1).filter(y, seed=4).loglik != expected.loglik
-    fresh = TVAR(1).filter(y, seed=None)
-    assert TVAR(1).filter(y, seed=fresh.seed).loglik == fresh.loglik
+    for seed in (4, None):
+        other = TVAR(1, resampling="residual").filter(y, seed, particles=256)
+        assert other.to_frame().equals(expected.to_frame())
+    assert TVAR(1).smooth(y, 1).to_frame().equals(TVAR(1).smooth(y, 2).to_frame())
 
 
 @pytest.mark.parametrize("method", ["filter", "smooth"])
@@ -247,7 +248,7 @@ def test_exogenous_coefficients_drift_too(method):
 
 def test_smoothing_in_spans_changes_nothing(y, monkeypatch):
     whole = TVAR(2).smooth(y)
-    monkeypatch.setattr(_passes, "_GROUP_MEMORY", 1)
+    monkeypatch.setattr(engine, "_LEAST_SPAN", 1000)
     pd.testing.assert_frame_equal(TVAR(2).smooth(y).to_frame(), whole.to_frame(), atol=0.01)
     assert whole.log_score.equals(TVAR(2).filter(y).log_score)
 
@@ -290,7 +291,6 @@ def test_an_impossible_model_is_named(settings, cause):
     [
         (1, {"particles": 0}, "particles must be from 2"),
         (1, {"particles": 10**9}, "particles must be from 2"),
-        (256, {"particles": 10**6}, "memory"),
         (1, {"coverage": 90}, "coverage must be strictly between"),
         (1, {"seed": -1}, "seed"),
     ],

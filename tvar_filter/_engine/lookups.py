@@ -6,8 +6,10 @@ calls it by its address, so that it is compiled once for all laws, users' own in
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
@@ -15,7 +17,7 @@ from stabletable._native.jit import helper, inline
 from stabletable._native.lanes import Lanes
 from stabletable._native.structs import Struct, Vector, address_of, put_lanes, shaped
 
-ARRAY = types.float64[::1]
+ARRAY, MATRIX = types.float64[::1], types.float64[:, ::1]
 
 
 class Lookups(Struct):
@@ -24,6 +26,7 @@ class Lookups(Struct):
     logpdf: int
     logcdf: int
     logsf: int  # 0 if the upper tail is the lower tail of the mirrored law
+    slopes: int  # 0 if the law has no kernel for the log density with its three derivatives
     data: int
     data_size: int
     z: Vector[float] = shaped("points")
@@ -33,16 +36,17 @@ class Lookups(Struct):
 
 
 @intrinsic
-def _call(typing_context: object, function: types.Type, arrays: types.UniTuple) -> tuple:
+def _call(typing_context: object, function: types.Type, arrays: types.BaseTuple) -> tuple:
     def generate(context: Any, builder: ir.IRBuilder, signature: object, values: tuple) -> ir.Value:
         arguments, itemsize = [], context.get_constant(types.intp, 8)
-        for k in range(arrays.count):
-            address, size = (builder.extract_value(values[1], [k, j]) for j in range(2))
-            array = context.make_array(ARRAY)(context, builder)
+        kinds = [ARRAY if len(array) == 2 else MATRIX for array in arrays]
+        for kind, described in zip(kinds, cgutils.unpack_tuple(builder, values[1]), strict=True):
+            address, *shape = cgutils.unpack_tuple(builder, described)
+            array = context.make_array(kind)(context, builder)
+            strides = [builder.mul(length, itemsize) for length in shape[1:]] + [itemsize]
             data = builder.inttoptr(address, array.data.type)
-            populate_array(array, data, [size], [itemsize], itemsize, None)
+            populate_array(array, data, shape, strides, itemsize, None)
             arguments.append(array._getvalue())
-        kinds = [ARRAY] * arrays.count
         kind = context.call_conv.get_function_type(types.none, kinds)
         callee = builder.inttoptr(values[0], kind.as_pointer())
         context.call_conv.call_function(builder, callee, types.none, kinds, arguments)
@@ -70,5 +74,21 @@ def look_up(lookups: Lookups, function: int, count: int) -> None:
             (address_of(lookups.first), count),
             (address_of(lookups.second), count),
             (address_of(lookups.answers), count),
+        ),
+    )
+
+
+@helper
+def look_up_slopes(lookups: Lookups, count: int) -> None:
+    """Fill `answers` with `count` log densities, then as many of each of their derivatives."""
+    points = address_of(lookups.z), address_of(lookups.first), address_of(lookups.second)
+    _call(
+        lookups.slopes,
+        (
+            (lookups.data, lookups.data_size),
+            (points[0], count),
+            (points[1], count),
+            (points[2], count),
+            (address_of(lookups.answers), np.int64(4), count),
         ),
     )

@@ -18,6 +18,6 @@ def _method(spec: Spec) -> type[Engine]:
         from tvar_filter._engine.particles.engine import ParticleEngine
 
         return ParticleEngine
-    from tvar_filter._engine.old.engine import OldEngine
+    from tvar_filter._engine.default.engine import GaussianSum
 
-    return OldEngine
+    return GaussianSum

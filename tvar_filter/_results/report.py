@@ -88,7 +88,7 @@ def _about_the_estimates(result: Estimates) -> list[str]:
     found = []
     ess = result.ess.to_numpy()[result.startup - 1 :]
     few = float(np.mean(ess < _FEW_PARTICLES))
-    if few > 0.05:
+    if few > 0.05 and result._spec.paper:
         found.append(
             f"Under {_FEW_PARTICLES} effective particles were left at {few:.0%} of the values, "
             "so the intervals are too narrow there. Try more particles, or a transform that "

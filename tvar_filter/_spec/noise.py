@@ -14,7 +14,7 @@ import stabletable
 from tvar_filter._checks import real
 from tvar_filter._compiling import compiled, native_address
 from tvar_filter._engine import densities
-from tvar_filter._engine.lookups import ARRAY, Lookups
+from tvar_filter._engine.lookups import ARRAY, MATRIX, Lookups
 from tvar_filter._errors import SettingError
 
 Array = NDArray[np.float64]
@@ -32,7 +32,7 @@ class Shape(NamedTuple):
     name: str
     tracked: tuple[float, float]  # the range within which it is estimated
     allowed: tuple[float, float]  # the range within which it may be fixed
-    usual: float = 0.0  # the prior's mean, on the unbounded scale
+    usual: float = 0.5  # the prior's middle, as a share of that range
     spread: float = 1.0  # a factor on the prior's deviation
     pace: float = 1.0  # a factor on the sizes of its steps and jumps
 
@@ -49,22 +49,18 @@ class Kernels(NamedTuple):
     logpdf: Batch
     logcdf: Batch
     logsf: Batch | None = None
+    slopes: Batch | None = None  # gives the log density and its three derivatives, in four rows
 
     def address(self, function: Batch | None) -> int:
         if function is None:
             return 0
-        return native_address(
-            function,
-            _array_type(self.data.dtype, self.data.flags.writeable),
-            ARRAY,
-            ARRAY,
-            ARRAY,
-            ARRAY,
-        )
+        data = _array_type(self.data.dtype, self.data.flags.writeable)
+        out = MATRIX if function is self.slopes else ARRAY
+        return native_address(function, data, ARRAY, ARRAY, ARRAY, out)
 
     def connect(self, lookups: Lookups) -> None:
         """Hand compiled code the addresses. They are good for as long as this object lives."""
-        lookups.logpdf, lookups.logcdf, lookups.logsf = map(self.address, self[1:])
+        lookups.logpdf, lookups.logcdf, lookups.logsf = map(self.address, self[1:4])
         lookups.data, lookups.data_size = self.data.ctypes.data, self.data.size
 
 
@@ -89,7 +85,13 @@ class StableLaw(Law):
     def __init__(self, table: TableSource) -> None:
         self.table = table if isinstance(table, stabletable.Table) else _load_table(table)
         alpha, beta = self.table.alpha_range, self.table.beta_range
-        self.shapes = (Shape("alpha", alpha, alpha, 0.9), Shape("beta", beta, beta))
+        self.shapes = (Shape("alpha", alpha, alpha, 0.71), Shape("beta", beta, beta))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, StableLaw) and other.table is self.table
+
+    def __hash__(self) -> int:
+        return id(self.table)
 
     def check_beta(self, beta: object) -> None:
         """The upper tail is looked up as the lower tail of the mirrored law."""
@@ -103,7 +105,8 @@ class StableLaw(Law):
     def kernels(self) -> Kernels:
         from stabletable import kernels
 
-        return Kernels(self.table.data, kernels.logpdf_batch, kernels.logcdf_batch)
+        slopes = kernels.logpdf_and_gradient_batch
+        return Kernels(self.table.data, kernels.logpdf_batch, kernels.logcdf_batch, slopes=slopes)
 
     def sample(self, rng: np.random.Generator, first: Array, second: Array) -> Array:
         return np.asarray(stabletable.rvs(first, second, size=first.shape, seed=rng))
@@ -146,7 +149,7 @@ class _ClosedForm(Law):
         return noise_law, (self.name,)
 
 
-_DF = Shape("df", (0.5, 30.0), (0.1, 1000.0), -1.4)
+_DF = Shape("df", (0.5, 30.0), (0.1, 1000.0), 0.2)
 _CLOSED_FORMS = {
     law.name: law
     for law in (
@@ -155,8 +158,8 @@ _CLOSED_FORMS = {
             "gaussian_mixture",
             "mixture",
             _sample_mixture,
-            Shape("outlier_share", (1e-4, 0.5), (0.0, 1.0), -1.5),
-            Shape("outlier_ratio", (1.5, 50.0), (1.0, 1e12), -1.8),
+            Shape("outlier_share", (1e-4, 0.5), (0.0, 1.0), 0.18),
+            Shape("outlier_ratio", (1.5, 50.0), (1.0, 1e12), 0.14),
         ),
         _ClosedForm("laplace", "laplace", lambda rng, a, _: rng.laplace(size=a.shape)),
         _ClosedForm(

@@ -1,0 +1,1 @@
+"""The default method: a Gaussian-sum filter and smoother. docs/model.md has the equations."""

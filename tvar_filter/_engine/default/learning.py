@@ -1,0 +1,112 @@
+"""What the members learn from a value that has been weighed."""
+
+from stabletable._native import elementary as scalar
+from stabletable._native.jit import compact, inline
+from stabletable._native.lanes import absolute, clip, exp, maximum, minimum, sqrt, total
+from tvar_filter._engine.default import prior
+from tvar_filter._engine.default.banks import reweigh, shared
+from tvar_filter._engine.default.gaussians import condition
+from tvar_filter._engine.default.prior import LEAST_DENSITY
+from tvar_filter._engine.default.shapes import steepness
+from tvar_filter._engine.default.slopes import BY_FIRST, BY_SECOND, BY_Z, VALUE, answer
+from tvar_filter._engine.default.state import (
+    BASE,
+    BURST,
+    FIRST,
+    NOISE_SIZE,
+    SECOND,
+    Bank,
+    Belief,
+    Members,
+    Regression,
+    each,
+)
+from tvar_filter._engine.default.workspace import Run
+
+
+@inline
+def _learn_linear(run: Run, belief: Belief) -> None:
+    """Match the moments of each member's posterior, over the three explanations of its residual."""
+    model, fit = run.model, run.linear_fit
+    per_likelihood, per_core = 1.0 / fit.likelihood, 1.0 / model.core
+    heavy, gaussian = fit.heavy * per_likelihood, fit.gaussian * per_likelihood
+    if model.is_gaussian:  # Kalman's update, exactly
+        heavy, gaussian = each(0.0), 1.0 - run.overall.glitch * per_likelihood
+
+    slope = clip(-answer(run, 0, BY_Z), -prior.STEEPEST, prior.STEEPEST)
+    bend = maximum(slope * fit.z + belief.information, 0.0) / (1.0 + fit.z * fit.z)
+    seen = total(belief.linear.weight * heavy * slope * slope)
+    belief.information += prior.INFORMATION_RATE * (seen - belief.information)
+    # A peak sharper than the Gaussian's would teach a doubtful member more than there is to know.
+    sharpness = maximum(model.core * bend - 1.0, 0.0)
+    sharpness += prior.TAIL_DAMPING * (2.0 - fit.tail_index) * model.core * bend
+    damping = 1.0 / (1.0 + prior.DAMPING * (1.0 - fit.noise_share) * sharpness)
+    slope, bend = slope * damping, bend * damping
+
+    pull = clip(fit.z, -prior.FARTHEST_PULL, prior.FARTHEST_PULL) * per_core
+    mean = heavy * slope + gaussian * pull
+    disagreement = heavy * (slope - mean) * (slope - mean) + gaussian * (pull - mean) * (
+        pull - mean
+    )
+    disagreement += (1.0 - heavy - gaussian) * mean * mean
+    bend = maximum(heavy * bend + gaussian * per_core - disagreement, -prior.MOST_UNLEARNED)
+    precision = fit.per_width * fit.per_width
+    condition(belief.linear.gaussians, fit.gain, mean * fit.per_width, bend * precision)
+
+
+@inline
+def _learn_noise(run: Run, bank: Bank) -> Members:
+    """Move each member along its score. Returns its likelihood over that of its linear members."""
+    model, fit, own, g = run.model, run.linear_fit, run.noise_fit, bank.gaussians
+    share = 0.5 * shared(bank, fit.share)
+    mass = shared(bank, fit.likelihood - fit.heavy) + LEAST_DENSITY
+    by_scale, by_first, by_second = each(0.0), each(0.0), each(0.0)
+    for k in range(2):
+        excess = minimum(answer(run, 1 + k, VALUE) - run.overall.peak, prior.MOST_GAIN)
+        density = share * exp(excess) * own.per_width[k]
+        mass += density
+        by_scale += (2 * k - 1) * density
+        by_first += density * answer(run, 1 + k, BY_FIRST)
+        by_second += density * answer(run, 1 + k, BY_SECOND)
+    per_mass = 1.0 / mass
+    by_scale *= per_mass / maximum(own.reach, 1e-9)
+    by_first *= per_mass * steepness(model.shapes[0], own.first)
+    by_second *= per_mass * steepness(model.shapes[1], own.second)
+
+    gain = run.apart
+    for k in range(NOISE_SIZE):
+        gain[k] = (g.cov[k, BASE] + g.cov[k, BURST]) * by_scale
+        gain[k] += g.cov[k, FIRST] * by_first + g.cov[k, SECOND] * by_second
+    moved = gain[FIRST] * by_first + gain[SECOND] * by_second
+    moved = absolute(moved + (gain[BASE] + gain[BURST]) * by_scale)  # in deviations, squared
+    condition(
+        g,
+        gain,
+        1.0 / sqrt(1.0 + moved * prior.MOST_MOVE**-2),
+        1.0 / (1.0 + moved / prior.MOST_LEARNED),
+    )
+    return maximum(mass / (shared(bank, fit.likelihood) + LEAST_DENSITY), prior.LEAST_LIKELIHOOD)
+
+
+@inline
+def _note_residual(run: Run, belief: Belief, row: Regression) -> None:
+    overall, value = run.overall, row.target + row.level
+    belief.error = row.target - overall.centre
+    belief.push = min(max(-belief.error / overall.width, -prior.MOST_PUSH), prior.MOST_PUSH)
+    # Where the location is lost, the steps show the scale and the residuals do not.
+    miss = min(abs(belief.error), prior.STEPS_PER_MISS * abs(value - belief.previous))
+    belief.log_miss += prior.MISS_RATE * (
+        max(scalar.log(miss), row.least_log_scale) - belief.log_miss
+    )
+    belief.previous = value
+    is_hushed = belief.log_miss < scalar.log_normal(prior.HUSH * overall.scale)
+    belief.is_surprised = is_hushed or abs(belief.push) >= prior.MOST_PUSH
+
+
+@compact
+def learn(run: Run, belief: Belief, row: Regression, allowance: Members) -> None:
+    """`allowance` is a factor on the linear members' likelihoods."""
+    _learn_linear(run, belief)
+    lead = _learn_noise(run, belief.noise) if run.model.learns_noise else each(1.0)
+    reweigh(belief, run.linear_fit.likelihood * (1.0 / run.overall.density) * allowance, lead)
+    _note_residual(run, belief, row)

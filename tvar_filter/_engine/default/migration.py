@@ -1,0 +1,80 @@
+"""The state in a checkpoint of version 1, whose particles each held Gaussians.
+
+The particles are merged, and every member starts from that one belief. How fast the parameters
+drift is learned anew, and so are the dates of earlier jumps.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tvar_filter._engine.default import prior
+from tvar_filter._engine.default.beginning import set_bank, set_weights
+from tvar_filter._engine.default.settings import place_of
+from tvar_filter._engine.default.state import BASE, FIRST, LEVERAGE, NOISE_SIZE
+from tvar_filter._engine.default.workspace import Run
+from tvar_filter._engine.interface import State
+from tvar_filter._engine.units import Units
+
+Array = NDArray[np.float64]
+_OVERHANG = 0.015  # by which version 1 stretched a shape's range, on a logistic scale
+
+
+def _merged(weight: Array, means: Array, covariance: Array) -> tuple[Array, Array]:
+    """`covariance` is the particles' own, already averaged."""
+    mean = means @ weight
+    apart = means - mean[:, None]
+    return mean, covariance + weight * apart @ apart.T
+
+
+def _linear(run: Run, old: State, weight: Array) -> None:
+    size = len(run.state.belief.linear.gaussians.mean)  # version 1 may have had more trends
+    covariance, lower = np.zeros((size, size)), np.tril_indices(size)
+    covariance[lower] = covariance.T[lower] = old["linear_covariance"][: len(lower[0])] @ weight
+    set_bank(run.state.belief.linear, *_merged(weight, old["linear_mean"][:size], covariance))
+
+
+def _noise(run: Run, old: State, weight: Array) -> None:
+    model = run.model
+    means, variances = np.zeros((2, NOISE_SIZE, len(weight)))
+    means[BASE], variances[BASE] = old["log_scale"], old["scale_var"]
+    variances[LEVERAGE] = prior.LEVERAGE_STD**2 * model.learned[-1]
+    for k, (low, high) in enumerate(zip(model.shapes["low"], model.shapes["high"], strict=True)):
+        if low < high:
+            sides = old["shapes"][k] + np.sqrt(old["shape_vars"][k]) * [[-1], [1]]
+            share = ((1 + 2 * _OVERHANG) / (1 + np.exp(-sides)) - _OVERHANG).clip(0, 1)
+            places = place_of(model, k, low + (high - low) * share)
+            means[FIRST + k], variances[FIRST + k] = places.mean(axis=0), places.var(axis=0)
+    set_bank(run.state.belief.noise, *_merged(weight, means, np.diag(variances @ weight)))
+
+
+def _past(run: Run, old: State, weight: Array, units: Units) -> None:
+    past, order, lags = run.state.past, run.model.order, run.state.past.lags
+    for name in ("present", "repeats", "spread", "resolution", "tie_rate"):
+        setattr(past, name, old[name])
+    latest = np.roll(old["window"], -old["present"])
+    past.window = np.roll(latest[-prior.WINDOW :], old["present"])
+    past.highest, past.lowest, past.level = latest.max(), latest.min(), np.median(latest)
+    past.settled, past.parities = old["present"], 3
+    past.exog = old["lags"][order + 1 :] * units.exog_unit
+    past.exog_unit, past.exog_power = units.exog_unit, 1.0
+    is_glitch = old["rejected_lags"][:order] @ weight > 0.5
+    values = np.where(is_glitch, old["substitutes"][:order], old["lags"][:order])
+    lags.values[(old["time"] - 1 - np.arange(order)) % len(lags.values)] = values
+    if old["gap_left"]:  # their errors add up as Gaussian ones do
+        mean = old["linear_mean"] @ weight
+        lags.phi, lags.intercept = mean[:order], mean[run.model.slopes]
+        lags.errors = np.reshape(old["gap_covariance"], (order, order))
+        lags.unsure, lags.powers, lags.squares = old["gap_left"], 1.0, 1.0
+
+
+def migrate(run: Run, old: State, units: Units) -> None:
+    weight, belief = old["weight"][0], run.state.belief
+    weight = np.where(weight > 1e-9, weight, 0.0)  # a lighter particle may hold anything
+    weight /= weight.sum()
+    belief.time, belief.level, belief.log_miss = old["time"], old["level"], old["log_miss"]
+    belief.previous, belief.information = old["lags"][0], 1 / run.model.core
+    belief.waited = 1
+    set_weights(run.model, belief)
+    _linear(run, old, weight)
+    _noise(run, old, weight)
+    _past(run, old, weight, units)

@@ -1,0 +1,198 @@
+"""From one row to the next: the parameters drift, jumps are born, and young members age."""
+
+from stabletable._native.elementary import exp as scalar_exp
+from stabletable._native.jit import compact, inline
+from stabletable._native.lanes import clip, total, where
+from tvar_filter._engine.default import prior
+from tvar_filter._engine.default.banks import admit, counted, transfer
+from tvar_filter._engine.default.dates import hand_on_dates, note_births, recent_change
+from tvar_filter._engine.default.gaussians import blend, nudge, pool, rescale, shear
+from tvar_filter._engine.default.prior import MEMBERS
+from tvar_filter._engine.default.shapes import steepness
+from tvar_filter._engine.default.state import (
+    BASE,
+    BURST,
+    FIRST,
+    LEVERAGE,
+    TREND,
+    Belief,
+    Gaussians,
+    Members,
+    Regression,
+    each,
+)
+from tvar_filter._engine.default.workspace import Model, Run
+
+
+@compact
+def recentre(model: Model, belief: Belief, level: float) -> None:
+    """Measure the lags from a new level. The model stays the same; only the location moves."""
+    g, shift = belief.linear.gaussians, each(level - belief.level)
+    for k in range(model.order):
+        shear(g, model.slopes, k, shift)
+    g.mean[model.slopes] -= shift
+    belief.level = level
+
+
+@inline
+def _exog_size(model: Model, g: Gaussians, row: Regression, k: int, noise: float) -> Members:
+    """The square of what a regressor's coefficient moves in proportion to."""
+    return noise / row.exog_power[k - model.order] + g.mean[k] * g.mean[k]
+
+
+@inline
+def _fade(model: Model, g: Gaussians) -> None:
+    """Forget, as recursive least squares does: most where φ is least known."""
+    doubt = each(0.0)
+    for i in range(model.order):
+        doubt += model.learned[i] * g.cov[i, i]
+    rate = where(doubt < prior.MOST_FADED * model.order, model.motion.phi_fade, 0.0)
+    for i in range(model.order):
+        own = rate * model.learned[i]
+        for j in range(i + 1):
+            g.cov[i, j] *= 1.0 + own * model.learned[j]
+
+
+@compact
+def drift_linear(model: Model, g: Gaussians, row: Regression, noise: float) -> None:
+    """`noise` is the squared scale."""
+    motion, location = model.motion, model.slopes
+    memory = where(motion.phi_bend > 0.0, prior.TREND_MEMORY, 0.0)
+    for k in range(model.trends):
+        trend = location + 1 + k
+        rescale(g, trend, memory)
+        g.cov[trend, trend] += model.learned[k] * motion.phi_bend
+        shear(g, k, trend, each(1.0))
+    if model.order > 1:
+        _fade(model, g)
+    for k in range(location + 1):
+        step, given = motion.phi_walk, model.given[k]
+        if k == location:
+            step = motion.location_walk * noise
+        elif k >= model.order:
+            step = motion.exog_walk * _exog_size(model, g, row, k, noise)
+            given *= row.exog_unit[k - model.order] ** 2
+        g.cov[k, k] += model.learned[k] * step + given
+
+
+@compact
+def drift_noise(model: Model, g: Gaussians, least_log_scale: float, push: float) -> None:
+    motion, scale = model.motion, model.slopes + 3
+    rescale(g, TREND, where(motion.scale_bend > 0.0, prior.TREND_MEMORY, 0.0))
+    g.cov[TREND, TREND] += motion.scale_bend
+    shear(g, BASE, TREND, each(1.0))
+    g.cov[BASE, BASE] += motion.scale_walk + model.given[scale]
+    rescale(g, BURST, each(prior.BURST_MEMORY))
+    shear(g, BURST, LEVERAGE, each(push))
+    g.cov[BURST, BURST] += motion.burst_step
+    g.cov[LEVERAGE, LEVERAGE] += model.learned[scale] * prior.LEVERAGE_WALK**2
+    for k in range(2):
+        place, given = FIRST + k, model.given[model.slopes + 1 + k]
+        nudge(g, place, clip(g.mean[place], -prior.OVERHANG, 1.0 + prior.OVERHANG) - g.mean[place])
+        g.cov[place, place] += motion.shape_walk[k]
+        if given > 0:  # in the shape's own units
+            slope = steepness(model.shapes[k], g.mean[place])
+            g.cov[place, place] += given / (slope * slope)
+    log_scale = g.mean[BASE] + g.mean[BURST]
+    nudge(g, BASE, clip(log_scale, least_log_scale, prior.MOST_LOG_SCALE) - log_scale)
+
+
+@inline
+def _jump_linear(model: Model, g: Gaussians, belief: Belief, row: Regression, noise: float) -> None:
+    motion, location = model.motion, model.slopes
+    for k in range(location):
+        if model.learned[k]:
+            size = each(1.0) if k < model.order else _exog_size(model, g, row, k, noise)
+            rescale(g, k, motion.phi_kept)
+            g.cov[k, k] += (motion.phi_jump if k < model.order else motion.exog_jump) * size
+    for k in range(model.trends):
+        rescale(g, location + 1 + k, each(0.0))
+    g.cov[location, location] += model.learned[location] * (
+        motion.location_jump * noise
+        + motion.pivot_jump * (row.spread**2 + (belief.previous - row.level) ** 2)
+        + motion.error_jump * belief.error**2
+    )
+
+
+@inline
+def _jump_noise(model: Model, g: Gaussians, belief: Belief) -> None:
+    motion = model.motion
+    if model.learned[model.slopes + 3]:
+        rescale(g, TREND, each(0.0))
+        rescale(g, BURST, motion.scale_kept)
+        rescale(g, BASE, motion.scale_kept)
+        g.mean[BASE] += (1.0 - motion.scale_kept) * belief.log_miss
+        g.cov[BASE, BASE] += motion.scale_jump
+    for k in range(2):
+        if model.learned[model.slopes + 1 + k]:
+            rescale(g, FIRST + k, motion.shape_kept)
+            g.mean[FIRST + k] += (1.0 - motion.shape_kept) * model.shapes[k].usual
+            g.cov[FIRST + k, FIRST + k] += motion.shape_jump[k]
+
+
+@compact
+def _give_birth(run: Run, belief: Belief, row: Regression, noise: float, dated: bool) -> None:
+    model, linear, law = run.model, belief.linear, belief.noise
+    pool(linear.gaussians, counted(linear.weight), run.pooled_linear, run.apart)
+    pool(law.gaussians, counted(law.weight), run.pooled_noise, run.apart)
+    _jump_linear(model, run.pooled_linear, belief, row, noise)
+    _jump_noise(model, run.pooled_noise, belief)
+    after = admit(linear, model.linear, law.weight, model.noise, belief.waited)
+    law_after = admit(law, model.noise, linear.weight, model.linear, belief.waited)
+    for which in range(2):
+        bank, schedule = (law, model.noise) if which else (linear, model.linear)
+        arriving, weight = belief.waited * schedule.arrival, law_after if which else after
+        newborn = run.pooled_noise if which else run.pooled_linear
+        blend(bank.gaussians, (1.0 - total(arriving)) * bank.weight, newborn, arriving, run.apart)
+        if dated:
+            note_births(run.state, which, schedule, bank.weight, arriving / weight)
+        bank.suspicion += arriving / weight * (total(bank.weight * bank.suspicion) - bank.suspicion)
+        bank.weight = weight
+    if dated:
+        run.state.recent_change = recent_change(run.state)
+    belief.waited = 0
+
+
+@compact
+def _age(run: Run, belief: Belief, which: int, dated: bool) -> None:
+    """The steady members of one bank trade weight, and the young ones that are due move on."""
+    bank, other = (belief.noise, belief.linear) if which else (belief.linear, belief.noise)
+    schedule = run.model.noise if which else run.model.linear
+    pooled = run.pooled_noise if which else run.pooled_linear
+    if belief.time % prior.TRADE_EVERY == 0:
+        transfer(
+            bank,
+            other,
+            where(schedule.share > 0.0, prior.TRADE_EVERY * prior.SWITCH[which], 0.0),
+            schedule.share,
+            pooled,
+            run.apart,
+        )
+    for k in range(MEMBERS - 1, schedule.steady - 1, -1):  # heirs come later, and move on first
+        if belief.time & (schedule.span[k] - 1) == 0:
+            heir = schedule.heir[k]
+            heirs = schedule.is_member[heir] if heir else schedule.share
+            taken = transfer(bank, other, schedule.is_member[k], heirs, pooled, run.apart)
+            if dated and heir:
+                hand_on_dates(run.state, which, k, heir, total(taken))
+
+
+@compact
+def move(run: Run, belief: Belief, row: Regression, is_forward: bool) -> None:
+    """The time update."""
+    model, g = run.model, belief.noise.gaussians
+    if row.level != belief.level:
+        recentre(model, belief, row.level)
+    log_scale = total(counted(belief.noise.weight) * (g.mean[BASE] + g.mean[BURST]))
+    noise = scalar_exp(2.0 * log_scale)
+    if model.has_jumps and belief.time:
+        if belief.time % prior.FIRST_SPAN == 0:
+            for which in range(2):
+                _age(run, belief, which, is_forward)
+        if belief.time % prior.BIRTH_EVERY == 0 or belief.is_surprised:
+            _give_birth(run, belief, row, noise, is_forward)
+    drift_linear(model, belief.linear.gaussians, row, noise)
+    if model.learns_noise:  # a residual moves the scale after it, not before
+        drift_noise(model, g, row.least_log_scale, belief.push * is_forward)
+    belief.time, belief.waited = belief.time + 1, min(belief.waited + 1, prior.BIRTH_EVERY)
+    belief.push, belief.is_surprised = 0.0, False

@@ -1,0 +1,267 @@
+"""Sample paths: draw the parameters, damp the draws that would run away, and run the model on.
+
+In every array here the last axis is the draw or the path. docs/forecasts.md has the method.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tvar_filter._engine.default import prior
+from tvar_filter._engine.default.state import BASE, BURST, FIRST, LEVERAGE, TREND, Bank, Lags
+from tvar_filter._engine.default.workspace import Run
+from tvar_filter._spec.noise import Law
+
+Array = NDArray[np.float64]
+Picks = NDArray[np.intp]
+
+DRAWS = 1024  # of the linear state; paths share them
+REACH = 3.0  # in spreads of the series: how far a draw may stray at once,
+REACH_TIME = 100.0  # and the rows in which the square of that doubles
+WALK_REACH = 1.5  # as far as this many random walks, it may always stray
+LOSSES = np.r_[2.0 ** np.arange(-10, 0), 1.0]  # the ladder of dampings
+MOST_SCALE_DRIFT = 3.0  # of the logarithm, within a forecast
+SURE = 3.0  # deviations by which an explosive root lies outside the unit circle
+STAGES = 4  # parts of the window, each of which an explosive series takes further
+
+
+class _Linear(NamedTuple):
+    phi: Array
+    effects: Array  # of the regressors
+    location: Array
+    members: Picks
+
+
+def _root(covariance: Array) -> Array:
+    """A square root of a covariance whose variances may differ by many orders, or be zero."""
+    deviations = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    bound = np.outer(deviations, deviations)
+    values, vectors = np.linalg.eigh(np.clip(covariance, -bound, bound) / bound)
+    return deviations[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+
+
+def _member(bank: Bank, member: int, size: int) -> tuple[Array, Array]:
+    """The mean and the covariance of the first `size` numbers of its state."""
+    covariance, lower = np.zeros((size, size)), np.tril_indices(size)
+    covariance[lower] = covariance.T[lower] = np.asarray(bank.gaussians.cov)[
+        : len(lower[0]), member
+    ]
+    return np.asarray(bank.gaussians.mean)[:size, member], covariance
+
+
+def _draw(bank: Bank, size: int, count: int, rng: np.random.Generator) -> tuple[Array, Picks]:
+    """States, with each member drawn as often as its weight says, and those members."""
+    edges = np.cumsum(np.asarray(bank.weight))
+    members = np.searchsorted(edges, edges[-1] * (np.arange(count) + rng.random()) / count)
+    states = rng.standard_normal((size, count))
+    for member in np.unique(members):
+        mean, covariance = _member(bank, member, size)
+        states[:, members == member] = (
+            mean[:, None] + _root(covariance) @ states[:, members == member]
+        )
+    order = rng.permutation(count)
+    return states[:, order], members[order]
+
+
+def _history(run: Run, lags: Lags) -> Array:
+    """The values less the level, the latest first, as far back as the longest lag."""
+    belief, ring = run.state.belief, np.asarray(lags.values)
+    back = 1 + np.arange(np.max(np.asarray(run.model.lags), initial=0))
+    return ring[(belief.time - back) % len(ring)] - belief.level
+
+
+def _recur(lags: Picks, phi: Array, history: Array, values: Array, start: int = 0) -> Array:
+    """Add the autoregression, in place, to `values`, which hold what drives it."""
+    for step in range(start, len(values)):
+        near = np.searchsorted(lags, step, side="right")
+        values[step] += np.einsum("kp,kp->p", phi[:near], values[step - lags[:near]])
+        if near < len(lags):
+            values[step] += (phi[near:] * history[lags[near:] - step - 1]).sum(axis=0)
+        np.clip(values[step], -prior.HUGE, prior.HUGE, out=values[step])
+    return values
+
+
+def _damped(run: Run, linear: _Linear, loss: Array) -> _Linear:
+    """The roots shrunk, about the recent values: a path that stays among them feels no change."""
+    phi = linear.phi * (1 - loss) ** np.asarray(run.model.lags)[:, None]
+    pivot = _history(run, run.state.past.lags).mean()
+    return linear._replace(
+        phi=phi, location=linear.location + pivot * (linear.phi - phi).sum(axis=0)
+    )
+
+
+def _picked(linear: _Linear, picks: Picks) -> _Linear:
+    return _Linear._make(field[..., picks] for field in linear)
+
+
+def _location_steps(run: Run, members: Picks, scale: Array | float) -> Array:
+    model = run.model
+    learned = model.learned[model.slopes] * np.asarray(model.motion.location_walk)[members]
+    return np.sqrt(learned * scale**2 + model.given[model.slopes])
+
+
+def _losses(run: Run, linear: _Linear, steps: int, scale: float, index: float) -> Array:
+    """The least damping of each draw that keeps it as near as the series itself has kept.
+
+    Even a stationary draw can send a path far beyond anything seen, if its roots are close to 1.
+    `index` is the power in which the scales of independent noise terms add.
+    """
+    lags, past = np.asarray(run.model.lags), run.state.past
+    history = _history(run, past.lags)[:, None]
+    home = past.level - run.state.belief.level
+    reach = abs(history - home).max() + max(
+        REACH * past.spread * np.sqrt(1 + steps / REACH_TIME),
+        WALK_REACH * scale * steps ** (1 / index),
+    )
+    pushed = np.asarray(run.state.past.exog) / np.where(
+        np.asarray(past.exog_unit) > 0, past.exog_unit, 1
+    )
+
+    def stays(draws: _Linear) -> NDArray[np.bool_]:
+        drive = np.tile(draws.location + pushed @ draws.effects, (steps, 1))
+        centres = _recur(lags, draws.phi, history, drive)
+        response = _recur(
+            lags, draws.phi, 0 * history, np.eye(steps, 1) * np.ones(len(draws.location))
+        )
+        noise = scale * (abs(response) ** index).sum(axis=0) ** (1 / index)
+        wander = _location_steps(run, draws.members, scale) * np.linalg.norm(
+            response.cumsum(axis=0), axis=0
+        )
+        return abs(centres - home).max(axis=0) + np.hypot(noise, wander) <= reach
+
+    losses, strays = np.zeros(len(linear.location)), np.flatnonzero(~stays(linear))
+    if len(strays):
+        tried = _damped(
+            run, _picked(linear, np.tile(strays, len(LOSSES))), LOSSES.repeat(len(strays))
+        )
+        enough = stays(tried).reshape(len(LOSSES), -1)
+        losses[strays] = np.where(enough.any(axis=0), LOSSES[enough.argmax(axis=0)], 1.0)
+    return losses
+
+
+def is_explosive(run: Run) -> bool:
+    """Whether a root is surely outside the unit circle, and the series bears that out."""
+    model, past, bank = run.model, run.state.past, run.state.belief.linear
+    lags, size = np.asarray(model.lags), model.order
+    if not size:
+        return False
+    phi, covariance = _member(bank, int(np.argmax(np.asarray(bank.weight))), size)
+    if not np.asarray(model.is_unknown)[:size].any():  # the user's word for it
+        impulse = _recur(
+            lags, phi[:, None], np.zeros((lags[-1], 1)), np.eye(4 * lags[-1] + 1000, 1)
+        )
+        return bool(
+            abs(impulse[-lags[-1] - 10 :]).max() > 100 * abs(impulse[: len(impulse) // 4]).max()
+        )
+    window = np.roll(np.asarray(past.window), -past.present)
+    farthest = abs(window - (past.highest + past.lowest) / 2).reshape(STAGES, -1).max(axis=1)
+    if not (np.diff(farthest, prepend=(past.highest - past.lowest) / 2) > 0).all():
+        return False
+    # The polynomial's value at 1 or -1 tells of a real root beyond that point.
+    signs = np.array([np.ones(size), (-1.0) ** lags])
+    doubts = np.sqrt(np.maximum(np.einsum("si,ij,sj->s", signs, covariance, signs), 0))
+    return bool((signs @ phi - 1 > SURE * doubts + prior.FINEST).any())
+
+
+def _noise(
+    run: Run, law: Law, steps: int, count: int, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """The noise and its scale at each step, and the shapes, which stay as they were drawn."""
+    model, belief, motion = run.model, run.state.belief, run.model.motion
+    state, members = _draw(belief.noise, len(belief.noise.gaussians.mean), count, rng)
+    low, high, warp = (np.asarray(model.shapes[name])[:, None] for name in ("low", "high", "warp"))
+    place = state[FIRST : FIRST + 2].clip(0, 1)
+    shapes = np.minimum(low + (high - low) * place / (1 + warp * (1 - place)), high)
+    bend, flicker = (
+        np.sqrt(np.asarray(v)[members]) for v in (motion.scale_bend, motion.burst_step)
+    )
+    walk = np.sqrt(np.asarray(motion.scale_walk)[members] + model.given[model.slopes + 3])
+    limit = MOST_SCALE_DRIFT if model.learned[model.slopes + 3] else np.inf
+    trend, burst, push, drift = (
+        state[TREND] * (bend > 0),
+        state[BURST],
+        np.full(count, belief.push),
+        np.zeros(count),
+    )
+    noise, scales = np.empty((steps, count)), np.empty((steps, count))
+    for step in range(steps):
+        normals = rng.standard_normal((3, count), dtype=np.float32)
+        trend = prior.TREND_MEMORY * trend + bend * normals[0]
+        drift = (drift + trend + walk * normals[1]).clip(-limit, limit)
+        burst = prior.BURST_MEMORY * burst + state[LEVERAGE] * push + flicker * normals[2]
+        scales[step] = np.exp(np.minimum(state[BASE] + drift + burst, prior.MOST_LOG_SCALE))
+        standard = law.sample(rng, *shapes)
+        noise[step], push = (
+            scales[step] * standard,
+            -standard.clip(-prior.MOST_PUSH, prior.MOST_PUSH),
+        )
+    return noise, scales, shapes
+
+
+def _histories(run: Run, noise: Array, rng: np.random.Generator) -> Array:
+    """Each path's lags. A suspect is a glitch on some, and `noise` blurs what is missing."""
+    past, count = run.state.past, noise.shape[1]
+
+    def drawn(lags: Lags) -> Array:
+        history, near = _history(run, lags)[:, None], len(lags.response)
+        if not lags.unsure:
+            return history
+        history = np.tile(history, count)
+        history[:near] += _root(np.asarray(lags.errors)) @ rng.choice(noise[0], (near, count))
+        return history
+
+    if not past.suspect_age:
+        return drawn(past.lags)
+    is_rival = rng.random(count) < np.dot(
+        run.state.belief.linear.weight, run.state.belief.linear.suspicion
+    )
+    return np.where(is_rival, drawn(past.rival), drawn(past.lags))
+
+
+def _effects(
+    run: Run, linear: _Linear, exog: Array, scale: Array, rng: np.random.Generator
+) -> Array:
+    """What the regressors add at each step, as their coefficients walk."""
+    model, past = run.model, run.state.past
+    added = np.zeros((len(exog), len(scale)))
+    for k, (column, effect) in enumerate(zip(exog.T, linear.effects, strict=True)):
+        centred, slope = column - model.exog_centre[k], model.order + k
+        unit = past.exog_unit[k] or abs(centred[(centred != 0).argmax()]) or 1.0
+        size = scale**2 / past.exog_power[k] + effect**2
+        learned = model.learned[slope] * np.asarray(model.motion.exog_walk)[linear.members] * size
+        walk = np.sqrt(learned + model.given[slope] * unit**2) * rng.standard_normal(added.shape)
+        added += (centred / unit).clip(-prior.HUGE, prior.HUGE)[:, None] * (
+            effect + walk.cumsum(axis=0)
+        )
+    return added
+
+
+def sample_paths(run: Run, law: Law, exog: Array, count: int, rng: np.random.Generator) -> Array:
+    """As (steps, count), in the user's units. Each path keeps the φ that it starts with."""
+    model, belief, steps, order = run.model, run.state.belief, len(exog), run.model.order
+    values, scales, shapes = _noise(run, law, steps, count, rng)
+    history, lags = _histories(run, values, rng), np.asarray(model.lags)
+
+    state, members = _draw(belief.linear, model.slopes + 1, min(count, DRAWS), rng)
+    walks = np.outer(np.asarray(model.learned)[:order], np.asarray(model.motion.phi_walk)[members])
+    walks = np.sqrt(walks + np.asarray(model.given)[:order, None])
+    phi = state[:order] + walks * rng.standard_normal(walks.shape)
+    drawn = damped = _Linear(phi, state[order:-1], state[-1], members)
+    if steps > 1 and np.asarray(model.is_unknown)[:order].any() and not is_explosive(run):
+        index = model.tail_index or min(float(np.median(shapes[0])), 2.0)
+        losses = _losses(run, drawn, steps, float(np.median(scales[0])), index)
+        damped = _damped(run, drawn, losses)
+    drawn, damped = (_picked(each, np.arange(count) % len(members)) for each in (drawn, damped))
+
+    walk = _location_steps(run, drawn.members, scales) * rng.standard_normal(
+        values.shape, np.float32
+    )
+    values += walk.cumsum(axis=0) + _effects(run, drawn, exog, scales[0], rng)
+    # One step cannot run away, so the first is the filter's own prediction.
+    values[0] += drawn.location
+    values[1:] += damped.location
+    _recur(lags, drawn.phi, history, values[:1])
+    _recur(lags, damped.phi, history, values, start=1)
+    limit = np.finfo(float).max / 4 / max(model.unit, 1.0)
+    return (values + belief.level).clip(-limit, limit) * model.unit

@@ -1,0 +1,175 @@
+"""From the banks to the trace. Rows wait in a batch, so that this work too is done in lanes."""
+
+import numpy as np
+
+from stabletable._native.jit import compact, inline
+from stabletable._native.lanes import (
+    absolute,
+    copysign,
+    exp,
+    log,
+    maximum,
+    minimum,
+    sqrt,
+    total,
+    where,
+)
+from stabletable._native.structs import spilled
+from tvar_filter._engine import trace as column
+from tvar_filter._engine.default import prior
+from tvar_filter._engine.default.banks import counted
+from tvar_filter._engine.default.prediction import EXTRAS, evaluate, median_of
+from tvar_filter._engine.default.shapes import expected_place, shape_value
+from tvar_filter._engine.default.state import FIRST, Belief, Members, Regression, each, group_of
+from tvar_filter._engine.default.weighing import log_scale_of
+from tvar_filter._engine.default.workspace import Batch, Model, Run
+
+Span = tuple[int, int]  # a batch's first row, and the number of its rows
+_EXTRAS = len(EXTRAS)
+
+
+@inline
+def intercept_factor(model: Model, row: Regression, k: int) -> float:
+    """The intercept is the level plus the sum of these times the slopes and the location."""
+    if k < model.order:
+        return -row.level
+    if k == model.slopes:
+        return 1.0
+    unit = row.exog_unit[k - model.order]
+    return -model.exog_centre[k - model.order] / unit if unit else 0.0
+
+
+@inline
+def note(run: Run, lane: int, k: int, weight: Members, mean: Members, variance: Members) -> None:
+    """Put a parameter's moments over the members in the batch."""
+    middle = total(weight * mean)
+    run.batch.mean[k, lane] = middle
+    run.batch.variance[k, lane] = total(weight * (variance + (mean - middle) * (mean - middle)))
+
+
+@compact
+def note_row(run: Run, lane: int, row: Regression) -> None:
+    """Complete the moments that `note` left."""
+    model, batch = run.model, run.batch
+    batch.mean[model.slopes, lane] += row.level
+    for k in range(len(row.exog_unit)):
+        batch.exog_unit[k, lane] = row.exog_unit[k]
+    # Until both an odd and an even row have been present, an odd lag fits as well with either sign.
+    if run.state.past.parities != 3:
+        for k in range(model.order):
+            if model.lags[k] & 1 and batch.variance[k, lane] > 0 and run.state.past.present > 1:
+                batch.variance[k, lane] += batch.mean[k, lane] * batch.mean[k, lane]
+                batch.mean[k, lane] = 0.0
+
+
+@compact
+def note_estimates(run: Run, lane: int, belief: Belief, row: Regression) -> None:
+    model, g, weight = run.model, belief.linear.gaussians, counted(belief.linear.weight)
+    mean, variance = each(0.0), each(0.0)
+    for i in range(model.slopes + 1):
+        note(run, lane, i, weight, g.mean[i], g.cov[i, i])
+        factor = intercept_factor(model, row, i)
+        shared = (0.5 * factor) * g.cov[i, i]
+        for j in range(i):
+            shared += intercept_factor(model, row, j) * g.cov[i, j]
+        mean += factor * g.mean[i]
+        variance += (2 * factor) * shared
+    note(run, lane, model.slopes, weight, mean, variance)
+    g, weight = belief.noise.gaussians, counted(belief.noise.weight)
+    for k in range(2):
+        place = FIRST + k
+        note(run, lane, model.slopes + 1 + k, weight, g.mean[place], g.cov[place, place])
+    mean, variance = log_scale_of(g)
+    note(run, lane, model.slopes + 3, weight, mean, variance)
+    note_row(run, lane, row)
+
+
+@inline
+def note_prediction(run: Run, lane: int, value: float) -> None:
+    batch, overall = run.batch, run.overall
+    noise_share = (overall.scale * overall.stretch / overall.width) ** 2
+    batch.value[lane], batch.centre[lane] = value, run.row.level + overall.centre
+    batch.width[lane] = overall.width
+    batch.width_doubt[lane] = overall.scale_doubt * noise_share * noise_share
+    batch.first[lane], batch.second[lane] = overall.first, overall.second
+
+
+@compact
+def _write(trace: np.ndarray, place: int, rows: Span, numbers: Members) -> None:
+    lanes = spilled(numbers)
+    for lane in range(rows[1]):
+        trace[np.uintp(place), np.uintp(rows[0] + lane)] = lanes[lane]
+
+
+@inline
+def _add_noise_doubt(model: Model, batch: Batch) -> None:
+    """The values pin down the noise's median, so the location is as doubtful as its offset too."""
+    one, other, k = model.shapes[0], model.shapes[1], model.slopes + 1
+    first, second = shape_value(one, batch.mean[k]), shape_value(other, batch.mean[k + 1])
+    offset = median_of(model, first, second)
+    doubt = offset * offset * batch.variance[k + 2]
+    for which in range(2):
+        place, std = batch.mean[k + which], sqrt(maximum(batch.variance[k + which], 0.0))
+        moved = shape_value(model.shapes[which], place + copysign(std, 0.5 - place))
+        change = median_of(model, first if which else moved, moved if which else second) - offset
+        doubt += change * change
+    batch.variance[model.slopes] += doubt * exp(2.0 * batch.mean[k + 2])
+
+
+@compact
+def report_estimates(run: Run, trace: np.ndarray, rows: Span) -> None:
+    """Means, deviations and intervals in the user's units."""
+    model, batch = run.model, run.batch
+    count = (len(trace) - column.FIRST_ESTIMATE - _EXTRAS) // 4
+    _add_noise_doubt(model, batch)
+    for k in range(model.slopes + 4):
+        if model.columns[k] < 0:
+            continue
+        mean, std = batch.mean[k], sqrt(maximum(batch.variance[k], 0.0)) * model.is_unknown[k]
+        lower, upper = mean - model.interval * std, mean + model.interval * std
+        factor = each(model.unit if k >= model.order else 1.0)
+        if k == model.slopes + 3:
+            mean, lower, upper = (
+                exp(mean),
+                exp(lower),
+                exp(minimum(upper, 2 * prior.MOST_LOG_SCALE)),
+            )
+            std *= mean
+        elif k > model.slopes:
+            shape, factor = model.shapes[k - model.slopes - 1], each(1.0)
+            lower, upper = shape_value(shape, lower), shape_value(shape, upper)
+            apart = shape_value(shape, mean + std) - shape_value(shape, mean - std)
+            mean, std = shape_value(shape, expected_place(mean, std * std)), 0.5 * absolute(apart)
+            lower, upper = minimum(lower, mean), maximum(upper, mean)
+        elif model.order <= k < model.slopes:
+            unit = batch.exog_unit[k - model.order]
+            factor /= where(unit > 0.0, unit, 1.0)
+        place = column.FIRST_ESTIMATE + model.columns[k]
+        _write(trace, place, rows, factor * mean)
+        _write(trace, place + count, rows, factor * std)
+        _write(trace, place + 2 * count, rows, factor * lower)
+        _write(trace, place + 3 * count, rows, factor * upper)
+
+
+@compact
+def report_predictions(run: Run, trace: np.ndarray, rows: Span) -> None:
+    """Each row's predictive law, and how its value compares."""
+    model, batch, law = run.model, run.batch, run.batch.law
+    law.blur = minimum(sqrt(group_of(batch.width_doubt, 0)), prior.MOST_BLUR)
+    law.first = shape_value(model.shapes[0], group_of(batch.first, 0))
+    law.second = shape_value(model.shapes[1], group_of(batch.second, 0))
+    law.offset = median_of(model, law.first, law.second)
+    value, width = group_of(batch.value, 0), group_of(batch.width, 0) * model.unit
+    median = group_of(batch.centre, 0) * model.unit + width * law.offset
+    is_present = absolute(value) >= 0.0
+    density, tail = evaluate(run, law, where(is_present, (value - median) / width, 1.0))
+    tail = where(is_present, exp(tail), np.nan)
+    _write(trace, column.PREDICTED, rows, median)
+    _write(trace, column.LOG_SCORE, rows, where(is_present, density - log(width), np.nan))
+    _write(trace, column.PIT, rows, where(value > median, 1.0 - tail, tail))
+    _write(trace, column.TAIL_PROBABILITY, rows, 2.0 * tail)
+    first = len(trace) - _EXTRAS
+    _write(trace, first, rows, width)
+    _write(trace, first + 1, rows, law.blur)
+    _write(trace, first + 2, rows, law.first)
+    _write(trace, first + 3, rows, law.second)

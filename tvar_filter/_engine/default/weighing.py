@@ -1,0 +1,150 @@
+"""How likely each member finds a value.
+
+For a linear member the residual is a Gaussian term, from its doubt about the coefficients, plus
+noise. That sum is taken as a mixture of the noise law, widened to hold both, and of a Gaussian.
+"""
+
+import math
+
+from stabletable._native import elementary as scalar
+from stabletable._native import lanes
+from stabletable._native.jit import compact, inline
+from stabletable._native.lanes import clip, exp, maximum, minimum, sqrt, total
+from tvar_filter._engine.default import prior
+from tvar_filter._engine.default.banks import counted, shared
+from tvar_filter._engine.default.prior import FARTHEST, LEAST_DENSITY, ROUNDING
+from tvar_filter._engine.default.shapes import expected_place, shape_value, tail_index
+from tvar_filter._engine.default.slopes import VALUE, answer, differentiate
+from tvar_filter._engine.default.state import (
+    BASE,
+    BURST,
+    FIRST,
+    SECOND,
+    Bank,
+    Belief,
+    Gaussians,
+    Members,
+    Regression,
+    each,
+)
+from tvar_filter._engine.default.workspace import Run
+from tvar_filter._engine.lookups import ask
+
+
+@inline
+def log_scale_of(g: Gaussians) -> tuple[Members, Members]:
+    """The log scale's mean and variance."""
+    variance = g.cov[BASE, BASE] + 2.0 * g.cov[BASE, BURST] + g.cov[BURST, BURST]
+    return g.mean[BASE] + g.mean[BURST], maximum(variance, 0.0)
+
+
+@compact
+def expect_noise(run: Run, belief: Belief) -> None:
+    """Each noise member's own noise; then that which goes with each linear member, and with all."""
+    fit, own, overall, g = run.linear_fit, run.noise_fit, run.overall, belief.noise.gaussians
+    log_scale, variance = log_scale_of(g)
+    own.reach = sqrt(variance)
+    for k in range(2):
+        own.squared_scale[k] = exp(
+            2.0 * (log_scale + (2 * k - 1) * minimum(own.reach, prior.MOST_REACH))
+        )
+    own.first = expected_place(g.mean[FIRST], g.cov[FIRST, FIRST])
+    own.second = expected_place(g.mean[SECOND], g.cov[SECOND, SECOND])
+
+    per_weight = 1.0 / belief.linear.weight
+    fit.squared_scale = exp(2.0 * shared(belief.linear, log_scale) * per_weight)
+    fit.first = shared(belief.linear, own.first) * per_weight
+    fit.second = shared(belief.linear, own.second) * per_weight
+
+    weight = counted(belief.noise.weight)
+    middle = total(weight * log_scale)
+    overall.scale = scalar.exp(middle)
+    overall.scale_doubt = total(weight * (variance + (log_scale - middle) * (log_scale - middle)))
+    overall.first, overall.second = total(weight * own.first), total(weight * own.second)
+
+
+@compact
+def project(
+    run: Run, belief: Belief, row: Regression, rival: Regression, suspicion: Members
+) -> None:
+    """The mean and variance of each member's linear term, and the centre and width over all.
+
+    A member whose suspicion is over a half takes its regressors from the rival row.
+    """
+    fit, overall, g = run.linear_fit, run.overall, belief.linear.gaussians
+    for i in range(len(row.x)):
+        fit.x[i] = lanes.where(suspicion > 0.5, rival.x[i], row.x[i])
+    for i in range(len(g.mean)):
+        gain = each(0.0)
+        for j in range(len(row.x)):
+            gain += g.cov[i, j] * fit.x[j]
+        fit.gain[i] = gain
+    centre, variance, rounding = each(0.0), each(0.0), each(0.0)
+    for i in range(len(row.x)):
+        centre += g.mean[i] * fit.x[i]
+        variance += fit.gain[i] * fit.x[i]
+        rounding += g.cov[i, i] * (ROUNDING * fit.x[i] * fit.x[i])
+    fit.variance = minimum(lanes.absolute(variance) + rounding, FARTHEST**2)
+
+    weight, is_rival = counted(belief.linear.weight), total(belief.linear.weight * suspicion) > 0.5
+    overall.stretch = rival.stretch if is_rival else row.stretch
+    overall.centre = total(weight * centre)
+    fit.centre, fit.apart = centre, clip(centre - overall.centre, -FARTHEST, FARTHEST)
+    doubt = total(weight * (fit.variance + fit.apart * fit.apart))
+    noise = overall.scale * overall.stretch
+    overall.width = math.sqrt(noise * noise + doubt / run.model.core)
+
+
+@inline
+def _ask_linear(run: Run, target: float) -> Members:
+    """Returns the logarithm of the widened law's share, which leaves the far tails as they were."""
+    model, fit, stretch = run.model, run.linear_fit, run.overall.stretch
+    noise = fit.squared_scale * (stretch * stretch)
+    precision = 1.0 / (noise + fit.variance * (1.0 / model.core))
+    fit.per_width, fit.noise_share = sqrt(precision), clip(noise * precision, LEAST_DENSITY, 1.0)
+    fit.z = clip((target - fit.centre) * fit.per_width, -FARTHEST, FARTHEST)
+    first = shape_value(model.shapes[0], fit.first)
+    ask(run.lookups, 0, fit.z, first, shape_value(model.shapes[1], fit.second))
+    fit.tail_index = tail_index(model, first)
+    return 0.5 * fit.tail_index * lanes.log_normal(fit.noise_share)
+
+
+@inline
+def _ask_noise(run: Run, bank: Bank, target: float) -> None:
+    """Each noise member meets the linear members that go with it, merged, at two scales."""
+    model, fit, own, stretch = run.model, run.linear_fit, run.noise_fit, run.overall.stretch
+    trust = fit.noise_share * fit.noise_share + prior.LEAST_TRUST
+    per_trust = 1.0 / shared(bank, trust)
+    shift = shared(bank, trust * fit.apart) * per_trust
+    squares = shared(bank, trust * (fit.variance + fit.apart * fit.apart)) * per_trust
+    doubt = maximum(squares - shift * shift, 0.0) * (1.0 / model.core)
+    first = shape_value(model.shapes[0], own.first)
+    second = shape_value(model.shapes[1], own.second)
+    for k in range(2):
+        noise = own.squared_scale[k] * (stretch * stretch)
+        own.per_width[k] = 1.0 / sqrt(noise + doubt)
+        z = clip((target - run.overall.centre - shift) * own.per_width[k], -FARTHEST, FARTHEST)
+        ask(run.lookups, 1 + k, z, first, second)
+
+
+@compact
+def weigh(run: Run, belief: Belief, target: float) -> None:
+    """Look up every member's points. Densities are left as multiples of exp(`overall.peak`)."""
+    model, fit, overall = run.model, run.linear_fit, run.overall
+    log_share = _ask_linear(run, target)
+    _ask_noise(run, belief.noise, target)
+    differentiate(run)
+    log_heavy = log_share + answer(run, 0, VALUE)
+    log_gaussian = (-0.5 / model.core) * fit.z * fit.z - model.log_normaliser
+    overall.peak, overall.glitch = lanes.largest(maximum(log_heavy, log_gaussian)), 0.0
+    miss = abs(target - overall.centre)
+    if model.has_glitches and miss > prior.SURPRISE * overall.width:
+        log_glitch = scalar.log_normal(prior.GLITCH_RATE / (prior.GLITCH_RANGE * miss))
+        overall.peak = max(overall.peak, log_glitch)
+        overall.glitch = scalar.exp(log_glitch - overall.peak)
+    fit.share = exp(log_share)
+    fit.heavy = exp(log_heavy - overall.peak) * fit.per_width
+    fit.gaussian = (1.0 - fit.share) * exp(log_gaussian - overall.peak) * fit.per_width
+    both = fit.heavy + fit.gaussian
+    overall.density = total(belief.linear.weight * both) + overall.glitch + LEAST_DENSITY
+    fit.likelihood = both + (overall.glitch + prior.LEAST_LIKELIHOOD * overall.density)

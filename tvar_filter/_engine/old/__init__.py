@@ -1,1 +1,0 @@
-"""The particle filters over one record of raw addresses."""
