@@ -64,3 +64,14 @@ def test_compiled_code_uses_only_what_its_cache_is_named_after():
                 used = {getattr(node, "id", "") for s in function.body for node in ast.walk(s)}
                 strays |= {f"{module}.{function.name}: {name}" for name in used & foreign}
     assert compiled > 50 and strays == set()
+
+
+def test_at_most_a_tenth_of_tvar_filters_parameters_are_typed_any():
+    hints = [
+        {getattr(part, "id", "") for part in ast.walk(node.annotation)}
+        for module, tree in TREES.items()
+        if module.startswith("tvar_filter")
+        for node in ast.walk(tree)
+        if isinstance(node, ast.arg) and node.annotation
+    ]
+    assert sum("Any" in names for names in hints) <= len(hints) / 10

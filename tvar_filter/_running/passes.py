@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from tvar_filter._checks import refuse_if_too_large
 from tvar_filter._engine.interface import Engine, Progress, State
-from tvar_filter._engine.methods import engine_class
 from tvar_filter._engine.trace import CHANGE_PROBABILITY, PREDICTED, TAIL_PROBABILITY, Trace
 from tvar_filter._engine.units import Units
+from tvar_filter._running.methods import engine_class
 from tvar_filter._running.startup import Rows, engine_rows
 from tvar_filter._spec.spec import Options, Spec
 

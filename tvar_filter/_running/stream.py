@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from tvar_filter._alarms.rate import RATE, checked_rate
 from tvar_filter._engine.interface import BREAKDOWN, STARTUP, Engine
-from tvar_filter._engine.methods import engine_class
 from tvar_filter._engine.trace import PREDICTED, Trace
 from tvar_filter._engine.units import Units
 from tvar_filter._errors import DataError
 from tvar_filter._running import checkpoint
 from tvar_filter._running.inputs import as_number
+from tvar_filter._running.methods import engine_class
 from tvar_filter._running.observations import Labels, observations, one_row, warn
 from tvar_filter._running.passes import new_engine
 from tvar_filter._running.startup import Startup
