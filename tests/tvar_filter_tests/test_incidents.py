@@ -12,7 +12,7 @@ import pytest
 from benchmark_alarms import EVENTFUL, ONSET, UNEVENTFUL, noise
 
 from tvar_filter import TVAR, SettingError, load_stream
-from tvar_filter._alarms import step
+from tvar_filter._alarms import gauges
 from tvar_filter._alarms.limits import reach
 from tvar_filter._alarms.watch import Watch
 from tvar_filter._cli import main
@@ -48,8 +48,8 @@ def test_the_distances_are_those_to_the_nearest_earlier_stretch():
     short -= 0.1 * np.sqrt(np.diff(values) ** 2 @ (0.5 * 0.5 ** ages[1:]))
     long = (np.sqrt(apart) @ ((15 / 16) ** ages / 16)).min() ** 2
     readings = state["readings"] * state["unit"]
-    assert readings[step.SHORT] == pytest.approx(short, rel=1e-4)
-    assert readings[step.LONG] == pytest.approx(long, rel=0.1)
+    assert readings[gauges.SHORT] == pytest.approx(short, rel=1e-4)
+    assert readings[gauges.LONG] == pytest.approx(long, rel=0.1)
 
 
 def test_a_limit_is_passed_at_its_rate_by_exponential_peaks():

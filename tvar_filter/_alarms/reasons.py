@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tvar_filter._alarms.step import CYCLE, END, GAUGE, START, STEADINESS
+from tvar_filter._alarms.gauges import STEADINESS
+from tvar_filter._alarms.step import CYCLE, END, GAUGE, START
 
 Array = NDArray[np.float64]
 _BEFORE = 100  # rows that show what was usual

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from stabletable._native.structs import Struct, Structs
 from tvar_filter._alarms import step
+from tvar_filter._alarms.gauges import PAST, ROOM, Learned
 from tvar_filter._alarms.limits import Gauge
 from tvar_filter._alarms.novelty import LAGS, LEAST_LAG
 from tvar_filter._compiling import compiled
@@ -25,7 +26,7 @@ class Watch:
         self._kernel = compiled(step.watch, *_KINDS).entry_point
         self._watched = step.Watched()
         self._watched.rate = rate
-        self._past, self._distances = np.zeros(step.ROOM), np.zeros((3, LAGS), np.float32)
+        self._past, self._distances = np.zeros(ROOM), np.zeros((3, LAGS), np.float32)
         self._state = self._watched.address, self._past, self._distances
         self._value, self._error = np.zeros(1), np.zeros(1)
         self._incident = np.zeros((1, step.COLUMNS))
@@ -69,7 +70,7 @@ class Watch:
         learned = self._watched.learned
         cycle = learned.cycle if learned.rows else LEAST_LAG
         counts = learned.head, learned.rows, learned.blocks, learned.missing
-        if min(counts) < 0 or learned.head > step.ROOM - step.PAST or not 0 < cycle < LAGS:
+        if min(counts) < 0 or learned.head > ROOM - PAST or not 0 < cycle < LAGS:
             raise ValueError("the alarms' state is out of range")
 
     def _arrays(self) -> dict[str, NDArray[Any]]:
@@ -88,5 +89,5 @@ class Watch:
 
     def _start_over(self) -> None:
         """The values have left the range that the unit allows, so learn them afresh."""
-        self._watched.learned.buffer[:] = step.Learned().buffer
+        self._watched.learned.buffer[:] = Learned().buffer
         self._past[:], self._distances[:] = 0, 0
