@@ -15,6 +15,7 @@ from scipy import special
 
 from tvar_filter._seasons import regressions
 from tvar_filter._seasons.cycle import Past
+from tvar_filter._seasons.excursion import find_excursion
 from tvar_filter._seasons.regressions import TINY
 from tvar_filter._seasons.terms import Terms
 
@@ -31,6 +32,7 @@ EARLY_WEIGHT = 0.2  # of a row that the longest season had no profile for
 CENTRE_PRIOR, WIDTH_PRIOR = 16.0, 8.0  # in rows, at the first step
 PHASE_PRIOR = 4.0  # rows, for a phase's errors being as large as any other's
 CALM = 0.3  # of the usual size, which is added to a recent size before its logarithm is taken
+WILD = 30.0  # times the usual size: no sign of unrest counts for more
 OPTIMISM = 3.0  # errors were fitted, so they are widened by this times their overlap's share
 SYMMETRY = 0.3  # the weight of the mirrored errors, a season ahead and beyond
 TAIL_FROM, TAIL_POWER = 0.025, 0.2  # beyond this probability, quantiles grow at least as this power
@@ -82,8 +84,9 @@ def _floor(present: Array) -> float:
 
 def _log_recent(rows: Array, memory: float) -> Array:
     """The log of the rows' recent size, relative to their usual size."""
-    recent = pd.Series(abs(rows)).ewm(alpha=1 / max(memory, 1)).mean().bfill().to_numpy()
-    return np.log(recent / max(np.median(recent), TINY) + CALM).clip(max=4)
+    sizes = pd.Series(abs(rows)).clip(upper=WILD * np.nanquantile(abs(rows), 0.9))
+    recent = sizes.ewm(alpha=1 / max(memory, 1)).mean().bfill().to_numpy()
+    return np.log(np.minimum(recent / max(np.median(recent), TINY), WILD) + CALM)
 
 
 def _totals_by_phase(phases: Rows, sizes: Array, period: int) -> Array:
@@ -106,6 +109,11 @@ class Outlook:
         self._floor = _floor(past.values[present])
         self._past, self._middle, self._unit = _standardized(past)
         self._terms, self._exog = Terms(self._past), []
+        # A regressor may explain an excursion, and then tells when it ends.
+        self._excursion = None if exog else find_excursion(self._past, self._terms.usual)
+        if self._excursion:
+            self._past = self._excursion.removed(self._past)
+            self._terms = Terms(self._past)
         for regressor, coming in zip(exog, future.T, strict=True):
             rows, middle, unit = _standardized(regressor)
             self._exog.append((Terms(rows), np.r_[rows.values, (coming - middle) / unit]))
@@ -119,13 +127,31 @@ class Outlook:
         while not self._rungs or self._rungs[-1].horizon < self._horizons[-1]:
             origins = self._origins[self._origins + horizon <= self._origin]
             origins = origins[~np.isnan(past.values[origins + horizon])]
-            if len(origins) < max(FEWEST_ERRORS, horizon // 2):
+            if len(origins) >= max(FEWEST_ERRORS, horizon // 2):
+                self._rungs.append(self._fit(origins, horizon))
+            elif horizon > self._origin:
                 break
-            self._rungs.append(self._fit(origins, horizon))
             horizon = max(horizon + 1, round(horizon * RUNG_RATIO))
 
     def quantiles(self, probabilities: Array) -> Array:
-        """As (steps, probabilities). Horizons between two rungs get some of each."""
+        """As (steps, probabilities)."""
+        if self._excursion:
+            levels = special.ndtr(_SCORES)
+            table = self._excursion.added(self._standard(levels), levels, self._day, probabilities)
+        else:
+            table = self._standard(probabilities)
+        return np.maximum(self._middle + self._unit * table, self._floor)
+
+    def paths(self, count: int, rng: np.random.Generator) -> Array:
+        """As (steps, count): those quantiles, joined by a Gaussian copula."""
+        irregular = self._past.levels + self._terms.deviation
+        steps, table = int(self._horizons[-1]), self.quantiles(special.ndtr(_SCORES))
+        scores = regressions.gaussian_errors(irregular, self._shortest + 2, steps, count, rng)
+        rows = zip(scores[-len(table) :], table, strict=True)
+        return np.array([np.interp(row, _SCORES, quantiles) for row, quantiles in rows])
+
+    def _standard(self, probabilities: Array) -> Array:
+        """The quantiles in the rows' own spread. Horizons between two rungs get some of each."""
         ladder = np.log([rung.horizon for rung in self._rungs])
         table = np.zeros((len(self._horizons), len(probabilities)))
         for rung, alone in zip(self._rungs, np.eye(len(ladder)), strict=True):
@@ -140,15 +166,7 @@ class Outlook:
                 widths * self._growth(horizons), rung.shape(probabilities, self._shortest)
             )
             table[steps] += shares[steps, None] * (centres[:, None] + errors)
-        return np.maximum(self._middle + self._unit * table, self._floor)
-
-    def paths(self, count: int, rng: np.random.Generator) -> Array:
-        """As (steps, count): those quantiles, joined by a Gaussian copula."""
-        irregular = self._past.levels + self._terms.deviation
-        steps, table = int(self._horizons[-1]), self.quantiles(special.ndtr(_SCORES))
-        scores = regressions.gaussian_errors(irregular, self._shortest + 2, steps, count, rng)
-        rows = zip(scores[-len(table) :], table, strict=True)
-        return np.array([np.interp(row, _SCORES, quantiles) for row, quantiles in rows])
+        return table
 
     def _fit(self, origins: Rows, horizon: int) -> _Rung:
         overlap = min(horizon, 2 * self._day) / len(origins)

@@ -16,6 +16,8 @@ OLD_LEVEL_WEIGHT = 0.4  # of the median level in earlier periods, against the pr
 
 SPIKE = 2.0  # times the 90% quantile of the deviations' distances from their recent median
 PULSE = 3.0  # times the 90% quantile of a profile's distances from the shorter one
+TALLEST = 20.0  # times that reach: no spike counts for more
+SHIFT = 4.0  # times the upper quartile of the deviations: a change of level that has come to stay
 FEWEST_RECENT = 5  # rows in that median
 
 
@@ -23,10 +25,20 @@ def _earlier(rows: Array, by: int) -> Array:
     return np.r_[np.full(by, np.nan), rows][: len(rows)]
 
 
-def _without_spikes(deviation: pd.Series, span: int) -> Array:
+def _split_spikes(deviation: pd.Series, span: int) -> tuple[Array, Array]:
+    """The deviations without spikes, and the spikes, cut short."""
     recent = deviation.rolling(max(span, FEWEST_RECENT), min_periods=1).median()
     reach = SPIKE * (deviation - recent).abs().quantile(0.9)
-    return np.asarray(deviation.clip(recent - reach, recent + reach))
+    tamed = deviation.clip(recent - reach, recent + reach).to_numpy()
+    return tamed, (deviation.to_numpy() - tamed).clip(-TALLEST * reach, TALLEST * reach)
+
+
+def _old_level(past: Past, deviation: Array) -> Array:
+    """How far the level of earlier periods is from the present one; 0 if it has shifted for good."""
+    levels = [_earlier(past.levels, k * past.seasons[-1]) for k in range(PERIODS_KEPT)]
+    apart = np.nanmedian(levels, axis=0) - past.levels
+    reach = SHIFT * np.quantile(abs(deviation), 0.75)
+    return apart * np.exp(-((apart / reach).clip(-30, 30) ** 2)) if reach > 0 else 0 * apart
 
 
 def _near_the_shorter(profiles: Array) -> Array:
@@ -53,20 +65,19 @@ class Terms:
         self._pulses = past.heights - near
         self.past = past = past._replace(heights=near, steps=_near_the_shorter(past.steps))
         self._periods = [*past.seasons, past.seasons[0]]
-        shortest, longest = past.seasons[0], past.seasons[-1]
-        before = np.arange(len(past.values)) - 1
+        shortest, before = past.seasons[0], np.arange(len(past.values)) - 1
         *self._heights, missed = self._usual(past.heights, before, 1)
         *steps, _ = self._usual(past.steps, before, 1)
 
-        deviation = pd.Series(past.values - past.levels - self._heights[-1]).ffill().fillna(0.0)
-        self.deviation, tamed = deviation.to_numpy(), _without_spikes(deviation, shortest)
-        height = self._heights[-1] + tamed
+        self.usual = self._heights[-1]
+        deviation = pd.Series(past.values - past.levels - self.usual).ffill().fillna(0.0)
+        self.deviation, (tamed, spikes) = deviation.to_numpy(), _split_spikes(deviation, shortest)
+        height = self.usual + tamed
         deviations = [height - usual for usual in self._heights]
         self._recent = pd.DataFrame(deviations).T.rolling(shortest, min_periods=1).mean().to_numpy()
-        levels = [_earlier(past.levels, k * longest) for k in range(PERIODS_KEPT)]
-        self._old_level = np.nanmedian(levels, axis=0) - past.levels
+        self._old_level = _old_level(past, self.deviation)
         latest = [missed, np.r_[0.0, np.diff(past.levels + height)], *steps]
-        known = [*deviations, self._recent, self._old_level, self.deviation - tamed, *latest]
+        known = [*deviations, self._recent, self._old_level, spikes, *latest]
         self._known = np.nan_to_num(np.column_stack(known + [_earlier(x, 1) for x in latest]))
 
         self._climbs = np.pad(np.nancumsum(past.steps, axis=1), ((0, 0), (1, 0)))
