@@ -25,13 +25,13 @@ def in_engine_units(values: Array, unit: float) -> Array:
 def begin_past(past: Past, values: Array) -> None:
     past.level = past.lags.values = past.rival.values = float(np.median(values))
     past.spread, past.settled = max(robust_spread(values), 1e-100), len(values)
+    past.lowest, past.highest = past.level - past.spread, past.level + past.spread
     past.window = math.inf  # which is no tie
     past.tie_rate = min(float(np.mean(values[1:] == values[:-1])) + 0.05, 0.999)
     distinct, counts = np.unique(values, return_counts=True)
     if counts.max() > 1 and len(distinct) > 1:
         gap = np.sort(abs(distinct - distinct[counts.argmax()]))[1]
         past.resolution = min(gap, prior.COARSEST * past.spread)
-    past.highest = past.lowest = values[0]
     past.exog_power = 1.0
 
 

@@ -219,6 +219,13 @@ def _follow_level(past: Past, value: float) -> None:
     past.spread = max(past.spread * (1 + prior.SPREAD_RATE * growth), past.resolution / 2, 1e-100)
 
 
+@inline
+def widened(lowest: float, highest: float, value: float) -> tuple[float, float]:
+    """The series' range after a value. One value can at most double it, since it may be wild."""
+    span = highest - lowest
+    return min(lowest, max(value, lowest - span)), max(highest, min(value, highest + span))
+
+
 @compact
 def remember(model: Model, past: Past, value: float) -> None:
     """Take a present value."""
@@ -229,6 +236,6 @@ def remember(model: Model, past: Past, value: float) -> None:
     _follow_level(past, value)
     leaving = past.window[past.present % WINDOW]
     if past.present >= WINDOW:
-        past.highest, past.lowest = max(past.highest, leaving), min(past.lowest, leaving)
+        past.lowest, past.highest = widened(past.lowest, past.highest, leaving)
     past.window[past.present % WINDOW] = value
     past.present += 1

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvar_filter._engine.default import prior
+from tvar_filter._engine.default.history import widened
 from tvar_filter._engine.default.state import BASE, BURST, FIRST, LEVERAGE, TREND, Bank, Lags
 from tvar_filter._engine.default.workspace import Run
 from tvar_filter._spec.noise import Law
@@ -17,11 +18,11 @@ Array = NDArray[np.float64]
 Picks = NDArray[np.intp]
 
 DRAWS = 1024  # of the linear state; paths share them
-REACH = 3.0  # in spreads of the series: how far a draw may stray at once,
-REACH_TIME = 100.0  # and the rows in which the square of that doubles
-WALK_REACH = 1.5  # as far as this many random walks, it may always stray
+PACE = 2.0  # a path may leave the series' range this many times as fast as it was covered
+SHOCKS = 6.0  # and may always leave it by this many of the noise's 90% sizes
 LOSSES = np.r_[2.0 ** np.arange(-10, 0), 1.0]  # the ladder of dampings
-MOST_SCALE_DRIFT = 3.0  # of the logarithm, within a forecast
+MOST_SCALE = 0.25  # of the series' range: a learned scale does not drift beyond this
+REFUTED = 0.04  # the share of the noise that may be larger than that range
 SURE = 3.0  # deviations by which an explosive root lies outside the unit circle
 STAGES = 4  # parts of the window, each of which an explosive series takes further
 
@@ -71,6 +72,21 @@ def _history(run: Run, lags: Lags) -> Array:
     return ring[(belief.time - back) % len(ring)] - belief.level
 
 
+def _window(run: Run) -> Array:
+    """The last present values, oldest first."""
+    return np.roll(np.asarray(run.state.past.window), -run.state.past.present)
+
+
+def _range(run: Run) -> tuple[float, float]:
+    """The middle of all values so far, less the level, and their span."""
+    past = run.state.past
+    ends = past.lowest, past.highest
+    for value in _window(run):
+        ends = widened(*ends, value)
+    seen = np.r_[np.subtract(ends, run.state.belief.level), _history(run, past.lags)]
+    return (seen.min() + seen.max()) / 2, np.ptp(seen)
+
+
 def _recur(lags: Picks, phi: Array, history: Array, values: Array, start: int = 0) -> Array:
     """Add the autoregression, in place, to `values`, which hold what drives it."""
     for step in range(start, len(values)):
@@ -101,42 +117,35 @@ def _location_steps(run: Run, members: Picks, scale: Array | float) -> Array:
     return np.sqrt(learned * scale**2 + model.given[model.slopes])
 
 
-def _losses(run: Run, linear: _Linear, steps: int, scale: float, index: float) -> Array:
-    """The least damping of each draw that keeps it as near as the series itself has kept.
+def _losses(run: Run, linear: _Linear, noise: Array, scale: float, index: float) -> Array:
+    """The least damping of each draw that keeps its 90% band within reach of the series' range.
 
     Even a stationary draw can send a path far beyond anything seen, if its roots are close to 1.
-    `index` is the power in which the scales of independent noise terms add.
+    `index` is the power in which the sizes of independent noise terms add.
     """
-    lags, past = np.asarray(run.model.lags), run.state.past
-    history = _history(run, past.lags)[:, None]
-    home = past.level - run.state.belief.level
-    reach = abs(history - home).max() + max(
-        REACH * past.spread * np.sqrt(1 + steps / REACH_TIME),
-        WALK_REACH * scale * steps ** (1 / index),
-    )
-    pushed = np.asarray(run.state.past.exog) / np.where(
-        np.asarray(past.exog_unit) > 0, past.exog_unit, 1
-    )
+    belief, past = run.state.belief, run.state.past
+    lags, steps = np.asarray(run.model.lags), len(noise)
+    history, shock = _history(run, past.lags)[:, None], np.quantile(abs(noise[:, :DRAWS]), 0.9)
+    middle, span = _range(run)
+    reach = span / 2 + max(span * (0.5 + PACE * steps / belief.time), SHOCKS * shock)
+    units = np.asarray(past.exog_unit)
+    regressors = np.asarray(past.exog) / np.where(units > 0, units, 1)
 
     def stays(draws: _Linear) -> NDArray[np.bool_]:
-        drive = np.tile(draws.location + pushed @ draws.effects, (steps, 1))
+        drive = np.tile(draws.location + regressors @ draws.effects, (steps, 1))
         centres = _recur(lags, draws.phi, history, drive)
-        response = _recur(
-            lags, draws.phi, 0 * history, np.eye(steps, 1) * np.ones(len(draws.location))
-        )
-        noise = scale * (abs(response) ** index).sum(axis=0) ** (1 / index)
-        wander = _location_steps(run, draws.members, scale) * np.linalg.norm(
-            response.cumsum(axis=0), axis=0
-        )
-        return abs(centres - home).max(axis=0) + np.hypot(noise, wander) <= reach
+        response = _recur(lags, draws.phi, 0 * history, np.eye(steps, 1) * np.ones(drive.shape))
+        shocks = shock * (abs(response) ** index).sum(axis=0) ** (1 / index)
+        wander = np.linalg.norm(response.cumsum(axis=0), axis=0)
+        wander *= _location_steps(run, draws.members, scale)
+        return abs(centres - middle).max(axis=0) + np.hypot(shocks, wander) <= reach
 
-    losses, strays = np.zeros(len(linear.location)), np.flatnonzero(~stays(linear))
-    if len(strays):
-        tried = _damped(
-            run, _picked(linear, np.tile(strays, len(LOSSES))), LOSSES.repeat(len(strays))
-        )
-        enough = stays(tried).reshape(len(LOSSES), -1)
-        losses[strays] = np.where(enough.any(axis=0), LOSSES[enough.argmax(axis=0)], 1.0)
+    losses, strays = np.zeros(len(linear.location)), np.arange(len(linear.location))
+    for loss in LOSSES:
+        strays = strays[~stays(_damped(run, _picked(linear, strays), losses[strays]))]
+        if not len(strays):
+            break
+        losses[strays] = loss
     return losses
 
 
@@ -154,8 +163,7 @@ def is_explosive(run: Run) -> bool:
         return bool(
             abs(impulse[-lags[-1] - 10 :]).max() > 100 * abs(impulse[: len(impulse) // 4]).max()
         )
-    window = np.roll(np.asarray(past.window), -past.present)
-    farthest = abs(window - (past.highest + past.lowest) / 2).reshape(STAGES, -1).max(axis=1)
+    farthest = abs(_window(run) - (past.highest + past.lowest) / 2).reshape(STAGES, -1).max(axis=1)
     if not (np.diff(farthest, prepend=(past.highest - past.lowest) / 2) > 0).all():
         return False
     # The polynomial's value at 1 or -1 tells of a real root beyond that point.
@@ -177,26 +185,40 @@ def _noise(
         np.sqrt(np.asarray(v)[members]) for v in (motion.scale_bend, motion.burst_step)
     )
     walk = np.sqrt(np.asarray(motion.scale_walk)[members] + model.given[model.slopes + 3])
-    limit = MOST_SCALE_DRIFT if model.learned[model.slopes + 3] else np.inf
     trend, burst, push, drift = (
         state[TREND] * (bend > 0),
         state[BURST],
         np.full(count, belief.push),
         np.zeros(count),
     )
+    ceiling = np.full(count, prior.MOST_LOG_SCALE)
+    if model.learned[model.slopes + 3]:
+        ceiling = np.maximum(state[BASE] + burst, np.log(MOST_SCALE * _range(run)[1])).clip(
+            max=ceiling
+        )
     noise, scales = np.empty((steps, count)), np.empty((steps, count))
     for step in range(steps):
         normals = rng.standard_normal((3, count), dtype=np.float32)
         trend = prior.TREND_MEMORY * trend + bend * normals[0]
-        drift = (drift + trend + walk * normals[1]).clip(-limit, limit)
+        drift += trend + walk * normals[1]
         burst = prior.BURST_MEMORY * burst + state[LEVERAGE] * push + flicker * normals[2]
-        scales[step] = np.exp(np.minimum(state[BASE] + drift + burst, prior.MOST_LOG_SCALE))
+        scales[step] = np.exp(np.minimum(state[BASE] + drift + burst, ceiling))
         standard = law.sample(rng, *shapes)
         noise[step], push = (
             scales[step] * standard,
             -standard.clip(-prior.MOST_PUSH, prior.MOST_PUSH),
         )
     return noise, scales, shapes
+
+
+def _credible(run: Run, noise: Array) -> Array:
+    """The noise, kept within the series' range if its law would so often leave it as to be wrong.
+
+    On a series of bursts and ties, alpha can fall so low that one value in ten is astronomical.
+    """
+    span = max(_range(run)[1], np.ptp(_window(run)))
+    is_refuted = run.model.learns_scale and np.mean(abs(noise[:, :DRAWS]) > span) > REFUTED
+    return span * np.tanh(noise / span) if is_refuted else noise
 
 
 def _histories(run: Run, noise: Array, rng: np.random.Generator) -> Array:
@@ -241,6 +263,7 @@ def sample_paths(run: Run, law: Law, exog: Array, count: int, rng: np.random.Gen
     """As (steps, count), in the user's units. Each path keeps the φ that it starts with."""
     model, belief, steps, order = run.model, run.state.belief, len(exog), run.model.order
     values, scales, shapes = _noise(run, law, steps, count, rng)
+    values = _credible(run, values)
     history, lags = _histories(run, values, rng), np.asarray(model.lags)
 
     state, members = _draw(belief.linear, model.slopes + 1, min(count, DRAWS), rng)
@@ -250,7 +273,7 @@ def sample_paths(run: Run, law: Law, exog: Array, count: int, rng: np.random.Gen
     drawn = damped = _Linear(phi, state[order:-1], state[-1], members)
     if steps > 1 and np.asarray(model.is_unknown)[:order].any() and not is_explosive(run):
         index = model.tail_index or min(float(np.median(shapes[0])), 2.0)
-        losses = _losses(run, drawn, steps, float(np.median(scales[0])), index)
+        losses = _losses(run, drawn, values, float(np.median(scales[0])), index)
         damped = _damped(run, drawn, losses)
     drawn, damped = (_picked(each, np.arange(count) % len(members)) for each in (drawn, damped))
 
