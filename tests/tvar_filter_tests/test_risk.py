@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import stabletable
-from tvar_filter import TVAR, SettingError, simulate
+from tvar_filter import TVAR, SettingError, published, simulate
 from tvar_filter._running.shortfall import integrated_cdf
 from tvar_filter._spec.noise import noise_law
 
@@ -39,6 +39,36 @@ def known(phi, **noise):
     return TVAR(1, phi=phi, scale=2.0, location=0.0, glitches=False, **noise).filter(y)
 
 
+@pytest.mark.parametrize("p", [1e-4, 0.025, 0.9])
+def test_the_shortfall_of_a_known_model_is_the_laws_own(p):
+    result, z = known(0.5, noise="student_t", df=3.0), stats.t.ppf(p, 3)
+    expected = (0.5 * result.y.shift() + 2 * (z - t_integral(z, 3) / p))[50:]
+    np.testing.assert_allclose(result.expected_shortfall(p)[50:], expected, atol=1e-3)
+    assert result.expected_shortfall(p)[:50].isna().all()
+    result = known(0.5, alpha=1.4, beta=0.6)
+    expected = stabletable.load().expected_shortfall(p, 1.4, 0.6, 0.5 * result.y.shift()[50:], 2.0)
+    np.testing.assert_allclose(result.expected_shortfall(p)[50:], expected, rtol=1e-3, atol=1e-3)
+
+
+def test_the_shortfall_of_a_learned_model_is_the_mean_of_its_quantiles():
+    y = simulate(600, 0.5, noise="skew_t", df=8, skew=-0.3, location=np.tile([9, 0, -9], 200)).y
+    result = TVAR(1, season=3, noise="skew_t").filter(y)
+    u = (np.arange(40) + 0.5) / 40
+    mean = np.mean([2 * v * result.predictive_quantile(0.2 * v * v) for v in u], axis=0)
+    median = result.predicted
+    ratio = (result.expected_shortfall(0.2) - median) / (mean - median)
+    np.testing.assert_allclose(ratio[200:], 1, atol=0.01)
+
+
+def test_rows_without_a_mean_say_so():
+    y = simulate(1200, [], alpha=lambda t: np.where(t < 600, 1.8, 0.6), seed=2).y
+    with pytest.warns(UserWarning, match=r"no mean in .* of 1,150 rows"):
+        shortfall = TVAR(0).filter(y).expected_shortfall(0.025)
+    assert np.isfinite(shortfall[100:600]).all() and (shortfall[800:] == -np.inf).all()
+    with pytest.raises(SettingError, match="keep no predictive law"):
+        published.djuric2002(1).filter(y[:60]).expected_shortfall(0.025)
+
+
 def test_the_sum_of_a_known_gaussian_autoregression():
     result = known(0.5, noise="gaussian")
     powers = 0.5 ** np.arange(5)
@@ -65,3 +95,12 @@ def test_a_sum_without_a_mean_says_so():
     assert np.isfinite(table["quantile"]).all() and (table.expected_shortfall == -np.inf).all()
     with pytest.raises(SettingError, match="too few of 100,000 paths"):
         result.risk(2, 1e-5)
+
+
+def test_the_default_models_far_quantile_stays_sane_in_a_crash():
+    prices = pytest.importorskip("arch.data.sp500").load()["Adj Close"]
+    y = 100 * np.log(prices["2000":]).diff().dropna()
+    quantile = TVAR(1).filter(y).predictive_quantile(0.001)
+    # The index had lost 7% the day before, and its worst day ever was -23%.
+    assert -50 < quantile["2011-08-09"] < -7
+    assert quantile.min() > -100

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,16 @@ State = Mapping[str, Any]  # float64 arrays and plain numbers, by name
 STARTUP = 50  # present values before the first prediction
 HINDSIGHT = 100  # values that are awaited before a jump is dated
 BREAKDOWN = "the estimates overflowed on this series; try a lower order, or take logarithms"
+
+
+class Component(NamedTuple):
+    """A part of each row's prediction: `predicted + scale·(Z - median)`, with standard noise Z."""
+
+    weight: float
+    scale: Array
+    median: Array
+    first: Array  # Z's shapes
+    second: Array
 
 
 class Engine(abc.ABC):
@@ -92,6 +102,10 @@ class Engine(abc.ABC):
 
         A method whose trace does not tell can `rerun(engine)`, which filters the series again.
         """
+
+    def predictive_components(self, trace: Trace) -> list[Component]:
+        """Each row's prediction as a mixture; none if the trace does not tell."""
+        return []
 
     @abc.abstractmethod
     def sample_paths(self, exog: Array, count: int, rng: np.random.Generator) -> Array:

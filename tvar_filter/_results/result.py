@@ -70,6 +70,15 @@ class Result(Estimates):
         quantile = _passes.predictive_quantile(self._run, probability)
         return pd.Series(quantile, self._index, name=probability, copy=False)
 
+    def expected_shortfall(self, probability: float) -> pd.Series:
+        """The mean of each value below that quantile, as predicted from the values before it.
+
+        Where the predicted law has no mean it is -inf, with a warning.
+        """
+        probability = _checks.probability(probability, "the shortfall's probability")
+        shortfall = _risk.of_each_value(self._run, probability)
+        return pd.Series(shortfall, self._index, name=probability, copy=False)
+
     def forecast(
         self,
         steps: int = 1,

@@ -8,13 +8,33 @@ from numpy.typing import NDArray
 
 from tvar_filter import _checks
 from tvar_filter._errors import SettingError
-from tvar_filter._running.passes import Run
+from tvar_filter._running.passes import Run, predictive_quantile
 from tvar_filter._running.shortfall import integrated_cdf, quantile
 
 Array = NDArray[np.float64]
 PATHS = 100_000
 _FARTHEST, _FEWEST = 100, 10  # paths: those that the law stands in for; the least below a quantile
-_ADVICE = "Use the quantile, or a law with a lighter tail, such as noise='skew_t'."
+_ADVICE = "The quantile still holds."
+
+
+def of_each_value(run: Run, probability: float) -> Array:
+    """Each value's predicted mean below its quantile; NaN in the start-up."""
+    components = run.engine().predictive_components(run.trace)
+    if not components:
+        raise SettingError("the published methods keep no predictive law; use TVAR, or result.risk")
+    shortfall, rows = predictive_quantile(run, probability), slice(run.startup, None)
+    away = shortfall[rows] - run.trace["predicted"][rows]
+    for weight, *arrays in components:
+        scale, median, first, second = (array[rows] for array in arrays)  # type: ignore[index]
+        integral = integrated_cdf(run.spec.law, median + away / scale, first, second)
+        shortfall[rows] -= weight * scale * integral / probability
+    if (lacking := np.isinf(shortfall)).any():
+        warnings.warn(
+            f"The lower tail of the predicted law has no mean in {lacking.sum():,} of "
+            f"{len(away):,} rows, so the expected shortfall is -inf there. {_ADVICE}",
+            stacklevel=3,
+        )
+    return shortfall
 
 
 def checked_probability(probability: object, paths: object) -> float:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from tvar_filter._engine.interface import Array, Engine, Progress, State
+from tvar_filter._engine.interface import Array, Component, Engine, Progress, State
 from tvar_filter._engine.trace import CYCLE, PREDICTED, Trace
 from tvar_filter._engine.units import Units
 from tvar_filter._seasons.cycle import Cycle
@@ -85,6 +85,9 @@ class _Seasonal(Engine):
             self._as_inner(trace), probability, lambda _: self._as_inner(rerun(self))
         )
         return inner + trace[CYCLE]
+
+    def predictive_components(self, trace: Trace) -> list[Component]:
+        return self._inner.predictive_components(trace)
 
     def sample_paths(self, exog: Array, count: int, rng: np.random.Generator) -> Array:
         if outlook := self._outlook(exog):

@@ -20,6 +20,7 @@ from tvar_filter._engine.interface import (
     HINDSIGHT,
     STARTUP,
     Array,
+    Component,
     Engine,
     Progress,
     Share,
@@ -130,6 +131,11 @@ class GaussianSum(Engine):
         laws = np.array([trace[name] for name in EXTRAS[1:]])
         solve(self.run.address, laws, probability, away)
         return trace["predicted"] + trace["width"] * away
+
+    def predictive_components(self, trace: Trace) -> list[Component]:
+        from tvar_filter._engine.default.components import components
+
+        return components(self.run.model, trace)
 
     def sample_paths(self, exog: Array, count: int, rng: np.random.Generator) -> Array:
         from tvar_filter._engine.default.paths import sample_paths
