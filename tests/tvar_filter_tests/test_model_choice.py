@@ -118,9 +118,9 @@ def test_the_commands(capsys):
     answer = run("backtest prices.csv --season 5 --steps 3 --every 60 --plot scores.svg")
     expected = backtest(TVAR(season=5), prices, 3, every=60).scores.reset_index()
     pd.testing.assert_frame_equal(pd.DataFrame(answer["table"]), expected, check_dtype=False)
-    assert list(run("filter prices.csv --lags 2,1")["summary"]["parameters"])[:2] == [
+    assert list(run("filter prices.csv --lags 5,1")["summary"]["parameters"])[:2] == [
         "phi1",
-        "phi2",
+        "phi5",
     ]
     for wrong in (
         "--lags 1 --order 1",

@@ -55,6 +55,15 @@ def test_a_wild_value_does_not_come_back(y, result, row):
     assert abs(change[max(row, 400) :]).max() < 2
 
 
+def test_a_wild_last_value_is_no_new_level_but_a_day_of_them_is(y, result):
+    wild, shifted = np.r_[y[:-1], 1e12], np.r_[y[:-30], y[-30:] + 100]
+    usual = result.forecast(48, [0.5])
+    np.testing.assert_allclose(MODEL.filter(wild).forecast(48, [0.5]), usual, atol=5)
+    np.testing.assert_allclose(MODEL.filter(shifted).forecast(48, [0.5]), usual + 100, atol=2)
+    low, high = MODEL.filter(shifted[:-26]).forecast(4, [0.05, 0.95]).iloc[-1]
+    assert low < y[-23] + 2 and y[-23] + 98 < high  # after four rows it may be either
+
+
 def test_a_cycle_outlasts_a_gap_longer_than_its_memory(y):
     gap = np.full(168 * 13, np.nan)
     after = MODEL.filter(np.r_[y[:1008], gap, y[1008:1300]]).residual.iloc[-290:]

@@ -17,7 +17,6 @@ OLD_LEVEL_WEIGHT = 0.4  # of the median level in earlier periods, against the pr
 SPIKE = 2.0  # times the 90% quantile of the deviations' distances from their recent median
 PULSE = 3.0  # times the 90% quantile of a profile's distances from the shorter one
 TALLEST = 20.0  # times that reach: no spike counts for more
-SHIFT = 4.0  # times the upper quartile of the deviations: a change of level that has come to stay
 FEWEST_RECENT = 5  # rows in that median
 
 
@@ -31,14 +30,6 @@ def _split_spikes(deviation: pd.Series, span: int) -> tuple[Array, Array]:
     reach = SPIKE * (deviation - recent).abs().quantile(0.9)
     tamed = deviation.clip(recent - reach, recent + reach).to_numpy()
     return tamed, (deviation.to_numpy() - tamed).clip(-TALLEST * reach, TALLEST * reach)
-
-
-def _old_level(past: Past, deviation: Array) -> Array:
-    """How far the level of earlier periods is from the present one; 0 if it has shifted for good."""
-    levels = [_earlier(past.levels, k * past.seasons[-1]) for k in range(PERIODS_KEPT)]
-    apart = np.nanmedian(levels, axis=0) - past.levels
-    reach = SHIFT * np.quantile(abs(deviation), 0.75)
-    return apart * np.exp(-((apart / reach).clip(-30, 30) ** 2)) if reach > 0 else 0 * apart
 
 
 def _near_the_shorter(profiles: Array) -> Array:
@@ -75,7 +66,8 @@ class Terms:
         height = self.usual + tamed
         deviations = [height - usual for usual in self._heights]
         self._recent = pd.DataFrame(deviations).T.rolling(shortest, min_periods=1).mean().to_numpy()
-        self._old_level = _old_level(past, self.deviation)
+        levels = [_earlier(past.levels, k * past.seasons[-1]) for k in range(PERIODS_KEPT)]
+        self._old_level = np.nanmedian(levels, axis=0) - past.levels
         latest = [missed, np.r_[0.0, np.diff(past.levels + height)], *steps]
         known = [*deviations, self._recent, self._old_level, spikes, *latest]
         self._known = np.nan_to_num(np.column_stack(known + [_earlier(x, 1) for x in latest]))
