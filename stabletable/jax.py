@@ -20,6 +20,10 @@ except ImportError as error:
     raise ImportError(
         f'stabletable.jax needs JAX and NumPyro, which the extra "jax" installs ({error})'
     ) from error
+try:
+    from jax.experimental.buffer_callback import buffer_callback
+except ImportError:  # it only saves copies
+    buffer_callback = None
 
 from ._distribution import differentiable
 from ._storage.grid import LEAST_ALPHA
@@ -36,22 +40,32 @@ def _floats(*arguments: ArrayLike) -> Arrays:
     return tuple(jax.lax.broadcast_to_rank(array.astype(dtype), rank) for array in arrays)
 
 
-def _wrap(function: differentiable.Function) -> Callable[..., jax.Array]:
-    def on_host(slopes: bool, *arguments: jax.Array) -> list[jax.Array]:
-        dtype = np.dtype(np.float64 if arguments[0].dtype == np.float64 else np.float32)
-        call = functools.partial(differentiable.call, function, slopes, dtype)
-        call(*np.ones((3, 1)))  # compiles here, and not in one of XLA's threads
-        result = jax.ShapeDtypeStruct(jnp.broadcast_shapes(*(a.shape for a in arguments)), dtype)
-        rows = jax.pure_callback(
-            lambda *arrays: call(*map(np.asarray, arrays)),
-            [result] * (4 if slopes else 1),
-            *arguments,
-            vmap_method="expand_dims",
-        )
-        return [row.astype(arguments[0].dtype) for row in rows]
+def _on_host(function: differentiable.Function, count: int, *arguments: jax.Array) -> Arrays:
+    """`count` is 1 for the values alone, and 4 for their slopes too."""
+    dtype = np.float64 if arguments[0].dtype == np.float64 else np.float32
+    differentiable.call(function, count, dtype, *np.ones((3, 1)))  # compiles, outside XLA's threads
+    shape = jnp.broadcast_shapes(*(argument.shape for argument in arguments))
+    results = [jax.ShapeDtypeStruct(shape, dtype)] * count
 
-    value = jax.custom_jvp(lambda z, alpha, beta: on_host(False, z, alpha, beta)[0])
-    with_slopes = jax.custom_jvp(lambda z, alpha, beta: on_host(True, z, alpha, beta))
+    def call(*arrays: ArrayLike) -> differentiable.Rows:
+        return differentiable.call(function, count, dtype, *map(np.asarray, arrays))
+
+    def fill(context: object, out: list[ArrayLike], *arrays: ArrayLike) -> None:
+        differentiable.fill(function, [*map(np.asarray, out)], *map(np.asarray, arrays))
+
+    copying = functools.partial(jax.pure_callback, call, results, vmap_method="expand_dims")
+    in_place = buffer_callback and buffer_callback(fill, results, vmap_method="expand_dims")
+    rows = jax.lax.platform_dependent(
+        *(argument.astype(dtype) for argument in arguments),
+        cpu=in_place or copying,
+        default=copying,
+    )
+    return tuple(row.astype(arguments[0].dtype) for row in rows)
+
+
+def _wrap(function: differentiable.Function) -> Callable[..., jax.Array]:
+    value = jax.custom_jvp(lambda z, alpha, beta: _on_host(function, 1, z, alpha, beta)[0])
+    with_slopes = jax.custom_jvp(lambda z, alpha, beta: _on_host(function, 4, z, alpha, beta))
 
     @value.defjvp
     def first(arguments: Arrays, changes: Arrays) -> tuple[jax.Array, jax.Array]:

@@ -52,10 +52,10 @@ class _Lookup(torch.autograd.Function):
     @staticmethod
     def forward(function: differentiable.Function, slopes: bool, *arguments: Tensor) -> Tensors:
         like = arguments[0]
-        dtype = np.dtype(np.float64 if like.dtype == torch.float64 else np.float32)
+        dtype = np.float64 if like.dtype == torch.float64 else np.float32
         kind = torch.promote_types(like.dtype, torch.float32)
         arrays = (argument.to(kind).numpy(force=True) for argument in arguments)
-        rows = differentiable.call(function, slopes, dtype, *arrays)
+        rows = differentiable.call(function, 4 if slopes else 1, dtype, *arrays)
         return tuple(torch.from_numpy(row).to(like) for row in rows)
 
     @staticmethod

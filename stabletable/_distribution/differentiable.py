@@ -4,11 +4,13 @@ An optimizer or a sampler may try any number, so nothing here raises: a bad para
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._arguments import flat
+from .._lookup.entries import lookup
 from .._lookup.gradient import differentiate
 from .._lookup.layout import DENSITY, TAIL
 from .._lookup.quantiles import NO_GUIDE, invert
@@ -19,34 +21,35 @@ from .points import Points
 NO_SECOND_DERIVATIVES = (
     "stabletable has no second derivatives; take differences of the gradient instead"
 )
+_PIECE = 1 << 17
 _STEP = 1e-5  # of α and β, for the cdf's slopes
 _SAFE_LOG_DENSITY = -60.0  # above it no slope overflows float32
 
-Rows = list[np.ndarray]  # the values and, if they are wanted, their slopes in z or p, α and β
-Function = Callable[[Points, bool], Rows]
+Rows = Sequence[np.ndarray]  # for the values, and perhaps three more for the slopes
+Function = Callable[[Points, Rows], None]
 
 table = functools.cache(load)
 
 
-def logpdf(points: Points, slopes: bool) -> Rows:
-    if not slopes:
-        return [look_up(table().data, DENSITY, route(), *points[:3])]
-    rows = [np.empty(points.x.size) for _ in range(4)]
-
+def logpdf(points: Points, rows: Rows) -> None:
     def work(piece: Points, place: slice) -> None:
-        differentiate(table().data, *route(), *piece[:3], tuple(row[place] for row in rows))
+        arguments = *route(), *piece[:3]
+        if len(rows) == 1:
+            lookup(table().data, DENSITY, *arguments, rows[0][place])
+        else:
+            differentiate(table().data, *arguments, tuple(row[place] for row in rows))
 
-    points.in_pieces(work)
-    return rows
+    points.in_pieces(work, _PIECE)
 
 
-def cdf(points: Points, slopes: bool) -> Rows:
+def cdf(points: Points, rows: Rows) -> None:
     """Its slopes in α and β are differences of the smaller tail, from the smooth charts."""
+    data = table().data
+    rows[0][:] = np.exp(look_up(data, TAIL, route(), *points[:3]))
+    if len(rows) == 1:
+        return
     z, alpha, beta = np.broadcast_arrays(*points[:3])
-    data, side = table().data, np.where(z > 0, -1.0, 1.0)
-    rows = [np.exp(look_up(data, TAIL, route(), *points[:3]))]
-    if not slopes:
-        return rows
+    side = np.where(z > 0, -1.0, 1.0)
 
     def tail(alpha: np.ndarray, beta: np.ndarray) -> np.ndarray:
         logs = look_up(data, TAIL, route(shortcuts=False), side * z, alpha, side * beta)
@@ -54,21 +57,17 @@ def cdf(points: Points, slopes: bool) -> Rows:
 
     alphas = [np.clip(alpha + step, *table().alpha_range) for step in (-_STEP, _STEP)]
     betas = [np.clip(beta + step, *table().beta_range) for step in (-_STEP, _STEP)]
-    return [
-        *rows,
-        np.exp(logpdf(points, False)[0]),
-        (tail(alphas[1], beta) - tail(alphas[0], beta)) / (alphas[1] - alphas[0]),
-        (tail(alpha, betas[1]) - tail(alpha, betas[0])) / (betas[1] - betas[0]),
-    ]
+    rows[1][:] = np.exp(look_up(data, DENSITY, route(), *points[:3]))
+    rows[2][:] = (tail(alphas[1], beta) - tail(alphas[0], beta)) / (alphas[1] - alphas[0])
+    rows[3][:] = (tail(alpha, betas[1]) - tail(alpha, betas[0])) / (betas[1] - betas[0])
 
 
-def ppf(points: Points, slopes: bool) -> Rows:
-    z = np.empty(points.x.size)
-    invert(table().data, False, NO_GUIDE, *points[:3], z)
-    if not slopes:
-        return [z]
-    _, density, by_alpha, by_beta = cdf(points._replace(x=z), True)
-    return [z, 1 / density, -by_alpha / density, -by_beta / density]
+def ppf(points: Points, rows: Rows) -> None:
+    invert(table().data, False, NO_GUIDE, *points[:3], rows[0])
+    if len(rows) > 1:
+        _, density, by_alpha, by_beta = of_cdf = list(np.empty((4, points.x.size)))
+        cdf(points._replace(x=rows[0]), of_cdf)
+        rows[1][:], rows[2][:], rows[3][:] = 1 / density, -by_alpha / density, -by_beta / density
 
 
 def _unexpanded(array: np.ndarray) -> np.ndarray:
@@ -76,20 +75,30 @@ def _unexpanded(array: np.ndarray) -> np.ndarray:
     return array[tuple(slice(None if stride else 1) for stride in array.strides)]
 
 
-def call(function: Function, slopes: bool, dtype: np.dtype, *arguments: np.ndarray) -> Rows:
-    """`function` at z or p, α and β, which broadcast.
+def fill(function: Function, out: Rows, *arguments: np.ndarray) -> None:
+    """Put `function` of z or p, α and β in contiguous arrays of their common shape.
 
-    Slopes are finite in `dtype`, and 0 where the value is infinite, so that a point with no
-    weight in a loss does not spoil its gradient.
+    Slopes are finite in the arrays' type, and 0 where the value is infinite, so that a point with
+    no weight in a loss does not spoil its gradient.
     """
-    shape = np.broadcast(*arguments).shape
+    shape, limits = out[0].shape, np.finfo(out[0].dtype)
     z, alpha, beta = (np.asarray(_unexpanded(array), np.float64) for array in arguments)
     laws = (flat(a, a.shape if alpha.size == beta.size == 1 else shape) for a in (alpha, beta))
     points = Points(flat(z, shape), next(laws), next(laws), np.zeros(1), np.ones(1), False)
+    value, *slopes = rows = [a.reshape(-1) if limits.bits == 64 else np.empty(a.size) for a in out]
     with np.errstate(all="ignore"):
-        value, *others = rows = function(points, slopes)
-        if slopes and not (function is logpdf and value.min(initial=0) > _SAFE_LOG_DENSITY):
-            for row in others:
-                np.clip(row, np.finfo(dtype).min, np.finfo(dtype).max, out=row)
+        function(points, rows)
+        if not (function is logpdf and value.min(initial=0) > _SAFE_LOG_DENSITY):
+            for row in slopes:
+                np.clip(row, limits.min, limits.max, out=row)
                 row[np.isinf(value)], row[np.isnan(value)] = 0.0, np.nan
-        return [row.astype(dtype, copy=False).reshape(shape) for row in rows]
+        if limits.bits != 64:
+            for array, row in zip(out, rows, strict=True):
+                array[...] = row.reshape(shape)
+
+
+def call(function: Function, count: int, dtype: DTypeLike, *arguments: np.ndarray) -> Rows:
+    """As `fill`, in `count` new arrays."""
+    out = [np.empty(np.broadcast(*arguments).shape, dtype) for _ in range(count)]
+    fill(function, out, *arguments)
+    return out

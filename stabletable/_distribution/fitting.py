@@ -81,7 +81,14 @@ def _best_search(
         start = np.concatenate([[alpha, beta], np.zeros(free.size - 2)])
         return _search(Likelihood(table, values, design, unit, in_s1, free), start)
 
-    best = search(alpha, known.get("beta", 0.0))
+    try:
+        best = search(alpha, known.get("beta", 0.0))
+    except ValueError:
+        if not design.size or values.size > _SHORT or "alpha" in known:
+            raise
+        # A line that passes through a few of a short sample's values lures the search to small α.
+        alpha, unit = table.alpha_range[1], known.get("scale", 2 * unit)
+        best = search(alpha, known.get("beta", 0.0))
     # A short sample can have several maxima, and a wild value can pull α far from its start.
     ended = best.best[ALPHA]
     if values.size <= _SHORT or ended < 0.6 * alpha:
@@ -155,7 +162,7 @@ def fit(
         alpha=float(best[ALPHA]),
         beta=float(side * best[BETA] + 0.0),
         loc=centre + side * _location(likelihood, best, s1) - float(line.centres @ coefficients),
-        scale=likelihood.unit * math.exp(best[LOG_SCALE]),
+        scale=float(likelihood.unit * math.exp(best[LOG_SCALE])),
         stderr=dict(zip(NAMES, errors.tolist(), strict=False)),
         loglik=likelihood.value(best) - y.size * math.log(likelihood.unit),
         parameterization=parameterization,

@@ -10,7 +10,7 @@ from .._arguments import Values, check_placement, common_shape, flat, is_s1, rea
 from .._lookup.standard import offset
 from .._native.threads import in_pieces
 
-_PIECE = 1 << 15
+_PIECE, _RUN = 1 << 15, 1 << 19
 
 
 class Points(NamedTuple):
@@ -47,14 +47,14 @@ class Points(NamedTuple):
         alpha, beta, loc, scale = (a if a.size == 1 else a[which] for a in self[1:5])
         return Points(self.x[which], alpha, beta, loc, scale, self.s1)
 
-    def in_pieces(self, work: Callable[["Points", slice], object]) -> None:
+    def in_pieces(self, work: Callable[["Points", slice], object], piece: int = _PIECE) -> None:
         """Call `work` with each piece and its place, on all cores. Overflows are expected."""
 
         def quietly(place: slice) -> None:
             with np.errstate(all="ignore"):
                 work(self.part(place), place)
 
-        in_pieces(quietly, self.x.size, _PIECE, run_length=16)
+        in_pieces(quietly, self.x.size, piece, run_length=_RUN // piece)
 
     @property
     def is_scaled(self) -> bool:

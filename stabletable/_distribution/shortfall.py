@@ -24,8 +24,9 @@ _POWER_LAW = 1e14  # beyond it a heavy tail is its first term, to the table's ac
 # evenly in their logarithm until a heavy one is a power law, whose sum is geometric.
 _STEP, _FAR_SLOPE = 0.08, 5.0
 _PLACES = np.arange(-3.2, 10.8, _STEP)
-_DISTANCES = np.exp(_PLACES - np.exp(-_PLACES) + (_FAR_SLOPE - 1) * np.logaddexp(0, _PLACES - 4))
-_WIDTHS = _STEP * _DISTANCES * (1 + np.exp(-_PLACES) + (_FAR_SLOPE - 1) * expit(_PLACES - 4))
+_BEND = 3 * (_PLACES - 4)
+_DISTANCES = np.exp(_PLACES - np.exp(-_PLACES) + (_FAR_SLOPE - 1) * np.logaddexp(0, _BEND) / 3)
+_WIDTHS = _STEP * _DISTANCES * (1 + np.exp(-_PLACES) + (_FAR_SLOPE - 1) * expit(_BEND))
 # Shares of the way from 0 to q.
 _LOGITS = np.arange(-72.0, 20.0, 0.25)
 _SHARES, _SHARE_WIDTHS = expit(_LOGITS), 0.25 * expit(_LOGITS) * expit(-_LOGITS)

@@ -14,6 +14,7 @@ from .points import Points
 from .source import Source, check_ranges
 
 _NUMBER = float, int
+_PIECE = 1 << 17  # longer than others, since there is little to keep in the cache
 
 
 class Quantity(NamedTuple):
@@ -66,5 +67,5 @@ def evaluate(
         if not log:
             np.exp(values, out=values)
 
-    points.in_pieces(work)
+    points.in_pieces(work, _PIECE)
     return points.shaped(out)

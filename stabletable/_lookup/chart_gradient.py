@@ -6,10 +6,9 @@ Beside α = 2 and |β| = 1 the log density is steep, but each of a chart's terms
 import math
 import sys
 
-import numpy as np
-
+from .._integral import contour
 from .._integral.tangent import excess, tangent
-from .._native.elementary import exp, log, sin
+from .._native.elementary import exp, log
 from .._native.jit import helper, inline
 from .._native.memory import Doubles, advance, stack
 from .charts import (
@@ -53,11 +52,10 @@ _VALUE, _BY_POINT, _BY_ALPHA, _BY_BETA, _ROOM = range(9 * BLOCK, 14 * BLOCK, BLO
 
 _LARGEST = sys.float_info.max  # a steeper slope is given as this
 _SERIES_BELOW = 1e-4  # of a term that cancels in its closed form
-# Where x and d log f / d log x are both this small, the peak chart's error would show in the
-# slope. It is larger in the chart's last stretch of α.
-_FLAT_TOP, _FLAT_TOP_BY_SEAM, _BY_SEAM = 4e-3, 0.04, 0.62
-_NODES, _TERMS_ROOM = 32, 64  # of the contour, evaluated together
-_NEARLY_ONE = 1.0 - 1e-7  # of β: beyond it the contour's integrals cancel, and their ratio stays
+_FLAT_TOP = 4e-3  # of both x and d log f / d log x: under it the peak chart's error would show
+_BY_SEAM = 0.65, 0.77  # the α at which both charts are stretched furthest
+_LEAST_LOG_DENSITY = -24.0  # at which the contour's integrals keep enough digits
+_NEARLY_ONE = 1.0 - 1e-10  # of β: beyond it the contour's integrals cancel, and their ratio stays
 
 
 @inline
@@ -163,53 +161,42 @@ def _peak_slopes(block: Doubles, count: int, work: Doubles) -> None:
 
 
 @inline
-def _sin(x: float) -> float:
-    """For any x, but with an absolute error that grows with it."""
-    turns = np.rint(x / math.pi)
-    size = sin(min(max(x - math.pi * turns, -2.0), 2.0))
-    return size if 0.5 * turns == np.rint(0.5 * turns) else -size
+def _move_zeta(work: Doubles, k: int, beta: float, tan: float, by_skew: float) -> None:
+    """From slopes at a fixed S1 abscissa to slopes at a fixed S0 one."""
+    work[_BY_ALPHA + k] += _times(by_skew, beta * 0.5 * math.pi * (1.0 + tan * tan))
+    work[_BY_BETA + k] += _times(by_skew, tan)
 
 
 @helper
-def _slope_on_top(x: float, alpha: float, beta: float) -> float:
-    """d log f / dx for a small x >= 0 in S1, where the peak chart, which runs in log x, is flat.
-
-    It is the ratio of two Fourier integrals, each by the trapezoid rule along the ray on which
-    both of its exponents decay alike.
-    """
-    if x == 0.0 and beta == 0.0:
-        return 0.0
-    tan, beta = math.tan(0.5 * math.pi * alpha), min(beta, _NEARLY_ONE)
-    angle = math.atan2((1.0 + beta) * tan, 1.0 - beta * tan * tan) / (1.0 + alpha)
-    log_secant = 0.5 * math.log1p(beta * tan * beta * tan)
-    cosine, sine, step = math.cos(angle), math.sin(angle), 0.16 * alpha * (0.5 * math.pi - angle)
-    terms, density, slope = stack(_TERMS_ROOM), 0.0, 0.0
-    for first in range(int(-3.5 / step), int(5.5 / step), _NODES):
-        for k in range(_NODES):
-            squeeze = exp(-(first + k) * step)
-            log_power = (first + k) * step - squeeze
-            power, radius = exp(log_power), exp((log_power - log_secant) / alpha)
-            size = (1.0 + squeeze) * radius * exp(-(x * radius + power) * cosine)
-            phase = (power - x * radius) * sine + angle
-            terms[k], terms[_NODES + k] = size * _sin(phase), size * radius * _sin(phase + angle)
-        for k in range(_NODES):
-            density += terms[k]
-            slope -= terms[_NODES + k]
-    return slope / density
-
-
-@helper
-def _finish_peak(s1_below: float, block: Doubles, count: int, work: Doubles) -> None:
-    """Mend the slope on the peak's flat top, and let ζ move for abscissae that came in S0."""
+def _mend_body(block: Doubles, count: int, work: Doubles) -> None:
+    """Integrate where the chart is too coarse for slopes: on a light tail's front by the seam."""
     for k in range(count):
-        x, flat = block[POINT + k], _FLAT_TOP if block[ALPHA + k] < _BY_SEAM else _FLAT_TOP_BY_SEAM
+        alpha, beta = block[ALPHA + k], block[BETA + k]
+        if alpha < _BY_SEAM[1] and beta < -0.85 and work[_VALUE + k] > _LEAST_LOG_DENSITY:
+            tan = math.tan(0.5 * math.pi * alpha)
+            x = -(block[POINT + k] + beta * tan)
+            if 0.0 < x < 1.0:
+                by_x, by_alpha, by_beta = contour.slopes(x, alpha, -beta)
+                work[_BY_POINT + k], work[_BY_ALPHA + k] = -by_x, by_alpha
+                work[_BY_BETA + k] = -by_beta
+                _move_zeta(work, k, beta, tan, -by_x)
+
+
+@helper
+def _mend_peak(s1_below: float, block: Doubles, count: int, work: Doubles) -> None:
+    """Integrate beside the peak by the seam, and on the flat top, since the chart has no x = 0."""
+    for k in range(count):
+        x, alpha, beta = block[POINT + k], block[ALPHA + k], block[BETA + k]
+        flat, by_seam = _FLAT_TOP * (10.0 if alpha > 0.6 else 1.0), alpha > _BY_SEAM[0]
         if x < flat and abs(x * work[_BY_POINT + k]) < flat:
-            work[_BY_POINT + k] = _slope_on_top(x, block[ALPHA + k], block[BETA + k])
+            by_x = contour.slopes(x, alpha, min(beta, _NEARLY_ONE))[0]
+            work[_BY_POINT + k] = 0.0 if x == 0.0 and beta == 0.0 else by_x
+        elif by_seam and beta < 0.3 and x < (1.5 if beta < 0.0 else 0.3):
+            found = contour.slopes(x, alpha, beta)
+            work[_BY_POINT + k], work[_BY_ALPHA + k], work[_BY_BETA + k] = found
     for k in range(count):
-        tan = tangent(block[ALPHA + k])[0]
         by_skew = 0.0 if block[ALPHA + k] < s1_below else work[_BY_POINT + k]
-        work[_BY_ALPHA + k] += _times(by_skew, block[BETA + k] * 0.5 * math.pi * (1.0 + tan * tan))
-        work[_BY_BETA + k] += _times(by_skew, tan)
+        _move_zeta(work, k, block[BETA + k], tangent(block[ALPHA + k])[0], by_skew)
 
 
 @helper
@@ -234,9 +221,10 @@ def complete_gradients(
             _weigh(table, chart, block, whole, work)
             if chart == BODY:
                 _body_slopes(block, whole, work)
+                _mend_body(block, whole, work)
             else:
                 _peak_slopes(block, whole, work)
-                _finish_peak(s1_below, block, whole, work)
+                _mend_peak(s1_below, block, whole, work)
             for k in range(count):
                 index, value = int(block[INDEX + k]), work[_VALUE + k]
                 known = 1.0 if value > -math.inf else math.nan

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from .._integral.tangent import plus_skew, tangent
 from .._native.elementary import atan, exp, log, log1p
 from .._native.jit import helper, inline
-from .._native.memory import Doubles, advance, stack
+from .._native.memory import SCAN, Doubles, advance, first_above, stack
 from .charts import SEAM
 from .layout import BODY, DENSITY, PEAK, Points, covers
 from .parts import (
@@ -110,14 +110,6 @@ def _finish(chart: int, kind: int, block: Doubles, count: int) -> None:
 
 
 @inline
-def _any_above(marks: Doubles, limit: float) -> bool:
-    found = False
-    for k in range(GROUP):
-        found |= not marks[k] <= limit
-    return found
-
-
-@inline
 def _enqueue(block: Doubles, k: int, index: int, point: tuple[float, ...], share: float) -> int:
     block[INDEX + k], block[_SHARE + k] = index, share
     block[POINT + k], block[ALPHA + k], block[BETA + k] = point
@@ -145,23 +137,22 @@ def fill_queues(
     in_body = in_peak = 0
     valid = True
     while i < size and in_body < BLOCK - (kind != DENSITY) and in_peak < BLOCK:
-        if i % GROUP == 0 and i + GROUP <= size and not _any_above(advance(marks, i), limit):
-            i += GROUP
+        if marks[i] <= limit:
+            i += first_above(advance(marks, i), limit) if i + SCAN <= size else 1
             continue
-        if not marks[i] <= limit:
-            z, alpha, beta = points[0][i], points[1][i * step], points[2][i * step]
-            share = 1.0 if kind == DENSITY else marks[i]
-            if not covers(table, alpha, beta):
-                valid = False
-            elif math.isnan(z):
-                pass
-            elif alpha < SEAM:
-                in_peak = _enqueue(peak, in_peak, i, (z, alpha, beta), share)
-            elif kind == DENSITY or abs(z) >= BRIDGE:
-                in_body = _enqueue(body, in_body, i, (z, alpha, beta), share)
-            else:
-                in_body = _enqueue(body, in_body, i, (-BRIDGE, alpha, beta), 1.0)
-                in_body = _enqueue(body, in_body, i, (BRIDGE, alpha, beta), 0.5 + 0.5 * z / BRIDGE)
+        z, alpha, beta = points[0][i], points[1][i * step], points[2][i * step]
+        share = 1.0 if kind == DENSITY else marks[i]
+        if not covers(table, alpha, beta):
+            valid = False
+        elif math.isnan(z):
+            pass
+        elif alpha < SEAM:
+            in_peak = _enqueue(peak, in_peak, i, (z, alpha, beta), share)
+        elif kind == DENSITY or abs(z) >= BRIDGE:
+            in_body = _enqueue(body, in_body, i, (z, alpha, beta), share)
+        else:
+            in_body = _enqueue(body, in_body, i, (-BRIDGE, alpha, beta), 1.0)
+            in_body = _enqueue(body, in_body, i, (BRIDGE, alpha, beta), 0.5 + 0.5 * z / BRIDGE)
         i += 1
     return i, (in_body, in_peak), valid
 

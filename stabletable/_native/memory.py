@@ -10,9 +10,10 @@ from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-from .vectors import Definition, Vectors
+from .vectors import LONG, Definition, Vectors
 
 Doubles = Any  # a pointer to float64, indexed like an array
+SCAN = 32  # numbers that `first_above` reads
 _POINTER = types.CPointer(types.float64)
 
 
@@ -83,3 +84,22 @@ def prefetch(typing_context: Context, pointer: types.Type) -> Definition:
         return context.get_dummy_value()
 
     return types.none(_POINTER), generate
+
+
+@intrinsic
+def first_above(typing_context: Context, pointer: types.Type, limit: types.Type) -> Definition:
+    """The index of the first of `SCAN` numbers that is above the limit or NaN, or else `SCAN`."""
+
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
+        vectors = Vectors(builder)
+        values = vectors.load(arguments[0], LONG(0), SCAN)
+        above = builder.fcmp_unordered(">", values, vectors.spread(arguments[1], SCAN))
+        bits = builder.bitcast(above, ir.IntType(SCAN))
+        return builder.zext(builder.cttz(bits, ir.IntType(1)(0)), LONG)
+
+    return types.intp(_POINTER, types.float64), generate

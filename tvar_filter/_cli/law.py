@@ -68,6 +68,6 @@ def describe(options: Namespace, reading: Reading, fit: stabletable.Fit) -> tupl
 def draw_law(options: Namespace, reading: Reading, fit: stabletable.Fit, file: io.BytesIO) -> None:
     from tvar_filter._plotting.law import plot_law
 
-    name = str(reading.series.name) + " less its regressors' part" * bool(fit.coefficients.size)
+    name = "values less the regressors' part" if fit.coefficients.size else str(reading.series.name)
     title = f"{PurePath(reading.file).name}: stable law, α {fit.alpha:.3g}, β {fit.beta:.2g}"
     plot_law(table_of(options), fit, file, name, title)

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
 
 _BINS, _MOST_POINTS = 60, 2000
 _BULK = 12.0  # scales to each side of the location, at most, in the density's panel
-_KOLMOGOROV = 1.358  # the 95% point of √n times the largest gap between two cdfs
 
 
 def _thinned(count: int) -> np.ndarray:
@@ -45,16 +44,14 @@ def plot_law(
     expected, observed = ((values[shown] - centre) / fit.scale for values in points[:2])
     quantiles.plot(expected, expected, color=canvas.BLUE)
     quantiles.plot(expected, observed, ".", color="black", markersize=3)
-    quantiles.set_xscale("symlog", linthresh=1, linscale=0.5)
-    quantiles.set_yscale("symlog", linthresh=1, linscale=0.5)
+    quantiles.set_xscale("symlog", linthresh=1)
+    quantiles.set_yscale("symlog", linthresh=1)
     quantiles.locator_params(numticks=5)
     quantiles.set_xlabel("the law's, in scales from its median")
     canvas.style(quantiles, "the sample's quantiles")
 
-    reach = _KOLMOGOROV / np.sqrt(count)
-    gaps.axhspan(-reach, reach, color=canvas.ORANGE, alpha=0.3, lw=0, label="95%, for a known law")
+    gaps.axhline(0, color=canvas.BLUE)
     canvas.line(gaps, points.probabilities, points.probabilities - points.cdf, color="black", lw=1)
     gaps.set(xlim=(0, 1), xlabel="probability")
     canvas.style(gaps, "the sample's cdf less the law's")
-    canvas.legend(gaps)
     return canvas.finish(figure, title, path)
