@@ -37,6 +37,7 @@ __all__ = [
 
 _CHUNK = 1024
 _Z, _ALPHA, _BETA, _OUT, _BY_Z, _BY_ALPHA, _BY_BETA, _ROOM = range(0, 8 * _CHUNK, _CHUNK)
+_SEARCH_ROOM = quantiles.ROOM  # numba takes a global for a constant, but not a module's attribute
 
 
 # The copies cost little, and let arrays be strided and an output be one of the inputs.
@@ -100,7 +101,7 @@ def logpdf_and_gradient(
 @jit
 def ppf(data: np.ndarray, p: float, alpha: float, beta: float) -> float:
     """The z at which the cdf is p; NaN if p is outside [0, 1]."""
-    rows, out = stack(quantiles.ROOM), stack(1)
+    rows, out = stack(_SEARCH_ROOM), stack(1)
     rows[quantiles.P], rows[quantiles.ALPHA], rows[quantiles.BETA] = p, alpha, beta
     quantiles.guess(doubles(data), False, rows, 1)
     quantiles.solve(doubles(data), False, rows, 1, None, None, out)
@@ -160,7 +161,7 @@ def ppf_batch(
     """Fill `out` with quantiles."""
     if not len(p) == len(alpha) == len(beta) == len(out):
         raise ValueError("p, alpha, beta and out must have one length")
-    rows, results = stack(quantiles.ROOM), stack(_CHUNK)
+    rows, results = stack(_SEARCH_ROOM), stack(_CHUNK)
     for start in range(0, len(p), quantiles.BATCH):
         count = min(quantiles.BATCH, len(p) - start)
         _copy_in(p, start, count, advance(rows, quantiles.P))

@@ -80,7 +80,8 @@ class LevyStable(_SciPysLaw):
         ranges = {"alpha": table.alpha_range, "beta": table.beta_range}
         return [_ShapeInfo(name, False, ends, (True, True)) for name, ends in ranges.items()]
 
-    def _get_support(self, alpha: ArrayLike, beta: ArrayLike) -> tuple[Values, Values]:
+    def _get_support(self, alpha: ArrayLike, beta: ArrayLike, **_: object) -> tuple[Values, Values]:
+        """`scipy.stats.truncate` passes its own parameters too."""
         alpha, beta = np.asarray(alpha, float), np.asarray(beta, float)
         with np.errstate(all="ignore"):
             end = 0.0 if is_s1(self.parameterization) else -beta * tan_half_pi(alpha)
