@@ -8,7 +8,7 @@ from .._integral.tangent import HALF_PI, excess, tangent
 from .._native.elementary import exp, log, sin
 from .._native.jit import inline, jit
 
-_CANCELS = 0.1  # of |α − 1|: within it, S0 is not S1 less its shift, since both are huge
+CANCELS = 0.1  # of |α − 1|: within it, S0 is not S1 less its shift, since both are huge
 
 
 @inline
@@ -37,7 +37,7 @@ def draw(angle: float, wait: float, alpha: float, skew: float, s1: bool) -> floa
     exponent = -gap / alpha * log(lever / (wait * cosine))
     power = exp(exponent)
     stretch, sine = power / cosine, _sin(alpha * angle)
-    if alpha == 1.0 if s1 else abs(gap) < _CANCELS:
+    if alpha == 1.0 if s1 else abs(gap) < CANCELS:
         turn = -2.0 * _sin(0.5 * (alpha + 1.0) * angle) * sin(0.5 * gap * angle)
         return sine * stretch + skew * (_expm1(exponent, power) + turn * stretch)
     return (sine + skew * _cos(alpha * angle)) * stretch - (0.0 if s1 else skew)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from stabletable import rvs
+from stabletable import kernels, rvs
+from stabletable._distribution import sampling
 
 
 @pytest.mark.parametrize("parameterization", ["S0", "S1"])
@@ -34,3 +35,35 @@ def test_shapes_and_seeds():
         rvs([1, 2], size=3)
     with pytest.raises(ValueError, match=r"alpha must be in \(0, 2\]"):
         rvs(0)
+
+
+@pytest.mark.parametrize(
+    ("alpha", "beta"), [(0.05, 1), (0.6, -0.3), (0.93, 1), (1.5, -1), (2, 0.5)]
+)
+def test_a_seed_gives_the_textbook_draws(alpha, beta):
+    rng = np.random.default_rng(3)
+    angle, wait = rng.uniform(-np.pi / 2, np.pi / 2, 2000), rng.standard_exponential(2000)
+    skew = beta * np.tan(np.pi * alpha / 2)
+    turned = alpha * angle + np.arctan(skew)
+    wanted = np.sin(turned) * (np.hypot(1, skew) / np.cos(angle)) ** (1 / alpha)
+    wanted *= (np.cos(angle - turned) / wait) ** (1 / alpha - 1)
+    for alphas in (alpha, np.full(2000, alpha)):
+        found = rvs(alphas, beta, size=2000, seed=3, parameterization="S1")
+        np.testing.assert_allclose(found, wanted, rtol=1e-9)
+    np.testing.assert_allclose(rvs(alpha, beta, size=2000, seed=3), wanted - skew, 1e-9, 1e-12)
+
+
+@pytest.mark.parametrize("parameterization", ["S0", "S1"])
+@pytest.mark.parametrize("alpha", [0.05, 0.6, 0.93, 1, 1 + 1e-9, 1.5, 2, np.linspace(0.1, 2, 20)])
+def test_compiled_draws_are_the_plain_ones(monkeypatch, alpha, parameterization):
+    for beta in (-1, 0, 0.4):
+        law = alpha, beta, 0, 3, (100, 20), 5, parameterization
+        plain = rvs(*law)
+        with monkeypatch.context() as patch:
+            patch.setattr(sampling, "_FEW", 0)
+            np.testing.assert_allclose(rvs(*law), plain, rtol=1e-11, atol=1e-12)
+
+
+def test_the_kernel():
+    assert kernels.rvs(np.random.default_rng(4), 1.0, 0.7) == pytest.approx(rvs(1, 0.7, seed=4))
+    assert np.isnan(kernels.rvs(np.random.default_rng(4), 2.1, 0.0))
