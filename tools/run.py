@@ -2,6 +2,7 @@
 
 python tools/run.py demo [options of the demo]
 python tools/run.py test [options of pytest]
+python tools/run.py frameworks    install JAX, NumPyro and PyTorch, so that their tests run too
 """
 
 import hashlib
@@ -14,6 +15,9 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+INSTALL = "pip", "install", "--quiet", "--disable-pip-version-check"
+# pip takes this version's CPU build wherever its settings offer one, and otherwise the usual build.
+TORCH = "torch==2.13.0"
 
 
 def python(*arguments: str, folder: Path = ROOT) -> None:
@@ -30,7 +34,7 @@ def set_up(extra: str) -> None:
     print(f"Setting up {ENVIRONMENT}; this takes a minute or two, once.", file=sys.stderr)
     if not any(ENVIRONMENT.glob("installed-*")):
         venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
-    python("pip", "install", "--quiet", "--disable-pip-version-check", "--editable", f".[{extra}]")
+    python(*INSTALL, "--editable", f".[{extra}]")
     stamp.write_text(wanted)
 
 
@@ -47,6 +51,12 @@ def main() -> None:
         python("ruff", "format", "--check", ".")
         python("mypy")
         python("pytest", "--numprocesses=2", "--dist=loadfile", *options)
+    elif task == ["frameworks"]:
+        set_up("dev")
+        python(*INSTALL, TORCH)
+        set_up("jax")
+        # A broken install must fail here, since its tests would only skip.
+        subprocess.run([PYTHON, "-c", "import stabletable.jax, stabletable.torch"], check=True)
     else:
         sys.exit(__doc__)
 

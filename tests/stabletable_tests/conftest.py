@@ -25,3 +25,10 @@ def reference(request):
     if request.param == "ours":
         return _read(Path(__file__).with_name("reference.csv"))
     return _read(request.getfixturevalue("shared") / "reference" / "reference_dev.csv")
+
+
+@pytest.fixture(scope="session")
+def needs():
+    """Import JAX, NumPyro or PyTorch, or skip."""
+    reason = "{} is too large for the usual test run; `python tools/run.py frameworks` installs it"
+    return lambda name: pytest.importorskip(name, reason=reason.format(name))
