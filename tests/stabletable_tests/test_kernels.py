@@ -117,3 +117,13 @@ def test_on_a_processor_without_avx_and_with_no_cache(table, tmp_path):
     found = run(script, NUMBA_CPU_NAME="generic", NUMBA_CACHE_LOCATOR_CLASSES="IPythonCacheLocator")
     wanted = [table.logpdf(*points), table.logpdf(points[0], 1.5), table.logcdf(*points)]
     assert error(np.array(found), np.concatenate(wanted)).max() < 1e-10
+
+
+def test_quantiles(table):
+    rng = np.random.default_rng(3)
+    p, (_, alpha, beta) = rng.random(1200), draw("corners", 1200, rng)
+    wanted = table.ppf(p, alpha, beta)
+    assert kernels.ppf(table.data, p[5], alpha[5], beta[5]) == pytest.approx(wanted[5], rel=1e-10)
+    p[0], alpha[1], p[2], wanted[:3] = 1.5, 2.5, np.nan, np.nan
+    kernels.ppf_batch(table.data, p, alpha, beta, p)
+    np.testing.assert_allclose(p, wanted, rtol=1e-10)

@@ -68,3 +68,25 @@ def test_impossible_parameters_give_nan():
     found = levy_stable.pdf(0, [1.5, 2.5, 1.5, 1], [0, 0, 2, 0], scale=[1, 1, 1, -1])
     assert np.isnan(found).tolist() == [False, True, True, True]
     assert np.isnan(levy_stable.ppf(2, 1.5, 0))
+
+
+def test_a_one_sided_law_has_an_end(parameterization):
+    end = 3 if parameterization == "S1" else 1
+    assert levy_stable.ppf(0, 0.5, 1, 3, 2) == end
+    assert levy_stable(0.5, 1, 3, 2).support() == (end, np.inf)
+    assert levy_stable.isf(0, 0.5, -1, -3, 2) == -end
+    assert levy_stable.ppf(0, [1, 0.5], [1, 0.99]).tolist() == [-np.inf, -np.inf]
+
+
+def test_scipys_general_fit():
+    sample = levy_stable.rvs(1.4, 0.5, size=200, random_state=2)
+    found = stats.fit(levy_stable, sample)
+    assert found.params[:2] == pytest.approx(
+        levy_stable.fit(sample, floc=0, fscale=1)[:2], abs=0.01
+    )
+
+
+def test_a_censored_fit_needs_no_guess():
+    sample = levy_stable.rvs(1.4, 0.5, 2, 3, 1500, random_state=3)
+    censored = stats.CensoredData.right_censored(np.minimum(sample, 12), sample > 12)
+    assert levy_stable.fit(censored) == pytest.approx(levy_stable.fit(sample), rel=0.15)

@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 import stabletable
 from stabletable import direct
 from stabletable._building.regions import REGIONS, draw, error
+from stabletable._lookup.layout import TAIL
+from stabletable._lookup.standard import look_up, route
 
 METHODS = ["logpdf", "pdf", "logcdf", "cdf", "logsf", "sf", "ppf", "isf"]
 alphas = st.floats(0.1, 2) | st.sampled_from([0.5, 0.7, 1.0])
@@ -174,9 +176,42 @@ def test_a_pickled_table_is_small(table):
 def test_the_package_stands_alone():
     code = (
         "import sys, stabletable as s; s.load().fit(s.rvs(1.5, size=50, seed=0)); s.kernels;"
-        "print(*{'pandas', 'matplotlib', 'scipy.stats', 'tvar_filter'} & set(sys.modules))"
+        "print(*{'pandas', 'matplotlib', 'scipy.stats', 'tvar_filter', 'jax', 'torch'}"
+        " & set(sys.modules))"
     )
     output = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, env=os.environ, check=True
     )
     assert output.stdout.strip() == b""
+
+
+@pytest.mark.parametrize("parameterization", ["S0", "S1"])
+@pytest.mark.parametrize("law", [(1.5, 0.3), (2, 0), (1, -1), (0.6, 0.9), (0.15, 1)])
+def test_many_quantiles_of_one_law(table, law, parameterization):
+    p = np.concatenate([np.linspace(0, 1, 3001), np.geomspace(1e-300, 0.5, 100), [1 - 1e-15]])
+    found = table.ppf(p, *law, parameterization=parameterization)
+    each = table.ppf(p, np.full(p.size, law[0]), law[1], parameterization=parameterization)
+    np.testing.assert_allclose(found, each, rtol=1e-9, atol=1e-11 * (parameterization == "S0"))
+    if law[0] > 0.5:
+        back = table.cdf(found, *law, parameterization=parameterization)
+        np.testing.assert_allclose(back[:3001], p[:3001], rtol=1e-10)
+
+
+@pytest.mark.parametrize("law", [(1.5, 0.3), (1.99, -0.9), (0.9, 1), (0.55, 0.4)])
+def test_the_cdf_has_no_step_where_its_shortcut_ends(table, law):
+    z = np.sinh(np.linspace(-7.7, 7.7, 2001))
+    routes = route(), route(shortcuts=False)
+
+    def on_charts(z):
+        found = [look_up(table.data, TAIL, way, z, *np.array(law)[:, None]) for way in routes]
+        return found[0] == found[1]
+
+    ends = np.flatnonzero(np.diff(on_charts(z)))
+    low, high = z[ends], z[ends + 1]
+    assert ends.size >= 4
+    for _ in range(50):
+        middle = (low + high) / 2
+        low, high = np.where(on_charts(middle) == on_charts(low), (middle, high), (low, middle))
+    margin = 1e-6 * np.maximum(np.abs(low), 1e-3)
+    logs = table.logcdf(low[:, None] + margin[:, None] * np.linspace(-1, 1, 2001), *law)
+    assert (np.diff(logs) >= 3e-14 * logs[:, 1:]).all()

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+from stabletable import direct, kernels
+from stabletable._building.regions import REGIONS, draw, error
+
+
+def slope_of_the_integral(points, row, step):
+    """A difference of second order, which looks inwards from the domain's edge."""
+    way = np.where(points[row] + 3 * step > [np.inf, 2, 1][row], -1, 1)
+    step = (points[row] + way * step) - points[row]
+    f = [direct.logpdf(*points + np.eye(3)[row][:, None] * k * step) for k in range(3)]
+    return (2 * f[1] - 1.5 * f[0] - 0.5 * f[2]) / step
+
+
+def check(table, points, longest_step=1e-5):
+    value, gradient = table.logpdf_and_gradient(*points)
+    assert error(value, table.logpdf(*points)).max() < 1e-12
+    inside = value > -np.inf
+    assert np.isnan(np.array(gradient)[:, ~inside]).all()
+    points, gradient = points[:, inside], np.array(gradient)[:3, inside]
+    assert np.isfinite(gradient).all()
+    for row, found in enumerate(gradient):
+        step = longest_step * (1 + (row == 0) * np.abs(points[0]))
+        with np.errstate(all="ignore"):
+            step = np.minimum(step, 1e-4 * np.maximum(10, -value[inside]) / np.abs(found))
+            coarse, wanted = (slope_of_the_integral(points, row, step / k) for k in (1, 3))
+        # A slope of 1e100 cannot be had from differences.
+        sure = (error(coarse, wanted) < 5e-5) & np.isfinite(wanted)
+        assert sure.mean() > 0.8
+        assert error(found, wanted)[sure].max() < 1e-3
+
+
+@pytest.mark.parametrize("region", REGIONS)
+def test_against_the_integral(table, region):
+    check(table, draw(region, 500, np.random.default_rng(0)))
+
+
+def test_where_the_splines_are_stretched(table):
+    rng = np.random.default_rng(1)
+    alpha, beta = rng.choice([0.69, 0.7 - 1e-12, 0.7, 0.73], 1500), 1 - rng.random(1500) ** 3
+    z = rng.uniform(-0.8, 0.6, 1500) - beta * np.tan(np.pi / 2 * alpha)
+    check(table, np.array([z, alpha, beta]))
+    check(table, np.array([np.linspace(-5.3, -4.7, 50), np.full(50, 2), np.full(50, 0.75)]))
+
+
+def test_on_top_of_a_narrow_peak(table):
+    x = np.geomspace(1e-8, 1e-2, 40)
+    for alpha in (0.25, 0.4, 0.6):
+        check(table, np.array([x, np.full(40, alpha), np.zeros(40)]), 1e-7)
+
+
+def test_a_slope_past_the_largest_double_stays_finite(table):
+    z, alpha, beta = np.meshgrid([-1e3, -60, -8, 0, 1e100], [1, 1.3, 2], [-1, 0, 1])
+    value, gradient = table.logpdf_and_gradient(z, alpha, beta)
+    assert np.isfinite(np.array(gradient)[:, np.isfinite(value)]).all()
+    assert table.logpdf_gradient(60.0, 2).alpha < -1e300
+
+
+@pytest.mark.parametrize("law", [(1.5, -0.3), (2, 0), (0.8, 0.99), (0.3, -1)])
+def test_one_law_for_all_points_changes_nothing(table, law):
+    z = np.sinh(np.linspace(-9, 9, 300))
+    one, each = (table.logpdf_gradient(z, law[0] * ones, law[1]) for ones in (1, np.ones(300)))
+    np.testing.assert_allclose(one, each, rtol=1e-9, atol=1e-11)
+
+
+def test_the_kernels(table):
+    z, alpha, beta = draw("corners", 1500, np.random.default_rng(2))
+    value, gradient = table.logpdf_and_gradient(z, alpha, beta)
+    wanted, found = np.array([value, *gradient[:3]]), np.empty((4, 1500))
+    alpha[0], wanted[:, 0] = 2.5, np.nan
+    kernels.logpdf_and_gradient_batch(table.data, z, alpha, beta, found)
+    np.testing.assert_allclose(found, wanted, rtol=1e-9, atol=1e-11)
+    points = zip(z, alpha, beta, strict=True)
+    found = np.array([kernels.logpdf_and_gradient(table.data, *point) for point in points]).T
+    np.testing.assert_allclose(found, wanted, rtol=1e-9, atol=1e-11)
+    with pytest.raises(ValueError, match="one length"):
+        kernels.logpdf_and_gradient_batch(table.data, z, alpha, beta, np.empty((3, 1500)))
