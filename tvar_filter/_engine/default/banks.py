@@ -7,7 +7,7 @@ from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.gaussians import blend, pool
 from tvar_filter._engine.default.prior import LEAST_WEIGHT, MEMBERS
 from tvar_filter._engine.default.state import Bank, Belief, Gaussians, Members, each
-from tvar_filter._engine.default.workspace import Schedule
+from tvar_filter._engine.default.workspace import Hazards
 
 
 @inline
@@ -67,12 +67,12 @@ def transfer(
 
 
 @compact
-def admit(bank: Bank, ours: Schedule, weight: Members, theirs: Schedule, rows: int) -> Members:
-    """Add the newborns' weights. `weight` is the other bank's. Returns the new weights."""
-    staying, after = 1.0 - rows * total(ours.arrival + theirs.hazard), each(0.0)
-    weights, hazards = spilled(weight), spilled(theirs.hazard)
+def admit(bank: Bank, ours: Hazards, weight: Members, theirs: Hazards, rows: int) -> Members:
+    """Add the births of so many rows. `weight` is the other bank's. Returns the new weights."""
+    staying, after = 1.0 - rows * total(ours.either + theirs.alone), each(0.0)
+    weights, alone = spilled(weight), spilled(theirs.alone)
     for k in range(MEMBERS):
-        born = ours.hazard * weights[k] + hazards[k] * bank.weight + ours.together[k]
+        born = ours.alone * weights[k] + alone[k] * bank.weight + ours.together[k]
         bank.joint[k] = staying * bank.joint[k] + rows * born
         after += bank.joint[k]
     return after

@@ -35,8 +35,9 @@ def _learn_linear(run: Run, belief: Belief) -> None:
 
     slope = clip(-answer(run, 0, BY_Z), -prior.STEEPEST, prior.STEEPEST)
     bend = maximum(slope * fit.z + belief.information, 0.0) / (1.0 + fit.z * fit.z)
-    seen = total(belief.linear.weight * heavy * slope * slope)
-    belief.information += prior.INFORMATION_RATE * (seen - belief.information)
+    # On average a log density's bend is its slope squared, whatever the law.
+    short = total(belief.linear.weight * heavy * (slope * slope - bend))
+    belief.information = max(belief.information + prior.INFORMATION_RATE * short, 0.0)
     # A peak sharper than the Gaussian's would teach a doubtful member more than there is to know.
     sharpness = maximum(model.core * bend - 1.0, 0.0)
     sharpness += prior.TAIL_DAMPING * (2.0 - fit.tail_index) * model.core * bend

@@ -137,11 +137,14 @@ def _give_birth(run: Run, belief: Belief, row: Regression, noise: float, dated: 
     pool(law.gaussians, counted(law.weight), run.pooled_noise, run.apart)
     _jump_linear(model, run.pooled_linear, belief, row, noise)
     _jump_noise(model, run.pooled_noise, belief)
-    after = admit(linear, model.linear, law.weight, model.noise, belief.waited)
-    law_after = admit(law, model.noise, linear.weight, model.linear, belief.waited)
+    hazards = model.linear.prompted if belief.is_surprised else model.linear.routine
+    law_hazards = model.noise.prompted if belief.is_surprised else model.noise.routine
+    after = admit(linear, hazards, law.weight, law_hazards, belief.waited)
+    law_after = admit(law, law_hazards, linear.weight, hazards, belief.waited)
     for which in range(2):
         bank, schedule = (law, model.noise) if which else (linear, model.linear)
-        arriving, weight = belief.waited * schedule.arrival, law_after if which else after
+        arriving = belief.waited * (law_hazards if which else hazards).either
+        weight = law_after if which else after
         newborn = run.pooled_noise if which else run.pooled_linear
         blend(bank.gaussians, (1.0 - total(arriving)) * bank.weight, newborn, arriving, run.apart)
         if dated:
@@ -168,7 +171,9 @@ def _age(run: Run, belief: Belief, which: int, dated: bool) -> None:
             pooled,
             run.apart,
         )
-    for k in range(MEMBERS - 1, schedule.steady - 1, -1):  # heirs come later, and move on first
+    # After a surprise the newborns wait, or they would be merged before the values tell them apart.
+    youngest = schedule.steady + schedule.newborn * belief.is_surprised
+    for k in range(MEMBERS - 1, youngest - 1, -1):  # heirs come later, and move on first
         if belief.time & (schedule.span[k] - 1) == 0:
             heir = schedule.heir[k]
             heirs = schedule.is_member[heir] if heir else schedule.share

@@ -93,7 +93,6 @@ NOISE = {
     "still": Noise(0.25),
     "slow": Noise(0.2, scale_walk=2e-3, scale_bend=1e-4, first_walk=1e-3, second_walk=2e-3),
     "bending": Noise(0.15, scale_walk=1e-2, scale_bend=4e-4, first_walk=2e-3, second_walk=4e-3),
-    "easing": Noise(0.08, scale_walk=1e-3, scale_bend=2e-5, first_walk=3e-3, second_walk=3e-3),
     "reshaping": Noise(0.1, scale_walk=5e-3, first_walk=8e-3, second_walk=1.5e-2),
     "wandering": Noise(0.08, scale_walk=4e-2, scale_bend=1e-3, first_walk=6e-3, second_walk=1.2e-2),
     "flickering": Noise(0.08, scale_walk=1e-2, burst_step=0.05, first_walk=1e-3, second_walk=1e-3),
@@ -101,6 +100,9 @@ NOISE = {
     "stormy": Noise(0.06, scale_walk=5e-2, burst_step=0.18, first_walk=2e-3, second_walk=2e-3),
     "jump": _YOUNG_NOISE._replace(
         span=8, heir="under 16", scale_jump=0.7, shape_kept=0.7, first_jump=0.15, second_jump=0.25
+    ),
+    "rescaling": _YOUNG_NOISE._replace(
+        span=8, heir="under 16", scale_kept=0.0, scale_jump=1.0
     ),
     "leap": _YOUNG_NOISE._replace(
         span=8,
@@ -116,16 +118,17 @@ NOISE = {
 }
 
 # The probability of a birth into these members of the two banks. None leaves that bank as it is.
-HAZARDS: dict[tuple[str | None, str | None], float] = {
-    ("jump", None): 1.5e-4,
+Births = dict[tuple[str | None, str | None], float]
+HAZARDS: Births = {
+    ("jump", None): 1.2e-4,
     ("fresh start", None): 1e-4,
-    ("leap", None): 2e-5,
     (None, "jump"): 2e-4,
-    (None, "leap"): 2e-5,
-    ("jump", "jump"): 4e-4,
+    ("jump", "jump"): 3e-4,
     ("fresh start", "jump"): 2e-5,
-    ("leap", "leap"): 2e-5,
-    ("fresh start", "leap"): 2e-6,
+}
+LEAPS: Births = {  # after a surprise only
+    ("leap", "leap"): 5e-5,
+    (None, "rescaling"): 3e-4,
 }
 BIRTH_EVERY = 4  # rows
 SWITCH = 1e-3, 1e-3  # the probability that a steady way of drifting is drawn anew,
@@ -154,7 +157,7 @@ STEEPEST = 10.0  # slope of a log density
 DAMPING, TAIL_DAMPING = 2.0, 0.5
 MOST_MOVE = 2.5  # of the noise's state in a step, in deviations
 MOST_LEARNED = 0.7  # the share of its variance that it can lose in a step
-HUSH = 0.03  # residuals this small, in scales, call for a birth
+HUSH = 0.02  # residuals this small, in scales, call for a birth
 LEAST_TRUST = 1e-20
 INFORMATION_RATE = 0.01
 FARTHEST_PULL = 1e6  # widths
@@ -162,7 +165,7 @@ MOST_UNLEARNED = 2.0  # bounds the growth of a variance at an ambiguous value
 MOST_REACH = 4.0  # of the points from the mean log scale
 MOST_GAIN = 60.0  # of a point's log density over the assumed noise's
 LEAST_LIKELIHOOD = 1e-40  # relative to the mean
-MISS_RATE, STEPS_PER_MISS = 0.6, 2.0
+MISS_RATE, STEPS_PER_MISS = 0.7, 1.5
 
 # Glitches.
 GLITCH_RATE = 1e-3

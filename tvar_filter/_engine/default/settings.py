@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.prior import MEMBERS
 from tvar_filter._engine.default.state import NOISE_SIZE
-from tvar_filter._engine.default.workspace import MEDIAN_GRID, Model, Run, Schedule
+from tvar_filter._engine.default.workspace import MEDIAN_GRID, Hazards, Model, Run, Schedule
 from tvar_filter._engine.units import Units
 from tvar_filter._spec.noise import Law
 from tvar_filter._spec.parameters import Behaviour, Drifting, is_learned
@@ -72,7 +72,10 @@ def new_run(spec: Spec, options: Options, units: Units) -> Run:
     model.tail_index = 0.0 if spec.is_stable else law.tail_index
     _describe_shapes(model, spec)
     _describe_motion(model, law)
-    _describe_schedules(model)
+    _describe_schedule(model.linear, prior.LINEAR)
+    _describe_schedule(model.noise, prior.NOISE)
+    _describe_hazards(model, model.linear.routine, model.noise.routine, prior.HAZARDS)
+    _describe_hazards(model, model.linear.prompted, model.noise.prompted, prior.HAZARDS | prior.LEAPS)
 
     kernels = law.kernels()
     kernels.connect(run.lookups)
@@ -132,25 +135,21 @@ def _describe_motion(model: Model, law: Law) -> None:
     motion.shape_jump = learned * np.square([noise["first_jump"], noise["second_jump"]])
 
 
-def _describe_schedules(model: Model) -> None:
+def _describe_hazards(model: Model, linear: Hazards, noise: Hazards, given: prior.Births) -> None:
     # The last row and column stand for a bank that has no birth.
     rows, columns = [*prior.LINEAR, None], [*prior.NOISE, None]
-    hazards = np.zeros((MEMBERS + 1, MEMBERS + 1))
-    for (linear, noise), hazard in prior.HAZARDS.items():
-        hazards[rows.index(linear), columns.index(noise)] = hazard
-    hazards[:, -1] *= model.learned[: model.slopes + 1].any()
-    hazards[-1] *= model.learned[model.slopes + 1 :].any()
-    _describe_schedule(model.linear, prior.LINEAR, hazards)
-    _describe_schedule(model.noise, prior.NOISE, hazards.T)
+    table = np.zeros((MEMBERS + 1, MEMBERS + 1))
+    for (row, column), hazard in given.items():
+        table[rows.index(row), columns.index(column)] = hazard
+    table[:, -1] *= model.learned[: model.slopes + 1].any()
+    table[-1] *= model.learned[model.slopes + 1 :].any()
+    for hazards, own in ((linear, table[:-1]), (noise, table.T[:-1])):
+        hazards.alone, hazards.together, hazards.either = own[:, -1], own[:, :-1].T, own.sum(axis=1)
 
 
-def _describe_schedule(
-    schedule: Schedule, members: Mapping[str, prior.Linear | prior.Noise], hazards: Array
-) -> None:
+def _describe_schedule(schedule: Schedule, members: Mapping[str, prior.Linear | prior.Noise]) -> None:
     names, shares = list(members), np.array([member.share for member in members.values()])
     schedule.share, schedule.is_member = shares / shares.sum(), np.eye(MEMBERS)
-    schedule.hazard, schedule.arrival = hazards[:-1, -1], hazards[:-1].sum(axis=1)
-    schedule.together = hazards[:-1, :-1].T
     schedule.span = [member.span for member in members.values()]
     schedule.heir = [names.index(m.heir) if m.heir in names else 0 for m in members.values()]
     schedule.steady = int(np.sum(shares > 0))

@@ -44,7 +44,7 @@ class Belief(Struct):
     error: float  # its residual,
     push: float  # and that in widths, clipped and with its sign turned
     log_miss: float  # the size of the last few residuals
-    information: float  # that a value holds about its centre, in widths
+    information: float  # the bend of the log density at its centre
     linear: Bank = shaped(size="linear")
     noise: Bank = shaped(size=NOISE_SIZE)
 

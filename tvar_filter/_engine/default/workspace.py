@@ -16,15 +16,22 @@ MEDIAN_GRID = 65, 33
 GROUPS = 3  # of points that a step looks up: the linear members', and two for the noise's
 
 
+class Hazards(Struct):
+    """The probabilities of a birth into each member of a bank, for one row."""
+
+    alone: Members  # with none in the other bank
+    together: Vector[Members] = shaped(MEMBERS)  # with one into each of its members
+    either: Members
+
+
 class Schedule(Struct):
     """How weight moves between the members of a bank."""
 
     steady: int  # so many members come first,
     newborn: int  # then so many that jumps are born into
     share: Members  # of the steady members
-    hazard: Members  # of a birth in this bank alone
-    arrival: Members  # of any birth
-    together: Vector[Members] = shaped(MEMBERS)  # of one with each of the other bank's members
+    routine: Hazards
+    prompted: Hazards  # after a surprise
     span: Vector[int] = shaped(MEMBERS)
     heir: Vector[int] = shaped(MEMBERS)  # 0 for all the steady members
     is_member: Vector[Members] = shaped(MEMBERS)
