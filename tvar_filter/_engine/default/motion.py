@@ -83,9 +83,11 @@ def drift_noise(model: Model, g: Gaussians, least_log_scale: float, push: float)
     shear(g, BASE, TREND, each(1.0))
     g.cov[BASE, BASE] += motion.scale_walk + model.given[scale]
     rescale(g, BURST, each(prior.BURST_MEMORY))
-    shear(g, BURST, LEVERAGE, each(push))
+    has_leverage = where(motion.burst_step > 0.0, 1.0, 0.0)
+    g.mean[LEVERAGE] = clip(g.mean[LEVERAGE], -prior.MOST_LEVERAGE, prior.MOST_LEVERAGE)
+    shear(g, BURST, LEVERAGE, has_leverage * push)
     g.cov[BURST, BURST] += motion.burst_step
-    g.cov[LEVERAGE, LEVERAGE] += model.learned[scale] * prior.LEVERAGE_WALK**2
+    g.cov[LEVERAGE, LEVERAGE] += has_leverage * prior.LEVERAGE_WALK**2
     for k in range(2):
         place, given = FIRST + k, model.given[model.slopes + 1 + k]
         nudge(g, place, clip(g.mean[place], -prior.OVERHANG, 1.0 + prior.OVERHANG) - g.mean[place])
@@ -107,11 +109,18 @@ def _jump_linear(model: Model, g: Gaussians, belief: Belief, row: Regression, no
             g.cov[k, k] += (motion.phi_jump if k < model.order else motion.exog_jump) * size
     for k in range(model.trends):
         rescale(g, location + 1 + k, each(0.0))
-    g.cov[location, location] += model.learned[location] * (
-        motion.location_jump * noise
-        + motion.pivot_jump * (row.spread**2 + (belief.previous - row.level) ** 2)
-        + motion.error_jump * belief.error**2
-    )
+    if model.learned[location]:
+        away, anew = belief.previous - row.level, 1.0 - motion.location_kept
+        rescale(g, location, motion.location_kept)
+        for k in range(location):
+            shear(g, location, k, anew * (-away if k < model.order else -row.x[k]))
+        g.mean[location] += anew * away
+        g.cov[location, location] += (
+            motion.location_jump * noise
+            + motion.pivot_jump * (row.spread**2 + away**2)
+            + motion.error_jump * belief.error**2
+            + motion.miss_jump * scalar_exp(2.0 * belief.log_miss)
+        )
 
 
 @inline
@@ -146,7 +155,14 @@ def _give_birth(run: Run, belief: Belief, row: Regression, noise: float, dated: 
         arriving = belief.waited * (law_hazards if which else hazards).either
         weight = law_after if which else after
         newborn = run.pooled_noise if which else run.pooled_linear
-        blend(bank.gaussians, (1.0 - total(arriving)) * bank.weight, newborn, arriving, run.apart)
+        # A sharp guess would be lost if it were merged with the wide one before it.
+        held = (1.0 - total(arriving)) * bank.weight
+        stays = where(held > prior.TENURE * arriving, 1.0, 0.0)
+        held, taken = (
+            held * (1.0 - schedule.is_exclusive * (1.0 - stays)),
+            arriving * (1.0 - schedule.is_exclusive * stays),
+        )
+        blend(bank.gaussians, held, newborn, taken, run.apart)
         if dated:
             note_births(run.state, which, schedule, bank.weight, arriving / weight)
         bank.suspicion += arriving / weight * (total(bank.weight * bank.suspicion) - bank.suspicion)

@@ -201,7 +201,11 @@ def _noise(
         normals = rng.standard_normal((3, count), dtype=np.float32)
         trend = prior.TREND_MEMORY * trend + bend * normals[0]
         drift += trend + walk * normals[1]
-        burst = prior.BURST_MEMORY * burst + state[LEVERAGE] * push + flicker * normals[2]
+        burst = (
+            prior.BURST_MEMORY * burst
+            + state[LEVERAGE] * push * (flicker > 0)
+            + flicker * normals[2]
+        )
         scales[step] = np.exp(np.minimum(state[BASE] + drift + burst, ceiling))
         standard = law.sample(rng, *shapes)
         noise[step], push = (

@@ -16,6 +16,7 @@ class Linear(NamedTuple):
     share: float = 0.0  # of a steady member, before the data
     span: int = 0  # a young member joins its heir every so many rows
     heir: str = "steady"
+    is_exclusive: bool = False  # a newborn takes its place or is dropped, and is never merged in
     phi_walk: float = 0.0
     phi_bend: float = 0.0  # the step of φ's trend
     phi_fade: float = 0.0  # the share by which φ's covariance grows
@@ -24,9 +25,11 @@ class Linear(NamedTuple):
     phi_kept: float = 1.0
     phi_jump: float = 0.0
     exog_jump: float = 0.0
+    location_kept: float = 1.0  # the rest makes the last value the series' mean
     location_jump: float = 0.0  # in scales,
     pivot_jump: float = 0.0  # in spreads of the series,
-    error_jump: float = 0.0  # and in sizes of the last residual
+    error_jump: float = 0.0  # in sizes of the last residual,
+    miss_jump: float = 0.0  # and in those of the last few
 
 
 class Noise(NamedTuple):
@@ -35,6 +38,7 @@ class Noise(NamedTuple):
     share: float = 0.0
     span: int = 0
     heir: str = "steady"
+    is_exclusive: bool = False
     scale_walk: float = 0.0  # of the logarithm, as are the next two
     scale_bend: float = 0.0
     burst_step: float = 0.0
@@ -82,7 +86,13 @@ LINEAR = {
         error_jump=1.0,
     ),
     "leap": _YOUNG_LINEAR._replace(
-        span=8, heir="older leap", phi_jump=0.1, exog_jump=0.1, location_jump=1.0, error_jump=1.5
+        span=8,
+        heir="older leap",
+        is_exclusive=True,
+        phi_jump=0.1,
+        exog_jump=0.1,
+        location_kept=0.0,
+        miss_jump=1.0,
     ),
     "older fresh start": _YOUNG_LINEAR._replace(span=32, heir="under 64"),
     "older leap": _YOUNG_LINEAR._replace(span=32, heir="under 64"),
@@ -102,11 +112,12 @@ NOISE = {
         span=8, heir="under 16", scale_jump=0.7, shape_kept=0.7, first_jump=0.15, second_jump=0.25
     ),
     "rescaling": _YOUNG_NOISE._replace(
-        span=8, heir="under 16", scale_kept=0.0, scale_jump=1.0
+        span=8, heir="under 16", is_exclusive=True, scale_kept=0.0, scale_jump=1.0
     ),
     "leap": _YOUNG_NOISE._replace(
         span=8,
         heir="older leap",
+        is_exclusive=True,
         scale_kept=0.0,
         scale_jump=1.0,
         shape_kept=0.7,
@@ -127,9 +138,10 @@ HAZARDS: Births = {
     ("fresh start", "jump"): 2e-5,
 }
 LEAPS: Births = {  # after a surprise only
-    ("leap", "leap"): 5e-5,
-    (None, "rescaling"): 3e-4,
+    ("leap", "leap"): 2e-5,
+    (None, "rescaling"): 3e-5,
 }
+TENURE = 20.0  # an exclusive member keeps its place if it is so many times heavier than the newborn
 BIRTH_EVERY = 4  # rows
 SWITCH = 1e-3, 1e-3  # the probability that a steady way of drifting is drawn anew,
 TRADE_EVERY = 16  # which is carried out every so many rows
@@ -138,11 +150,11 @@ NEGLIGIBLE = 2e-3  # a summary takes this much off each weight
 # Drift.
 TREND_MEMORY = 0.998
 BURST_MEMORY = 0.96
-LEVERAGE_WALK = 3e-4
+LEVERAGE_WALK, MOST_LEVERAGE = 3e-4, 0.15
 MOST_PUSH = 4.0  # scales
 MOST_TRENDS = 8  # beyond this many lags, trends in φ cost more time than they are worth
 MOST_FADED = 0.3  # φ's mean variance, at which fading stops
-OVERHANG = 0.02  # how far a shape's mean may lie beyond its range
+OVERHANG = 0.04  # how far a shape's mean may lie beyond its range
 
 # Before the data.
 PHI_STD = 0.7  # of the first coefficient; it falls with the fourth root of the lag's rank

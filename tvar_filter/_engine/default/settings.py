@@ -75,7 +75,9 @@ def new_run(spec: Spec, options: Options, units: Units) -> Run:
     _describe_schedule(model.linear, prior.LINEAR)
     _describe_schedule(model.noise, prior.NOISE)
     _describe_hazards(model, model.linear.routine, model.noise.routine, prior.HAZARDS)
-    _describe_hazards(model, model.linear.prompted, model.noise.prompted, prior.HAZARDS | prior.LEAPS)
+    _describe_hazards(
+        model, model.linear.prompted, model.noise.prompted, prior.HAZARDS | prior.LEAPS
+    )
 
     kernels = law.kernels()
     kernels.connect(run.lookups)
@@ -122,10 +124,11 @@ def _describe_motion(model: Model, law: Law) -> None:
     noise = dict(zip(prior.Noise._fields, zip(*prior.NOISE.values(), strict=True), strict=True))
     for name in ("phi_walk", "phi_bend", "exog_walk", "location_walk"):
         setattr(motion, name, np.square(linear[name]))
-    for name in ("phi_jump", "exog_jump", "location_jump", "pivot_jump", "error_jump"):
+    for name in ("phi_jump", "exog_jump", "location_jump", "pivot_jump", "error_jump", "miss_jump"):
         setattr(motion, name, np.square(linear[name]))
     motion.phi_jump /= math.sqrt(max(model.order, 1))
     motion.phi_fade, motion.phi_kept = linear["phi_fade"], linear["phi_kept"]
+    motion.location_kept = linear["location_kept"]
     for name in ("scale_walk", "scale_bend", "burst_step", "scale_jump"):
         setattr(motion, name, model.learned[-1] * np.square(noise[name]))
     motion.scale_kept, motion.shape_kept = noise["scale_kept"], noise["shape_kept"]
@@ -147,9 +150,12 @@ def _describe_hazards(model: Model, linear: Hazards, noise: Hazards, given: prio
         hazards.alone, hazards.together, hazards.either = own[:, -1], own[:, :-1].T, own.sum(axis=1)
 
 
-def _describe_schedule(schedule: Schedule, members: Mapping[str, prior.Linear | prior.Noise]) -> None:
+def _describe_schedule(
+    schedule: Schedule, members: Mapping[str, prior.Linear | prior.Noise]
+) -> None:
     names, shares = list(members), np.array([member.share for member in members.values()])
     schedule.share, schedule.is_member = shares / shares.sum(), np.eye(MEMBERS)
+    schedule.is_exclusive = [member.is_exclusive for member in members.values()]
     schedule.span = [member.span for member in members.values()]
     schedule.heir = [names.index(m.heir) if m.heir in names else 0 for m in members.values()]
     schedule.steady = int(np.sum(shares > 0))

@@ -30,6 +30,7 @@ class Schedule(Struct):
     steady: int  # so many members come first,
     newborn: int  # then so many that jumps are born into
     share: Members  # of the steady members
+    is_exclusive: Members
     routine: Hazards
     prompted: Hazards  # after a surprise
     span: Vector[int] = shaped(MEMBERS)
@@ -48,9 +49,11 @@ class Motion(Struct):
     phi_kept: Members
     phi_jump: Members
     exog_jump: Members
+    location_kept: Members
     location_jump: Members
     pivot_jump: Members
     error_jump: Members
+    miss_jump: Members
     scale_walk: Members
     scale_bend: Members
     burst_step: Members
