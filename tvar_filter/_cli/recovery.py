@@ -29,6 +29,7 @@ from .arguments import UsageError
 from .destinations import PICTURES, TABLES, Destinations, format_of, open_output
 from .tables import TableWriter, with_times
 
+_SOUND_ORDER = 16  # at least: damage hides the fine structure that would ask for it
 _MOST_ROWS_ADDED = 10  # for each that the file has
 
 
@@ -41,7 +42,7 @@ class _Job:
     facts: list[dict[str, Any]] = field(default_factory=list)  # for each series
     shown: tuple[pd.Series, pd.Series] | None = None  # the first series, before and after
 
-    def recover(self, name: str, y: np.ndarray) -> Iterator[Piece]:
+    def recover(self, name: str, y: np.ndarray, least_order: int = 1) -> Iterator[Piece]:
         options, cleaning = self.options, self.options.command == "clean"
         facts: dict[str, Any] = {
             "name": name,
@@ -50,7 +51,7 @@ class _Job:
         }
         facts |= {"repaired": 0, "noise_on_every_value": False, "clipped": 0}
         self.facts.append(facts)
-        order = choose_order(y) if options.order == "auto" and not options.lags else options.order
+        order = choose_order(y, least_order) if options.order == "auto" else options.order
         lags = {"lags": options.lags} if options.lags else {"order": order}
         model = TVAR(**lags, season=options.season, table=options.table)
         facts["model"] = repr(model)
@@ -133,7 +134,7 @@ def _sound(job: _Job, how: Options) -> None:
     samples = sound.samples.astype(sound.samples.dtype.newbyteorder("="))
     for channel in channels:
         y = _with_gaps(sound, channel, marks)
-        for piece in job.recover(f"channel {channel + 1}", y):
+        for piece in job.recover(f"channel {channel + 1}", y, _SOUND_ORDER):
             samples[piece.rows, channel], clipped = sounds.as_samples(piece.signal, sound)
             job.facts[-1]["clipped"] += clipped
         if options.plot and job.shown is None:
@@ -183,6 +184,8 @@ def _columns(job: _Job, reader: Reader, prefix: str) -> pd.DataFrame:
     others: dict[str, pd.Series] = {}
     for column in reader.columns:
         reading = reader.read(column)
+        # The advice to filter a price's changes is not for these commands.
+        reading.notes = [note for note in reading.notes if "--transform" not in note]
         job.say(reading.describe())
         name = reader.table.names[column] or f"column{column + 1}"
         name += f".{column + 1}" * (name in ("time", "row", *signals))

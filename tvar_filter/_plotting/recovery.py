@@ -27,10 +27,7 @@ def plot_recovery(
     canvas.series(whole[0], time.x, old, span, label=None)
     canvas.line(whole[1], time.x, new, color=canvas.BLUE, linewidth=0.7)
     whole[1].set_ylim(span)
-    if filled.any():
-        look = {"marker": ".", "ms": 3, "color": canvas.RED, "label": "filled"}
-        canvas.marks(whole[1], time.x[filled], new[filled], span, **look)
-        canvas.legend(whole[1])
+    _mark_filled(whole[1], time.x, old, new)
     if changed:
         canvas.line(whole[2], time.x, old - new, color=canvas.RED, linewidth=0.7)
     for axes, label in zip(whole, ("before", "after", "taken out"), strict=False):
@@ -45,9 +42,16 @@ def plot_recovery(
     detail.plot(time.x, y[near], ".-", color=canvas.GREY, linewidth=0.7, ms=4, label="before")
     detail.plot(time.x, signal[near], color=canvas.BLUE, linewidth=1, label="after")
     canvas.style(detail, "largest change" if changed else "longest gap")
-    canvas.legend(detail)
+    _mark_filled(detail, time.x, y[near], signal[near])
     time.apply(detail)
     return canvas.finish(figure, title, path)
+
+
+def _mark_filled(axes: Any, x: np.ndarray, y: np.ndarray, signal: np.ndarray) -> None:
+    if (gaps := np.isnan(y)).any():
+        look = {"marker": ".", "ms": 3.5, "color": canvas.RED, "label": "filled"}
+        canvas.marks(axes, x[gaps], signal[gaps], axes.get_ylim(), **look)
+    canvas.legend(axes)
 
 
 def _at(series: pd.Series, rows: np.ndarray) -> pd.Series:
