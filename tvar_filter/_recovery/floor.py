@@ -15,6 +15,7 @@ class Floor(NamedTuple):
     evidence: float  # the log of the likelihood's ratio to that without noise
     noise: float  # the variances of the white noise
     innovation: float  # and of the innovations
+    error: float  # and of the best linear prediction's errors
     polynomial: Array  # 1, then minus each coefficient
 
 
@@ -34,6 +35,7 @@ def white_floor(x: Array, lags: NDArray[np.int64]) -> Floor:
         polynomial[lags] = inverse / inverse[0]
         spectrum = 1 / (inverse[0] * np.abs(fft.rfft(polynomial)) ** 2) + noise
         likelihood = -np.sum(np.log(spectrum) + power / spectrum) * len(x) / size
-        tried.append(Floor(likelihood, noise, 1 / inverse[0], polynomial[lags]))
+        error = np.exp(np.log(spectrum).mean())
+        tried.append(Floor(likelihood, noise, 1 / inverse[0], error, polynomial[lags]))
     best = max(tried, key=lambda floor: floor.evidence)
     return best._replace(evidence=best.evidence - tried[0].evidence)

@@ -52,10 +52,11 @@ class Findings(NamedTuple):
     probability: Array
     fit: Fit
     belief: Belief
+    tails: Array | float = 0.0  # the variance of what rings on after the bursts
 
     def noise(self, problem: Problem, threshold: float) -> Array:
         """The noise's variances, if what is more likely damaged than `threshold` is damaged."""
-        return _noise(problem, self.probability > threshold, self.switch.law)
+        return _noise(problem, self.probability > threshold, self.switch.law) + self.tails
 
 
 def find(problem: Problem, table: Table) -> Findings:

@@ -6,7 +6,7 @@ import numpy as np
 
 from stabletable import Table
 
-from . import hiss, impulses
+from . import hiss, impulses, ringing
 from .autoregression import Array, Fit, Problem, believe, first_fit, refit
 from .laws import Stable
 
@@ -39,7 +39,7 @@ def clean(problem: Problem, table: Table) -> Estimate:
     if start := hiss.suspect(problem, table, found):
         belief, fit, law = hiss.remove(problem, table, found, *start)
         return Estimate(belief.mean, belief.variance, found.probability, fit, law, 1.0)
-    found = impulses.look_again(problem, table, found)
+    found = ringing.with_tails(problem, impulses.look_again(problem, table, found))
     # The mean over thresholds repairs each sample as far as it is likely to be damaged.
     beliefs = (believe(problem, found.fit, found.noise(problem, t)) for t in _THRESHOLDS)
     means, variances = np.array([(b.mean, b.variance) for b in beliefs]).transpose(1, 0, 2)

@@ -11,7 +11,7 @@ _PLAIN_ECHO = 3.0  # and for the echo that it would leave
 _FEWEST_ECHOES, _ECHOING_SHARE = 5, 0.4
 _ECHO_RANGE = (0.7, 1.4)  # an added impulse has 1, and an innovation 0
 _FLOOR_EVIDENCE, _LOUD = 25.0, 0.1  # nats, and the share of the variance
-_SIGNIFICANT = 2.5  # standard errors
+_AS_GOOD = 1.05  # times the run's squared errors
 _GAUSSIAN_MEDIAN = 0.6745
 
 
@@ -55,15 +55,15 @@ def _impulses_echo(result: Estimates, y: np.ndarray, lags: np.ndarray) -> bool:
 
 
 def _has_floor(result: Estimates, y: np.ndarray, lags: np.ndarray) -> bool:
-    """White noise leaves a floor in the spectrum, and each error partly undoes the last."""
-    pit = result.pit.to_numpy()[-len(y) :]
-    pit = pit[~np.isnan(pit)] - np.nanmean(pit)
-    if not pit[1:] @ pit[:-1] < -_SIGNIFICANT * (pit @ pit) / np.sqrt(len(pit)):
-        return False
-    x = y[~np.isnan(y)]
-    low, high = np.quantile(x, [0.01, 0.99])
+    """White noise leaves a floor in the spectrum.
+
+    So do parameters that change, but then the run predicts better than a fixed model can.
+    """
+    low, high = np.nanquantile(y, [0.01, 0.99])
     if not high > low:
         return False
-    x = (np.clip(x, low, high) - low) / (high - low)
-    floor = white_floor(x, np.r_[0, lags])
-    return bool(floor.evidence > _FLOOR_EVIDENCE and floor.noise > _LOUD * x.var())
+    predicted = (result.predicted - result.cycle).to_numpy()[-len(y) :]
+    x, predicted = ((np.clip(a, low, high) - low) / (high - low) for a in (y, predicted))
+    floor = white_floor(x[~np.isnan(x)], np.r_[0, lags])
+    loud = floor.evidence > _FLOOR_EVIDENCE and floor.noise > _LOUD * np.nanvar(x)
+    return bool(loud and floor.error < _AS_GOOD * np.nanmean((x - predicted) ** 2))

@@ -1,0 +1,245 @@
+"""fill and clean, against dense linear algebra, enumeration, the table and known signals."""
+
+import itertools
+
+import declickers
+import numpy as np
+import pandas as pd
+import pytest
+from benchmark_recovery import damage, snr
+from scipy import linalg, signal, stats
+
+import stabletable
+from tvar_filter import TVAR, DataError, SettingError, read_series
+from tvar_filter._recovery import autoregression, hiss, impulses, laws, pieces, windows
+from tvar_filter._recovery.order import choose_order
+
+TABLE = stabletable.load()
+RESONANT = np.poly(0.97 * np.exp([0.2j, -0.2j, 0.7j, -0.7j])).real
+
+
+def autoregressive(polynomial, count, seed=0):
+    return signal.lfilter([1], polynomial, np.random.default_rng(seed).normal(size=count))
+
+
+def gaps(count, width, every):
+    return np.arange(count) % every >= every - width
+
+
+def small_problem(y, lags, weights, variance):
+    free, count = np.full(len(lags) + 1, np.nan), len(y)
+    problem = autoregression.Problem(y, np.array(lags), free, free == 0, 1e-12)
+    weights = np.broadcast_to(weights, (-(-count // problem.hop), len(lags) + 1)).copy()
+    return problem, autoregression.Fit(weights, variance * np.ones(count), np.ones(count), 10.0)
+
+
+def test_the_banded_solve_is_the_dense_gaussian_posterior():
+    rng, count, lags = np.random.default_rng(0), 40, [0, 1, 2, 5]
+    y = np.where(rng.random(count) < 0.3, np.nan, rng.normal(size=count))
+    y[:5] = np.nan
+    weights = np.c_[np.ones(5), 0.4 * rng.normal(size=(5, 4))]
+    problem, fit = small_problem(y, lags, weights, rng.uniform(0.5, 2, count))
+    noise = rng.choice([0.0, 0.3, 50.0], count)
+    belief = autoregression.believe(problem, fit, noise)
+
+    whiten, shift = np.eye(count), problem.guess.copy()
+    for t in range(5, count):
+        whiten[t, t - np.array(lags)], shift[t] = weights[t // 8, :-1], weights[t // 8, -1]
+    colour = np.linalg.inv(whiten)
+    mean, prior = colour @ shift, colour * np.r_[np.ones(5), 1 / fit.precision[5:]] @ colour.T
+    seen = ~np.isnan(y)
+    gain = np.linalg.solve((prior + np.diag(noise))[np.ix_(seen, seen)], prior[seen]).T
+    np.testing.assert_allclose(belief.mean, mean + gain @ (y - mean)[seen], atol=1e-9)
+    for d in range(6):
+        wanted = np.diag(prior - gain @ prior[seen], d)
+        np.testing.assert_allclose(belief.band[: count - d, d], wanted, atol=1e-9)
+
+
+def test_the_search_sums_over_every_pattern():
+    """With Gaussian laws each pattern's likelihood is a dense Gaussian's."""
+    y, phi, start, stay = np.array([np.nan, 0.2, 0.5, 6, -3, 0.4, 2.5, 0.1]), 0.8, 0.1, 0.4
+    problem, fit = small_problem(y, [0, 1], [1, -phi, 0], 0.3)
+    patterns, children = impulses.kernel.room(len(y), 1)
+    patterns.covariance[0, 0] = 0.3 / (1 - phi**2)
+    squares = np.expm1(np.arange(60) / impulses.kernel.KNOTS_A_NAT)
+    gaussian = np.c_[stats.norm.logpdf(np.sqrt(squares)), np.ones(60)]
+    switch = np.log([[1 - start, start], [1 - stay, stay]])
+    tables = impulses.kernel.Laws(gaussian, 0.0, gaussian, 20.0, switch)
+    found = impulses.kernel.search(
+        y, fit.weights, problem.lags, 8, fit.variance, tables, patterns, children
+    )
+    probability = np.zeros(len(y))
+    last = np.exp(patterns.log_weight)
+    impulses.kernel.trace_back(children.heir, children.share, last, probability)
+
+    prior = linalg.toeplitz(phi ** np.arange(7)) * 0.3 / (1 - phi**2)
+    every = np.array(list(itertools.product([0, 1], repeat=7)))
+    weights = [
+        stats.multivariate_normal.pdf(y[1:], cov=prior + np.diag(20.0 * pattern))
+        * np.exp(switch[np.r_[0, pattern[:-1]], pattern].sum())
+        for pattern in every
+    ]
+    assert found == pytest.approx(np.log(np.sum(weights)), abs=0.02)
+    np.testing.assert_allclose(probability[1:], weights @ every / np.sum(weights), atol=0.01)
+
+
+def test_a_constant_regression_is_least_squares():
+    terms = np.random.default_rng(0).normal(size=(50, 4, 8))
+    known = np.array([1, np.nan, 0.5, np.nan])
+    sums = terms @ terms.transpose(0, 2, 1)
+    found = windows.local_regression(sums, np.full(50, 8.0), known, np.isnan(known), 1.0)
+    rows = terms.transpose(0, 2, 1).reshape(-1, 4)
+    free = np.linalg.lstsq(rows[:, [1, 3]], -rows[:, 0] - 0.5 * rows[:, 2])[0]
+    np.testing.assert_allclose(found, np.tile([1, free[0], 0.5, free[1]], (50, 1)), atol=1e-9)
+
+
+@pytest.mark.parametrize("alpha", [0.8, 1.3, 1.9])
+def test_a_weight_moves_the_estimate_as_the_stable_law_does(alpha):
+    distance, doubt, x = np.array([0.5, 2, 5, 30]), 1.5, np.linspace(-9, 9, 2001)
+    posterior = stats.norm.pdf(x, 0, doubt**0.5) * TABLE.pdf(
+        distance[:, None] - x, alpha, 0, 0, 0.7
+    )
+    mixture = laws.gaussian_weights(TABLE, alpha)
+    noise = hiss._implied_variance(distance, np.full(4, doubt), 0.7, mixture)
+    wanted = posterior @ x / posterior.sum(axis=1)
+    np.testing.assert_allclose(distance * doubt / (doubt + noise), wanted, rtol=0.03)
+
+
+def test_fill_with_known_parameters_is_the_textbook_interpolation():
+    x, gap = autoregressive([1, -0.8], 600), gaps(600, 1, 47)
+    filled = TVAR(1, phi=0.8, location=0).fill(np.where(gap, np.nan, x))
+    rows = np.flatnonzero(gap)
+    np.testing.assert_allclose(
+        filled.signal[rows], 0.8 * (x[rows - 1] + x[rows + 1]) / 1.64, atol=0.02
+    )
+    margin = (filled.upper - filled.signal)[rows].median()
+    assert margin == pytest.approx(1.645 / 1.64**0.5, rel=0.15)
+    assert (filled.parameters["phi1"] == 0.8).all()
+
+
+def test_fill_keeps_what_is_present_and_covers_the_rest():
+    x, gap = 3.1 + 0.7 * autoregressive(RESONANT, 6000), gaps(6000, 8, 100)
+    y = pd.Series(np.where(gap, np.nan, x), pd.date_range("2020", periods=6000), name="level")
+    done = []
+    filled = TVAR(4).fill(y, progress=done.append)
+    assert sum(done) == 6000 and filled.signal.index.equals(y.index)
+    for column in (filled.signal, filled.lower, filled.upper):
+        np.testing.assert_array_equal(column[~gap], x[~gap])
+    best = declickers.interpolate(y.to_numpy() - 3.1, gap, RESONANT) + 3.1
+    assert snr(x[gap], filled.signal[gap]) > snr(x[gap], best[gap]) - 0.7
+    assert 0.85 < ((filled.lower <= x) & (x <= filled.upper))[gap].mean() < 0.96
+    narrow = TVAR(4).fill(y, coverage=0.5)
+    assert 0.42 < ((narrow.lower <= x) & (x <= narrow.upper))[gap].mean() < 0.58
+
+
+def test_long_gaps_at_the_ends_and_between_stay_within_the_series():
+    y = autoregressive(RESONANT, 9000) * np.exp(np.arange(9000) % 1000 / 500)  # ever growing
+    y[:500] = y[2000:6000] = y[7000:] = np.nan
+    filled = TVAR(4).fill(y)
+    assert filled.signal.abs().max() <= 1.5 * np.nanmax(np.abs(y))
+    assert np.isfinite(filled.upper).all()
+
+
+@pytest.mark.parametrize("model", [TVAR(1, season=[24, 168]), TVAR(lags=[1, 24, 25])])
+def test_a_missing_day_gets_its_shape_back(model):
+    hours = np.arange(24 * 42)
+    x = 50 + 20 * np.sin(hours * np.pi / 24) ** 8 + autoregressive([1, -0.5], len(hours))
+    gap = hours // 24 == 20
+    filled = model.fill(np.where(gap, np.nan, x))
+    assert np.std((filled.signal - x)[gap]) < 1.6
+    assert ((filled.lower <= x) & (x <= filled.upper))[gap].mean() > 0.7
+
+
+@pytest.mark.parametrize(("kind", "least"), [("clicks", 30), ("bursts", 15), ("stable", 8)])
+def test_clean_removes_each_kind_of_damage(kind, least):
+    x = autoregressive(RESONANT, 4000)
+    noise = damage(x, kind, np.random.default_rng(1))
+    y = x + noise
+    y[1000:1003] = np.nan
+    cleaned = TVAR(4).clean(y)
+    assert snr(x, cleaned.signal) > snr(x, x + noise) + least
+    assert (cleaned.probability[(np.abs(noise) > x.std()) & ~np.isnan(y)] > 0.9).all()
+    if kind == "stable":
+        alpha, scale, share = cleaned.noise.iloc[0]
+        assert (alpha, scale / x.std(), share) == pytest.approx((1.3, 0.02, 1), rel=0.16)
+    else:
+        assert np.mean(cleaned.signal[noise == 0] == y[noise == 0]) > 0.995
+
+
+def test_the_tail_of_a_ringing_snap_goes_too():
+    x, noise = autoregressive([1, -1.8, 0.85], 3000), np.zeros(3000)
+    fading = np.r_[np.ones(6), 0.15 * np.exp(-np.arange(44) / 20)]
+    for seed, start in enumerate((700, 1500, 2200)):
+        noise[start : start + 50] = 300 * fading * np.random.default_rng(seed).normal(size=50)
+    left = TVAR(2).clean(x + noise).signal - x
+    assert np.sum(left**2) < 0.002 * np.sum(noise**2)
+
+
+@pytest.mark.parametrize("alpha", [2.0, 1.5])
+def test_added_white_noise_does_not_pull_phi_down(alpha):
+    x = autoregressive([1, -0.95], 4000)
+    y = x + stats.levy_stable.rvs(alpha, 0, scale=3, size=4000, random_state=0)
+    cleaned = TVAR(1).clean(y)
+    assert np.corrcoef(y[1:], y[:-1])[0, 1] < 0.45
+    assert cleaned.parameters["phi1"].median() == pytest.approx(0.95, abs=0.025)
+    assert tuple(cleaned.noise.iloc[0]) == pytest.approx((alpha, 3, 1), rel=0.1)
+    assert 0.78 < ((cleaned.lower <= x) & (x <= cleaned.upper)).mean() < 0.96
+    assert any("model.clean(y)" in warning for warning in TVAR(1).filter(y).warnings)
+
+
+@pytest.mark.parametrize(("phi", "alpha"), [(0.9, 2.0), (0.9, 1.2), (-0.5, 1.5)])
+def test_impulses_that_drive_the_series_are_its_own(phi, alpha):
+    noise = stats.levy_stable.rvs(alpha, 0, size=2000, random_state=0)
+    x = signal.lfilter([1], [1, -phi], noise)
+    assert snr(x, TVAR(1).clean(x).signal) > 45
+    assert not any("clean" in warning for warning in TVAR(1).filter(x).warnings)
+
+
+def test_units_offsets_and_wild_values_do_not_matter():
+    x = autoregressive(RESONANT, 1500)
+    y = x + damage(x, "bursts", np.random.default_rng(0))
+    plain = TVAR(4).clean(y).signal
+    for factor, offset in ((-1e-200, 0), (1e200, 0), (3, 1e6)):
+        moved = TVAR(4).clean(factor * y + offset).signal
+        np.testing.assert_allclose((moved - offset) / factor, plain, atol=1e-3 * x.std())
+    y[[0, 777]] = 1e5, 1e300
+    assert np.abs(TVAR(4).clean(y).signal - x)[[0, 777]].max() < x.std()
+
+
+def test_pieces_join_without_a_seam(monkeypatch):
+    x = autoregressive(RESONANT, 3000)
+    y = np.where(gaps(3000, 3, 50), np.nan, x)
+    whole = TVAR(4).fill(y)
+    monkeypatch.setattr(pieces, "PIECE", 1000)
+    parts = TVAR(4).fill(y)
+    assert len(parts.noise) == 3
+    np.testing.assert_allclose(parts.signal[:-3], whole.signal[:-3], atol=0.02 * x.std())
+    np.testing.assert_allclose(parts.parameters.iloc[:, :4].median(), -RESONANT[1:], atol=0.1)
+
+
+def test_odd_series_and_refusals():
+    assert (TVAR(2).clean(np.r_[np.full(60, 7.0), np.nan]).signal.round(9) == 7).all()
+    noise = np.random.default_rng(0).normal(size=200)
+    assert list(TVAR(0).clean(noise).parameters) == ["scale", "location"]
+    with pytest.raises(DataError, match="has 49 present values"):
+        TVAR().fill(np.r_[noise[:49], np.nan])
+    with pytest.raises(SettingError, match="season="):
+        TVAR(lags=[1, 5000]).fill(noise)
+    with pytest.raises(SettingError, match="coverage"):
+        TVAR().clean(noise, coverage=90)
+
+
+def test_the_order_is_found_beneath_clicks():
+    x = autoregressive(RESONANT, 4000)
+    assert choose_order(x) == 4
+    assert choose_order(x + damage(x, "clicks", np.random.default_rng(0))) in (4, 8)
+    assert choose_order(np.cumsum(np.random.default_rng(0).normal(size=4000))) == 1
+
+
+def test_real_speech_is_kept_and_beats_the_classic_declickers(shared):
+    x = read_series(shared / "data" / "speech.wav").to_numpy()[43_000:47_000]
+    assert snr(x, TVAR(16).clean(x).signal) > 45
+    y = x + damage(x, "bursts", np.random.default_rng(0))
+    start = declickers.hampel(y, 15, 4)
+    classic = declickers.in_windows(y, start, 16, declickers.by_both_errors)
+    assert snr(x, TVAR(16).clean(y).signal) > max(snr(x, start), snr(x, classic)) + 3

@@ -1,0 +1,163 @@
+"""Clicks removed from real recordings and gaps filled, beside the classic methods; and the cost.
+
+A figure is in dB: the gain in signal-to-noise ratio, or for gaps that ratio within them. Each peer
+gets its best setting for each case. The electrocardiogram comes with PyWavelets.
+"""
+
+import argparse
+import os
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import declickers
+import numpy as np
+from scipy import stats
+from scipy.io import wavfile
+from timing import run_python
+
+from tvar_filter import TVAR, read_series
+
+LENGTH = 20_000
+KINDS = ("clicks", "bursts", "stable")
+
+
+class Recording(NamedTuple):
+    x: np.ndarray
+    rate: int
+    order: int  # that every method gets
+
+
+def sound(folder: Path, name: str) -> Recording:
+    series = read_series(folder / f"{name}.wav")
+    return Recording(series.to_numpy(), int(series.attrs["rate"]), 16)
+
+
+def load(folder: Path, start: int) -> dict[str, Recording]:
+    import pywt
+
+    sounds = {name: sound(folder, name) for name in ("speech", "strings")}
+    corpus = {name: one._replace(x=one.x[start : start + LENGTH]) for name, one in sounds.items()}
+    return corpus | {"heart": Recording(pywt.data.ecg() - np.median(pywt.data.ecg()), 360, 4)}
+
+
+def snr(x: np.ndarray, estimate: np.ndarray) -> float:
+    """At most 80 dB."""
+    return 10 * np.log10(np.sum(x**2) / max(np.sum((x - estimate) ** 2), 1e-8 * np.sum(x**2)))
+
+
+def damage(x: np.ndarray, kind: str, rng: np.random.Generator) -> np.ndarray:
+    if kind == "stable":
+        return stats.levy_stable.rvs(1.3, 0, scale=0.02 * x.std(), size=len(x), random_state=rng)
+    noise, (share, width) = np.zeros(len(x)), {"clicks": (0.005, 1), "bursts": (0.002, 5)}[kind]
+    count = max(8, int(share * len(x)))
+    for start in rng.choice(np.arange(100, len(x) - 100), count, replace=False):
+        noise[start : start + width] += 3 * x.std() * rng.standard_normal(width)
+    return noise
+
+
+def show(case: str, figures: dict[str, float]) -> float:
+    """Print a case, and return our lead over the best peer."""
+    print(f"{case:16}", *(f"{name} {figure:5.1f}" for name, figure in figures.items()), sep="  ")
+    ours, *theirs = figures.values()
+    return ours - max(theirs)
+
+
+def gains(recording: Recording, y: np.ndarray) -> dict[str, float]:
+    x, rate, order = recording
+    found = {"ours": [TVAR(order).clean(y).signal.to_numpy()]} | declickers.cleaned(y, rate, order)
+    return {name: max(snr(x, z) for z in tried) - snr(x, y) for name, tried in found.items()}
+
+
+def cleaning(corpus: dict[str, Recording], seed: int) -> None:
+    leads: list[float] = []
+    for name, recording in corpus.items():
+        for kind in KINDS:
+            y = recording.x + damage(recording.x, kind, np.random.default_rng(seed + len(leads)))
+            leads.append(show(f"{name} {kind}", gains(recording, y)))
+    kept = min(snr(x, TVAR(order).clean(x).signal.to_numpy()) for x, _, order in corpus.values())
+    print(f"clean: mean lead {np.mean(leads):+.1f} dB, least {min(leads):+.1f}; ", end="")
+    print(f"undamaged input kept to {kept:.0f} dB")
+
+
+def filling(corpus: dict[str, Recording]) -> None:
+    leads, covered = [], []
+    for name, (x, _, order) in corpus.items():
+        for width in (1, 8, 32) if order > 4 else (1, 5):
+            rows = np.arange(len(x))
+            gap = (rows % (16 * order) < width) & (rows > 100) & (rows < len(x) - 100)
+            y = np.where(gap, np.nan, x)
+            ours = TVAR(order).fill(y)
+            found = {"ours": ours.signal.to_numpy()} | declickers.filled(y, order)
+            covered.append(np.mean(((ours.lower <= x) & (x <= ours.upper))[gap]))
+            figures = {method: snr(x[gap], z[gap]) for method, z in found.items()}
+            leads.append(show(f"{name} {width:2} {covered[-1]:.0%}", figures))
+    print(f"fill: mean lead {np.mean(leads):+.1f} dB, least {min(leads):+.1f}; ", end="")
+    print(f"coverage {np.mean(covered):.0%}")
+
+
+def shrimp(folder: Path) -> None:
+    """Real snaps, which ring on, at a third of the speech's deviation."""
+    speech = sound(folder, "speech")
+    for name in ("shrimp_fk02", "shrimp_ci01"):
+        snaps = sound(folder, name).x[: len(speech.x)]
+        y = speech.x + (snaps - np.median(snaps)) * speech.x.std() / (3 * snaps.std())
+        show(name, gains(speech, y))
+
+
+def speed(folder: Path) -> None:
+    x, model = sound(folder, "speech").x[:LENGTH], TVAR(16)
+
+    def microseconds(method: Callable[[np.ndarray], object], y: np.ndarray) -> float:
+        start = time.process_time()
+        method(y)
+        return 1e6 * (time.process_time() - start) / len(y)
+
+    series = {"undamaged": x} | {k: x + damage(x, k, np.random.default_rng(0)) for k in KINDS}
+    for kind, y in series.items():
+        times = [[microseconds(m, y) for m in (model.clean, model.smooth)] for _ in range(3)]
+        ours, smooth = np.min(times, axis=0)
+        print(f"{kind:10} clean {ours:.0f} µs a sample, {ours / smooth:.1f} times smooth")
+    y = series["clicks"]
+    times = [[microseconds(model.clean, np.tile(y, n)) * n for n in (1, 10)] for _ in range(3)]
+    short, long = np.min(times, axis=0)
+    print(f"ten times the length takes {long / short:.1f} times as long")
+
+
+def memory(folder: Path) -> None:
+    """Ten minutes at 48 kHz, through the command. For Linux."""
+    import resource
+
+    x = sound(folder, "speech").x
+    y = (x + damage(x, "clicks", np.random.default_rng(0))).clip(-32768, 32767).astype(np.int16)
+    with tempfile.TemporaryDirectory() as scratch:
+        source, out, picture = (Path(scratch, name) for name in ("in.wav", "out.wav", "out.png"))
+        wavfile.write(source, 48_000, np.resize(y, 600 * 48_000))
+        run_python("-m", "tvar_filter", "clean", source, "--out", out, "--plot", picture)
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    seconds, gigabytes = used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e9
+    print(f"ten minutes of sound: {seconds:.0f} s of processor time, {gigabytes:.2f} GB")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parts = ("clean", "fill", "shrimp", "speed", "memory")
+    parser.add_argument(
+        "parts", nargs="*", help=f"of {', '.join(parts)}; by default the first three"
+    )
+    data = Path(os.environ.get("TVAR_SHARED", "."), "data")
+    parser.add_argument("--folder", type=Path, default=data, help="holds the WAV files")
+    parser.add_argument("--start", type=int, default=0, help="the excerpts' first sample")
+    parser.add_argument("--seed", type=int, default=0, help="of the damage")
+    options = parser.parse_args()
+    for part in options.parts or parts[:3]:
+        if part == "clean":
+            cleaning(load(options.folder, options.start), options.seed)
+        elif part == "fill":
+            filling(load(options.folder, options.start))
+        elif part in parts:
+            {"shrimp": shrimp, "speed": speed, "memory": memory}[part](options.folder)
+        else:
+            parser.error(f"there is no part {part}")
