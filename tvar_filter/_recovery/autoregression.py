@@ -12,6 +12,7 @@ from .laws import fit_student
 from .windows import Array, Mask, local_mean, local_regression, local_variance
 
 LEAD_IN = 3  # a piece begins with missing values, so many times the longest lag
+_FIRST_VALUES = 15  # whose median is the guess there
 _SHORTEST_HOP = 8
 _EXACT = 1e30  # the precision of a reading without noise
 _DOUBTFUL = 1e-3  # the first fit's weight on an equation that holds a guess
@@ -48,7 +49,10 @@ class Problem:
 
     @functools.cached_property
     def guess(self) -> Array:
-        return self.bridged(self.missing)
+        """y with straight lines across its gaps. The lead-in does not trust the first value."""
+        guess = self.bridged(self.missing)
+        guess[: self.missing.argmin()] = np.median(self.y[~self.missing][:_FIRST_VALUES])
+        return guess
 
     @functools.cached_property
     def empty(self) -> Mask:

@@ -15,7 +15,7 @@ _ROUNDS = 3
 
 
 def with_tails(problem: Problem, found: Findings) -> Findings:
-    """The findings with noise after each loud burst, if most of such bursts' energy rings on."""
+    """The findings with noise after each loud burst, if those that ring hold most of the damage."""
     signal, damaged = found.belief.mean, found.probability > 0.5
     power, errors = (problem.guess - signal) ** 2, found.fit.innovations(problem.terms(signal)) ** 2
     bursts, ringing = np.zeros(len(signal)), 0.0
@@ -26,7 +26,7 @@ def with_tails(problem: Problem, found: Findings) -> Findings:
             bursts[start:stop] = power[start:stop]
             before, after = errors[: start - _GUARD][-_BEFORE:], errors[stop + _GUARD :][:_AFTER]
             ringing += power[start:stop].sum() * (after.mean() > _RISE * before.mean())
-    if not ringing > bursts.sum() / 2:
+    if not ringing > power[damaged].sum() / 2:
         return found
     lags = np.arange(-_AROUND, _AROUND + 1)
     shape = np.exp(np.where(lags < 0, lags / _RISING, -lags / FADING))
