@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tvar_filter._results import changes, events
+from tvar_filter._results import added_noise, changes, events
 from tvar_filter._results.estimates import Estimates
 from tvar_filter._running.time_order import disorder
 from tvar_filter._seasons.lengths import is_harmonic, spectral_lengths
@@ -115,7 +115,7 @@ def _about_the_estimates(result: Estimates) -> list[str]:
 
 
 def warnings(result: Estimates) -> list[str]:
-    found = _about_the_predictions(result) + _about_the_estimates(result)
+    found = _about_the_predictions(result) + added_noise.hint(result) + _about_the_estimates(result)
     return found + _about_the_values(result) + list(filter(None, [disorder(result._index)]))
 
 
