@@ -1,4 +1,4 @@
-"""Six gauges of how unusual the series is now, and the memory that they are read from."""
+"""Eight gauges of how unusual the series is now, and the memory that they are read from."""
 
 import math
 
@@ -20,7 +20,7 @@ from tvar_filter._alarms.novelty import (
 )
 
 Array = NDArray[np.float64]
-SHORT, LONG, CYCLE_SHORT, CYCLE_LONG, ERROR, STEADINESS, GAUGES = range(7)
+SHORT, LONG, CYCLE_SHORT, CYCLE_LONG, LEVEL_SHORT, LEVEL_LONG, ERROR, STEADINESS, GAUGES = range(9)
 
 PAST = 2 * LAGS  # two of the longest cycle
 ROOM = PAST + 256  # the past is moved along once in 256 rows
@@ -29,6 +29,9 @@ _CYCLE_CAP = 32.0  # times the short gauge's base; no mismatch counts for more i
 _CYCLE_EVERY = 128  # rows
 _LEEWAY = 0.1  # of a move's size, by which it may differ from its precedent for nothing
 _FAMILIAR = 2.5  # times the short reading; what has a precedent is no greater surprise than this
+_FAMILIAR_LEVEL = 20.0  # likewise for the distance from the usual level
+_LEVEL_WEIGHT = 1 / 512  # of the newest row, in the usual level
+_LEVEL_CAP = 3.0  # times the level gauge's base; no departure counts for more in a mean
 _STILL = 1e-6  # the least roughness
 _SMALLEST = 1e-12  # of a value in units, for single precision to hold its square
 
@@ -45,6 +48,8 @@ class Learned(Struct):
     cycle: int
     has_cycle: int
     size: float  # the running means
+    level: float
+    departure: float  # from the level
     roughness: float
     squared_step: float
     held: float  # the long distance from the time before the incident
@@ -74,6 +79,7 @@ def take(learned: Learned, past: Array, y: float) -> None:
         learned.unit = max(abs(y / 2 - learned.first / 2), abs(y) * _SMALLEST, 1e-300)
         for lag in range(ROOM):  # before its start, the series is taken to have been flat
             past[lag] = learned.first / learned.unit
+        learned.level = learned.first / learned.unit
     value = y / learned.unit if learned.unit > 0 else 0.0
     if y != 0 and learned.unit > 0:
         learned.strays = 0 if _SMALLEST < abs(value) < LARGEST else learned.strays + 1
@@ -97,6 +103,17 @@ def _distances(
         distances[1, first:stop],
         distances[2, first:stop],
     )
+
+
+@helper
+def _read_level(learned: Learned, value: float, familiar: float) -> None:
+    departure = value - learned.level
+    cap = _LEVEL_CAP * learned.gauges[LEVEL_SHORT].base if learned.blocks > 2 else math.inf
+    capped = min(max(departure, -cap), cap)
+    learned.level += max(_LEVEL_WEIGHT, 1 / (learned.rows + 1)) * capped
+    learned.departure += LONG_WEIGHT * (capped - learned.departure) + 1e-60
+    learned.readings[LEVEL_SHORT] = min(abs(departure), familiar)
+    learned.readings[LEVEL_LONG] = abs(learned.departure)
 
 
 @helper
@@ -127,6 +144,7 @@ def read(learned: Learned, past: Array, distances: Distances, error: float, age:
     readings[SHORT], readings[LONG] = short, long
     readings[CYCLE_SHORT] = math.sqrt(square + SHORT_WEIGHT * (miss**2 - square) + 1e-60)
     readings[CYCLE_LONG] = (root + LONG_WEIGHT * (math.sqrt(miss) - root) + 1e-15) ** 2
+    _read_level(learned, value, _FAMILIAR_LEVEL * short)
     # Until the filter predicts, the last value does.
     predicted = learned.unit > 0 and not math.isnan(error)
     readings[ERROR] = min(abs(error) / learned.unit if predicted else step, familiar)

@@ -20,6 +20,7 @@ class Gauge(Struct):
     highest: Vector[float] = shaped(TAIL + 1)  # of those in use, falling
     base: float  # of the tail
     excess: float  # the sum of the tail's peaks above the base
+    shape: float  # the generalized Pareto law's, or 0 if the tail is no heavier than exponential
     limit: float
     calm: int  # the last row that read no more than the base
 
@@ -44,8 +45,12 @@ def fit_tail(gauge: Gauge, first: int, stop: int) -> None:
             highest[rank] = peak
     gauge.base = highest[size]
     gauge.excess = size * _LEAST_EXCESS * abs(gauge.base)
+    spread = 0.0
     for rank in range(size):
         gauge.excess += highest[rank] - gauge.base
+        spread += (highest[rank] - gauge.base) * (size - 1 - 2 * rank) / max(size - 1, 1)
+    # From the law's first two L-moments.
+    gauge.shape = max(2 - gauge.excess / spread, 0.0) if spread > 0 else 0.0
 
 
 @helper

@@ -9,22 +9,21 @@ from stabletable._native.jit import helper, jit
 from stabletable._native.structs import Struct, Vector, pointer_to, shaped
 from tvar_filter._alarms.gauges import GAUGES, LEAST_BLOCK, LONG, STEADINESS, Learned, read, take
 from tvar_filter._alarms.limits import BLOCKS, TAIL, fit_tail, reach
-from tvar_filter._alarms.novelty import (
-    LARGEST,
-    Distances,
-)
+from tvar_filter._alarms.novelty import LARGEST, Distances
+from tvar_filter._alarms.rate import RATE
 
 Array = NDArray[np.float64]
 POSITION, START, END, SEVERITY, GAUGE, CYCLE, COLUMNS = range(7)  # of a row of incidents
 
 _BLOCKS_PER_ALARM = 64  # blocks grow to this length, so that a low rate has a long memory
+_ALARMS_REMEMBERED = 16  # a longer memory would have too high a tail for a high rate
 _FORGOTTEN = 5  # the first fifth of the peaks is from when everything was new
-_SHARE = 0.33  # of the rate, for each gauge; above 1 / GAUGES because they often rise together
+_SHARE = 0.3  # of the rate, for each gauge; above 1 / GAUGES because they often rise together
+_STEADY_SHARE = 0.05  # for steadiness, since a lull is seldom an incident
 _FEEDBACK = 0.25  # the step of the log rate at each alarm
 _MOST_SLACK = 1.5  # how far the log rate may rise while no alarm comes
 _QUIET = 40  # rows that end an incident
 _HOLD = 250  # rows after which a lasting change is the new normal
-_UNHURRIED = 0.001  # at a higher rate those two are shorter, to leave time for the alarms
 LEAST_QUIET = 10
 _ONSET = 64  # the most rows by which an incident's start may precede its alarm
 _ROUNDING = 1e-11  # relative to the values' size
@@ -47,8 +46,9 @@ _watched_at = pointer_to(Watched)
 
 
 @helper
-def _oldest(blocks: int) -> int:
-    return max(blocks - BLOCKS, -(-blocks // _FORGOTTEN) if blocks > _FORGOTTEN else 0)
+def _oldest(blocks: int, rate: float) -> int:
+    remembered = min(BLOCKS, int(_ALARMS_REMEMBERED / (rate * LEAST_BLOCK)))
+    return max(blocks - remembered, -(-blocks // _FORGOTTEN) if blocks > _FORGOTTEN else 0)
 
 
 @helper
@@ -56,14 +56,12 @@ def _close_block(watched: Watched) -> None:
     """Remember the peaks of the block before this one, and set the limits."""
     learned = watched.learned
     blocks = learned.blocks  # those in the ring after this
-    first, before = _oldest(blocks), _oldest(blocks - 1)
+    first, before = _oldest(blocks, watched.rate), _oldest(blocks - 1, watched.rate)
     learned.blocks += 1
     learned.edges[learned.blocks % (2 * BLOCKS)] = learned.rows
     longest = 1 / (_BLOCKS_PER_ALARM * watched.rate)
     learned.block_end += max(LEAST_BLOCK, int(min(2 * learned.rows / BLOCKS, longest)))
     rows = learned.edges[blocks % (2 * BLOCKS)] - learned.edges[first % (2 * BLOCKS)]
-    log_rate = math.log(_SHARE * watched.rate) + watched.slack
-    excesses = reach(blocks - first, rows, log_rate) if blocks > 1 else math.inf
     for k in range(GAUGES):
         gauge = learned.gauges[k]
         leaving = gauge.peaks[before % BLOCKS] if first > before else -math.inf
@@ -72,6 +70,11 @@ def _close_block(watched: Watched) -> None:
         if blocks > 1:
             if blocks < 2 * TAIL or gauge.last_peak > gauge.base or leaving >= gauge.base:
                 fit_tail(gauge, first, blocks)
+            share = _STEADY_SHARE if k == STEADINESS else _SHARE
+            log_rate = math.log(share * watched.rate) + watched.slack
+            # So far beyond the peaks, an exponential tail is too low for a heavy one.
+            stretch = max(RATE / watched.rate, 1.0) ** gauge.shape
+            excesses = stretch * reach(blocks - first, rows, log_rate)
             gauge.limit = gauge.base + excesses * gauge.excess
         gauge.last_peak, gauge.peak = gauge.peak, -LARGEST
 
@@ -107,7 +110,7 @@ def watch(
     watched = _watched_at(address)
     learned, incident = watched.learned, watched.incident
     before = watched.alarms
-    hurry = min(_UNHURRIED / watched.rate, 1.0)
+    hurry = min(RATE / watched.rate, 1.0)  # a higher rate must leave time for its alarms
     quiet, hold = max(_QUIET * hurry, LEAST_QUIET), _HOLD * hurry
     for row in range(len(values)):
         time = watched.time
