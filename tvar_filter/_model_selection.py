@@ -2,9 +2,8 @@
 
 import dataclasses
 import html
-import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,17 +14,27 @@ from tvar_filter._model import TVAR
 from tvar_filter._running.observations import Observations, observations
 from tvar_filter._running.passes import run_series
 from tvar_filter._running.time_order import times_of
-from tvar_filter._seasons.lengths import ABOUT, WEEK, calendar_lengths, spectral_lengths
+from tvar_filter._seasons.lengths import (
+    ABOUT,
+    CLEAR_CYCLE,
+    WEEK,
+    YEAR,
+    calendar_lengths,
+    spectral_lengths,
+)
 from tvar_filter._selection import WILD
 from tvar_filter._spec.spec import checked_options
 
 ORDERS = (2, 3, 4, 6, 8, 12, 16)  # climbed from the first
 PATIENCE = 2  # orders in a row that may fail to improve
-LAWS = ("student_t", "skew_t", "gaussian")  # beside the stable one
+FAIRLY, CLEARLY = 1.0, 2.0  # leads, in standard errors
+# The leads that take the place of the skewed t. The log score hardly sees the far tail, where
+# a stable law that is wrong costs most.
+LAWS = {"student_t": FAIRLY, "gaussian": FAIRLY, "stable": CLEARLY}
 MOST_ROWS = 20_000  # the last ones are filtered, or as many as ten of the longest cycle
 SUSPICION = 6.0  # the evidence in the spectrum for which a length is tried
-CLEARLY = 2.0  # standard errors
-LEARNING = 4  # periods
+MULTIPLES = (1, 2, 3)  # of a length in the spectrum, which may be a harmonic of the true one
+LEARNING = 4  # periods, before a profile can show its worth
 _OF_A_LAW = {"noise", "alpha", "beta", "table", "df", "skew", "outlier_share", "outlier_ratio"}
 
 Choice = dict[str, Any]  # arguments of TVAR
@@ -83,8 +92,11 @@ class _Search:
         """Make the changes if they lead by `margin` standard errors. Returns whether they do."""
         lead, error = self.lead(self.best | changes)
         if lead > margin * error:
-            self.best = self.best | changes
+            self.adopt(**changes)
         return lead > margin * error
+
+    def adopt(self, **changes: object) -> None:
+        self.best = self.best | changes
 
     def table(self) -> pd.DataFrame:
         self.lead(self.best)
@@ -112,47 +124,76 @@ class _Search:
         return self._scores[name]
 
 
-def _choose_seasons(search: _Search, calendar: list[int], shown: list[int], rows: int) -> None:
-    lengths = sorted(
-        {*calendar, *shown}, key=lambda m: -search.lead(search.best | {"season": m})[0]
-    )
-    for length in lengths:
-        search.consider(0 if length in shown else CLEARLY, season=[*search.best["season"], length])
-    if not search.best["season"]:
-        return
-    # One step ahead a week adds little to a day, and yet a forecast of Sunday needs it. So a
-    # series with one of the calendar's cycles gets the others, unless they clearly do harm. The
-    # first few periods, in which a profile is still being learned, cannot show that.
+class _Lengths(NamedTuple):
+    """Of cycles that the series may have."""
+
+    calendar: list[int]
+    shown: list[int]  # by the spectrum
+    certain: list[int]  # of the calendar, and clearly in the spectrum, if only by a harmonic
+
+
+def _candidate_lengths(seen: Observations) -> _Lengths:
+    times = None if seen.rows is None else times_of(seen.rows)
+    calendar = [m for m in calendar_lengths(times) if 2 <= m <= len(seen.values) / 1.5]
+
+    def found(evidence: float) -> list[int]:
+        return [
+            next((m for m in calendar if abs(m - length) <= ABOUT * m), length)
+            for length in spectral_lengths(seen.values, evidence)
+        ]
+
+    wholes = {length * k for length in found(CLEAR_CYCLE) for k in MULTIPLES}
+    return _Lengths(calendar, found(SUSPICION), [m for m in calendar if m in wholes])
+
+
+def _choose_seasons(search: _Search, lengths: _Lengths, rows: int) -> None:
+    """One step ahead a cycle may add little, and half a day serve as well as a day.
+
+    Yet a forecast of tomorrow needs the day, and one of Sunday the week. So a series that follows
+    the calendar at all gets both.
+    """
+    calendar, shown, certain = lengths
+    search.adopt(season=certain[:1])
+    others = {*calendar, *shown} - {*certain}
+    for length in sorted(others, key=lambda m: (-search.lead(search.best | {"season": m})[0], m)):
+        chosen = search.best["season"]
+        if length not in calendar and any(season % length == 0 for season in chosen):
+            search.consider(CLEARLY, season=[length])
+        else:
+            margin = 0 if length in shown and not certain else CLEARLY
+            search.consider(margin, season=[*chosen, length])
     if set(calendar) & set(search.best["season"]):
-        for length in calendar:
-            margin = -CLEARLY if rows >= LEARNING * length else -math.inf
-            search.consider(margin, season=[*search.best["season"], length])
+        seasons = {*search.best["season"], *certain}
+        if calendar[-1] % calendar[0] == 0:  # a day and a week
+            seasons |= {*calendar}
+        elif seasons >= {WEEK, YEAR}:  # or last year's Monday would stand for a Tuesday
+            seasons = seasons - {YEAR} | {YEAR - YEAR % WEEK}
+        search.adopt(season=sorted(seasons))
     elif len(search.best["season"]) == 1:
+        (part,) = search.best["season"]
+        for k in MULTIPLES[1:]:
+            if LEARNING * k * part <= rows:
+                search.consider(FAIRLY, season=[k * part])
         (length,) = search.best["season"]
         for other in (length * WEEK, length / WEEK):
             if other % 1 == 0 and 2 <= other <= rows / 2:
                 search.consider(season=[length, int(other)])
 
 
+def _choose_law(search: _Search) -> None:
+    search.adopt(noise="skew_t")
+    for law, margin in LAWS.items():
+        search.consider(margin, noise=law)
+
+
 def _choose_order(search: _Search) -> None:
-    if search.consider(order=1):
-        search.consider(order=0)
+    if search.consider(-FAIRLY, order=1):
+        search.consider(-FAIRLY, order=0)
     failures = 0
     for order in ORDERS[1:]:
-        failures = 0 if search.consider(order=order) else failures + 1
+        failures = 0 if search.consider(FAIRLY, order=order) else failures + 1
         if failures == PATIENCE:
             break
-
-
-def _candidate_lengths(seen: Observations) -> tuple[list[int], list[int]]:
-    """The calendar's lengths that the series is long enough for, and the spectrum's."""
-    times = None if seen.rows is None else times_of(seen.rows)
-    calendar = [m for m in calendar_lengths(times) if 2 <= m <= len(seen.values) / 1.5]
-    shown = [
-        next((m for m in calendar if abs(m - length) <= ABOUT * m), length)
-        for length in spectral_lengths(seen.values, SUSPICION)
-    ]
-    return calendar, shown
 
 
 def select_model(
@@ -176,11 +217,11 @@ def select_model(
         **settings: Passed to `TVAR`. What they settle is not chosen: `season=[]` means none.
     """
     seen = observations(y, exog)
-    calendar, shown = ([], []) if "season" in settings else _candidate_lengths(seen)
+    lengths = _Lengths([], [], []) if "season" in settings else _candidate_lengths(seen)
     first: Choice = {"season": []} | settings
     free_order = not settings.keys() & {"order", "lags"}
     first |= {"order": ORDERS[0]} if free_order else {}
-    longest = max([0, *calendar, *shown, *TVAR(**first).season])
+    longest = max([0, *lengths.calendar, *lengths.shown, *TVAR(**first).season])
     rows = slice(-max(MOST_ROWS, 10 * longest), None)
     seen = seen._replace(values=seen.values[rows], exog=seen.exog[rows])
     options = checked_options(TVAR(**first)._spec, seed, None, 0.9, seen.exog_names)
@@ -190,19 +231,16 @@ def select_model(
 
     search = _Search(seen, first, min(longest, len(seen.values) // 3), filtered)
     if "season" not in settings:
-        _choose_seasons(search, calendar, shown, len(seen.values))
+        _choose_seasons(search, lengths, len(seen.values))
     if not settings.keys() & _OF_A_LAW:
-        for law in LAWS:
-            search.consider(noise=law)
+        _choose_law(search)
     if free_order:
         _choose_order(search)
     if "location" not in settings and not search.best["season"]:
         search.consider(location="constant")
-    if (
-        search.best["season"]
-        and "season" not in settings
-        and search.best.get("order", 0) > ORDERS[0]
-    ):
+    if "glitches" not in settings and search.best.get("order") == 0:
+        search.consider(-FAIRLY, glitches=False)  # without lags, nothing tells one from noise
+    if "season" not in settings and not lengths.certain and search.best.get("order", 0) > ORDERS[0]:
         search.consider(season=[])  # more lags may have explained a resonance
     scores = search.table()
     return ModelSelection(search.models[search.name()], scores)

@@ -9,7 +9,7 @@ import pytest
 from draw_examples import blocks, copy_inputs, run_page
 from scipy import signal
 
-from tvar_filter import TVAR, DataError, backtest, select_model
+from tvar_filter import TVAR, DataError, backtest, select_model, simulate
 from tvar_filter._cli import main
 from tvar_filter._seasons.lengths import calendar_lengths, spectral_lengths
 
@@ -59,6 +59,19 @@ def test_a_season_is_found_without_times_and_the_summary_points_to_it():
     assert "season=[37]" in repr(choice) and choice.scores["difference"].iloc[0] == 0
     assert "cycle of about 37 rows" in " ".join(TVAR().filter(y).warnings)
     assert "cycle" not in " ".join(choice.model.filter(y).warnings)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_harmonic_does_not_take_the_days_place():
+    times = pd.date_range("2020", periods=1700, freq="15min")
+    y = pd.Series(3 * wave(1700, 48) + wave(1700, 96) + noise(1700, (0.97,)), times)
+    assert select_model(y).model.season == (96, 672)
+
+
+def test_the_law_and_the_order_change_on_evidence_alone():
+    assert select_model(simulate(4000, 0.5, alpha=1.7, seed=1).y).model.noise == "stable"
+    model = select_model(noise(2000, (0,))).model
+    assert model.order == 0 and model.noise in ("skew_t", "student_t")
 
 
 def test_a_resonance_is_no_season_and_what_is_given_is_held():

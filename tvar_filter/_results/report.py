@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 from tvar_filter._results import added_noise, changes, events
 from tvar_filter._results.estimates import Estimates
 from tvar_filter._running.time_order import disorder
-from tvar_filter._seasons.lengths import is_harmonic, spectral_lengths
+from tvar_filter._seasons.lengths import CLEAR_CYCLE, is_harmonic, spectral_lengths
 
 Array = NDArray[np.float64]
 _FEW_SCORED = 100
-_CLEAR_CYCLE = 14.0  # evidence, as `spectral_lengths` counts it
 _STUCK = 30  # equal values in a row
 _FEW_PARTICLES = 5
 
@@ -66,7 +65,7 @@ def _about_the_predictions(result: Estimates) -> list[str]:
             "intervals and false-alarm rates are off. Try another order, a transform such as "
             "logarithms or differences, or another noise law."
         )
-    cycles = spectral_lengths(result.pit.to_numpy()[result.startup :], _CLEAR_CYCLE, most=1)
+    cycles = spectral_lengths(result.pit.to_numpy()[result.startup :], CLEAR_CYCLE, most=1)
     if cycles and not any(is_harmonic(cycles[0], season) for season in result._spec.season):
         found.append(
             f"The prediction errors show a cycle of about {cycles[0]:,} rows. Try that as "

@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
-WEEK = 7
+WEEK, YEAR = 7, 365
 MOST_ROWS = 2**16  # the last ones are searched
 FEWEST_PERIODS = 3  # in the rows searched
 HARMONICS = (1, 2, 4, 12)  # a length is judged on its first few, in each of these ways
 BACKGROUND_BINS = 41  # whose median is the spectrum's background
 STRONG_LINE = 10.0  # times the background; beyond this a line counts by its logarithm
 NEARLY = 4.0  # a divisor of the best length is preferred if its evidence is less by no more
+CLEAR_CYCLE = 14.0  # evidence that noise next to never gives
 ABOUT = 0.05  # the share by which a length from the spectrum may be off
 _PADDING = 4
 
@@ -39,7 +40,7 @@ def calendar_lengths(times: pd.Index | None) -> list[int]:
         return [rows for rows in [round(1 / 24 / step), round(1 / step)] if rows > 1]
     day = int(whole_days.mode().max())
     weekdays = times.day_of_week.nunique() if len(whole_days) >= WEEK else WEEK
-    return [day, weekdays * day] if day > 1 else [weekdays, 365][: 1 + (weekdays == WEEK)]
+    return [day, weekdays * day] if day > 1 else [weekdays, YEAR][: 1 + (weekdays == WEEK)]
 
 
 def is_harmonic(length: int, season: int) -> bool:

@@ -170,8 +170,8 @@ _CLOSED_FORMS = {
             "skew_t",
             "skew_t",
             _sample_skew_t,
-            _DF,
-            Shape("skew", (-0.9, 0.9), (-0.99, 0.99), spread=0.5, pace=0.25),
+            _DF._replace(usual=0.13),
+            Shape("skew", (-0.9, 0.9), (-0.99, 0.99), spread=0.35, pace=0.1),
         ),
     )
 }
