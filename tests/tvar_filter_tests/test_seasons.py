@@ -58,7 +58,8 @@ def test_a_wild_value_does_not_come_back(y, result, row):
 def test_a_wild_last_value_is_no_new_level_but_a_day_of_them_is(y, result):
     wild, shifted = np.r_[y[:-1], 1e12], np.r_[y[:-30], y[-30:] + 100]
     usual = result.forecast(48, [0.5])
-    np.testing.assert_allclose(MODEL.filter(wild).forecast(48, [0.5]), usual, atol=5)
+    moved = abs(MODEL.filter(wild).forecast(48, [0.5]) - usual)[0.5]
+    assert moved.max() < 15 and moved[6:].max() < 2  # it counts as a spike, which dies away
     np.testing.assert_allclose(MODEL.filter(shifted).forecast(48, [0.5]), usual + 100, atol=2)
     low, high = MODEL.filter(shifted[:-26]).forecast(4, [0.05, 0.95]).iloc[-1]
     assert low < y[-23] + 2 and y[-23] + 98 < high  # after four rows it may be either
@@ -134,7 +135,7 @@ def test_a_regressor_with_a_cycle_of_its_own_keeps_its_coefficient(y):
     x = 5 * np.cos(2 * np.pi * TIME / 24) + np.random.default_rng(1).standard_normal(len(TIME))
     series = 50 + CYCLE[:ROWS] + 2 * x[:ROWS] + np.random.default_rng(2).standard_normal(ROWS)
     result = TVAR(0, season=[24, 168]).filter(series, exog=x[:ROWS])
-    assert result.mean["exog1"].iloc[-1] == pytest.approx(2, abs=0.15)
+    assert result.mean["exog1"][1200:].mean() == pytest.approx(2, abs=0.1)
     median = result.forecast(48, [0.5], exog=x[ROWS : ROWS + 48])[0.5]
     assert np.std(median - (CYCLE + 2 * x)[ROWS : ROWS + 48]) < 0.7  # 2 without the regressor
 

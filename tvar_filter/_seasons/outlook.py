@@ -34,6 +34,7 @@ PHASE_PRIOR = 4.0  # rows, for a phase's errors being as large as any other's
 CALM = 0.3  # of the usual size, which is added to a recent size before its logarithm is taken
 WILD = 30.0  # times the usual size: no sign of unrest counts for more
 OPTIMISM = 3.0  # errors were fitted, so they are widened by this times their overlap's share
+UNFORESEEN = 0.08  # and by this, a season ahead and beyond, for what the kept rows never did
 SYMMETRY = 0.3  # the weight of the mirrored errors, a season ahead and beyond
 TAIL_FROM, TAIL_POWER = 0.025, 0.2  # beyond this probability, quantiles grow at least as this power
 _SCORES = np.linspace(-5.5, 5.5, 221)  # of the normal law, where paths look their quantiles up
@@ -64,7 +65,8 @@ class _Rung(NamedTuple):
         rarity = np.maximum(TAIL_FROM / np.minimum(probabilities, 1 - probabilities), 1)
         tail = mixed(probabilities.clip(TAIL_FROM, 1 - TAIL_FROM)) * rarity**TAIL_POWER
         seen = mixed(probabilities)
-        return np.where(abs(tail) > abs(seen), tail, seen) + (1 - far) * median
+        spread = np.where(abs(tail) > abs(seen), tail, seen)
+        return (1 + UNFORESEEN * far) * spread + (1 - far) * median
 
 
 def _standardized(past: Past) -> tuple[Past, float, float]:
