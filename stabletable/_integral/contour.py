@@ -30,28 +30,28 @@ def slopes(x: float, alpha: float, beta: float) -> tuple[float, float, float]:
     """In x >= 0, α and β. Where the density is tiny, digits are lost in proportion."""
     tan = math.tan(0.5 * math.pi * alpha)
     angle = math.atan2((1.0 + beta) * tan, 1.0 - beta * tan * tan) / (1.0 + alpha)
-    ray, log_secant = complex(math.cos(angle), math.sin(angle)), 0.5 * math.log1p((beta * tan) ** 2)
+    cosine, sine, skew = math.cos(angle), math.sin(angle), beta * tan
+    log_secant = 0.5 * math.log1p(skew * skew)
     cancels = alpha < 0.6 or beta > 0.5  # and so needs all of its digits
     step, rows = (0.16 if cancels else 0.32) * alpha * (0.5 * math.pi - angle), stack(_ROOM)
-    plain = with_radius = with_power = with_log = 0j
+    density = by_x = by_skew = by_alpha = 0.0
     for first in range(int(_FIRST / step), int(_LAST / step), _NODES):
         for k in range(_NODES):
             squeeze = exp(-(first + k) * step)
             log_power = (first + k) * step - squeeze
             log_radius = rows[_LOG_RADIUS + k] = (log_power - log_secant) / alpha
             power, radius = rows[_POWER + k], rows[_RADIUS + k] = exp(log_power), exp(log_radius)
-            size = (1.0 + squeeze) * radius * exp(-(x * radius + power) * ray.real)
-            phase = (power - x * radius) * ray.imag
+            size = (1.0 + squeeze) * radius * exp(-(x * radius + power) * cosine)
+            phase = (power - x * radius) * sine
             rows[_REAL + k] = size * _sin(phase + 0.5 * math.pi)
             rows[_IMAGINARY + k] = size * _sin(phase)
         for k in range(_NODES):
-            term = complex(rows[_REAL + k], rows[_IMAGINARY + k])
-            plain += term
-            with_radius += term * rows[_RADIUS + k]
-            with_power += term * rows[_POWER + k]
-            with_log += term * (rows[_POWER + k] * rows[_LOG_RADIUS + k])
-    density = (ray * plain).imag
-    by_skew = (with_power * complex(-beta * tan, 1.0)).imag / (1.0 + (beta * tan) ** 2)
-    by_alpha = (0.5 * math.pi - angle) * with_power.real - with_log.imag
+            real, imaginary, power = rows[_REAL + k], rows[_IMAGINARY + k], rows[_POWER + k]
+            turned = real * sine + imaginary * cosine  # the imaginary part, once along the ray
+            density += turned
+            by_x -= rows[_RADIUS + k] * (2.0 * cosine * turned - imaginary)
+            by_skew += power * (real - skew * imaginary)
+            by_alpha += power * ((0.5 * math.pi - angle) * real - rows[_LOG_RADIUS + k] * imaginary)
+    by_skew /= 1.0 + skew * skew
     by_alpha += by_skew * beta * 0.5 * math.pi * (1.0 + tan * tan)
-    return -(ray * ray * with_radius).imag / density, by_alpha / density, by_skew * tan / density
+    return by_x / density, by_alpha / density, by_skew * tan / density

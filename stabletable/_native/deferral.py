@@ -16,7 +16,11 @@ _TESTED = (0, 61) <= numba.version_info.short <= (0, 68)
 
 def _deferring_compiler(attributes: tuple[str, ...]) -> type:
     from llvmlite import binding, ir
-    from numba.core import codegen, compiler, errors
+    from numba.core import codegen, compiler, errors, typed_passes, untyped_passes
+
+    # They serve closures and array expressions, which helpers do without.
+    idle = untyped_passes.InlineClosureLikes, typed_passes.NopythonRewrites
+    finished: dict[tuple[object, ...], Any] = {}
 
     class LinkOnly(codegen.JITCodeLibrary):
         _final_module: Any
@@ -47,10 +51,20 @@ def _deferring_compiler(attributes: tuple[str, ...]) -> type:
             super().__init__(*arguments, **options)
             self._plain = lambda: compiler.Compiler(*arguments, **options)
 
+        def define_pipelines(self) -> list[object]:
+            (pipeline,) = super().define_pipelines()
+            pipeline.passes[:] = [step for step in pipeline.passes if step[0] not in idle]
+            return [pipeline]
+
         def compile_extra(self, function: Callable[..., object]) -> object:
             try:
-                self.state.library = LinkOnly(self.state.targetctx.codegen(), function.__qualname__)
-                return super().compile_extra(function)
+                # numba asks again for each kind of caller, though the options come out the same.
+                state = self.state
+                key = function, state.args, state.flags.copy()
+                if key not in finished:
+                    state.library = LinkOnly(state.targetctx.codegen(), function.__qualname__)
+                    finished[key] = super().compile_extra(function)
+                return finished[key]._replace(metadata=dict(finished[key].metadata))
             except errors.TypingError:  # the function's own fault, and routine while numba types
                 raise
             except Exception:
