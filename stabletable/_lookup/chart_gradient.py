@@ -141,7 +141,7 @@ def _peak_slopes(block: Doubles, count: int, work: Doubles) -> None:
         rising = (1.0 if level > 0.0 else small) / (1.0 + small)  # the slope of `above`
         above = max(level, 0.0) + log(1.0 + small)
         on_axis = abs(level) < PEAK_WIDTH * math.sinh(PEAK_REACH)
-        place_slope = 1.0 / math.sqrt(level * level + PEAK_WIDTH**2) if on_axis else 0.0
+        place_slope = 1.0 / math.sqrt(level * level + PEAK_WIDTH * PEAK_WIDTH) if on_axis else 0.0
         trend_by_level = work[_EDGE_BY_PLACE + k] * place_slope - (1.0 - rising) / (1.0 - alpha)
         by_level = work[_REST_BY_PLACE + k] * place_slope - (1.0 + 1.0 / alpha) * rising
         by_level += _times(by_trend, trend_by_level)
@@ -188,12 +188,14 @@ def _mend_peak(s1_below: float, block: Doubles, count: int, work: Doubles) -> No
     for k in range(count):
         x, alpha, beta = block[POINT + k], block[ALPHA + k], block[BETA + k]
         flat, by_seam = _FLAT_TOP * (10.0 if alpha > 0.6 else 1.0), alpha > _BY_SEAM[0]
-        if x < flat and abs(x * work[_BY_POINT + k]) < flat:
-            by_x = contour.slopes(x, alpha, min(beta, _NEARLY_ONE))[0]
-            work[_BY_POINT + k] = 0.0 if x == 0.0 and beta == 0.0 else by_x
-        elif by_seam and beta < 0.3 and x < (1.5 if beta < 0.0 else 0.3):
-            found = contour.slopes(x, alpha, beta)
-            work[_BY_POINT + k], work[_BY_ALPHA + k], work[_BY_BETA + k] = found
+        on_top = (x < flat) & (abs(x * work[_BY_POINT + k]) < flat)
+        if on_top | (by_seam & (beta < 0.3) & (x < (1.5 if beta < 0.0 else 0.3))):
+            inside = min(max(beta, -_NEARLY_ONE), _NEARLY_ONE)
+            by_x, by_alpha, by_beta = contour.slopes(x, alpha, inside)
+            work[_BY_POINT + k] = 0.0 if (x == 0.0) & (beta == 0.0) else by_x
+            if not on_top:
+                work[_BY_ALPHA + k] = by_alpha
+                work[_BY_BETA + k] = by_beta if inside == beta else work[_BY_BETA + k]
     for k in range(count):
         by_skew = 0.0 if block[ALPHA + k] < s1_below else work[_BY_POINT + k]
         _move_zeta(work, k, block[BETA + k], tangent(block[ALPHA + k])[0], by_skew)

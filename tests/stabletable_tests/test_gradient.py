@@ -44,6 +44,13 @@ def test_where_the_splines_are_stretched(table):
     check(table, np.array([np.linspace(-5.3, -4.7, 50), np.full(50, 2), np.full(50, 0.75)]))
 
 
+def test_left_of_zeta_where_the_density_all_but_vanishes(table):
+    z, alpha = -np.tan(0.33 * np.pi) - np.geomspace(1e-4, 1, 20), np.full(20, 0.66)
+    near, nearer = (table.logpdf_gradient(z, alpha, 1 - gap) for gap in (2.0**-27, 2.0**-50))
+    np.testing.assert_allclose(nearer[:2], near[:2], rtol=1e-3, atol=1e-3)
+    np.testing.assert_allclose(nearer.beta, -(2.0**50), rtol=1e-3)
+
+
 def test_on_top_of_a_narrow_peak(table):
     x = np.geomspace(1e-8, 1e-2, 40)
     for alpha in (0.25, 0.4, 0.6):
