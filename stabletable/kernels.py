@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from ._distribution.draws import draw
+from ._distribution import draws
 from ._integral.tangent import tangent
 from ._lookup import quantiles
 from ._lookup.entries import look_up, look_up_one
@@ -37,7 +37,8 @@ __all__ = [
 
 _CHUNK = 1024
 _Z, _ALPHA, _BETA, _OUT, _BY_Z, _BY_ALPHA, _BY_BETA, _ROOM = range(0, 8 * _CHUNK, _CHUNK)
-_SEARCH_ROOM = quantiles.ROOM  # numba takes a global for a constant, but not a module's attribute
+# numba takes a global for a constant, but not a module's attribute.
+_SEARCH_ROOM, _DRAW_ROOM = quantiles.ROOM, draws.ROOM
 
 
 # The copies cost little, and let arrays be strided and an output be one of the inputs.
@@ -104,7 +105,7 @@ def ppf(data: np.ndarray, p: float, alpha: float, beta: float) -> float:
     rows, out = stack(_SEARCH_ROOM), stack(1)
     rows[quantiles.P], rows[quantiles.ALPHA], rows[quantiles.BETA] = p, alpha, beta
     quantiles.guess(doubles(data), False, rows, 1)
-    quantiles.solve(doubles(data), False, rows, 1, None, None, out)
+    quantiles.solve(doubles(data), False, False, rows, 1, None, None, out)
     return out[0]
 
 
@@ -114,7 +115,11 @@ def rvs(generator: np.random.Generator, alpha: float, beta: float) -> float:
     angle, wait = generator.uniform(-math.pi / 2, math.pi / 2), generator.standard_exponential()
     if not (0.0 < alpha <= 2.0 and abs(beta) <= 1.0):
         return math.nan
-    return draw(angle, wait, np.float64(alpha), beta * tangent(np.float64(alpha))[0], False)
+    block = stack(_DRAW_ROOM)
+    block[draws.ANGLE], block[draws.WAIT], block[draws.ALPHA] = angle, wait, alpha
+    block[draws.SKEW] = beta * tangent(np.float64(alpha))[0]
+    draws.draw(block, 1, False)
+    return block[draws.DRAW]
 
 
 @jit
@@ -168,5 +173,5 @@ def ppf_batch(
         _copy_in(alpha, start, count, advance(rows, quantiles.ALPHA))
         _copy_in(beta, start, count, advance(rows, quantiles.BETA))
         quantiles.guess(doubles(data), False, rows, count)
-        quantiles.solve(doubles(data), False, rows, count, None, None, results)
+        quantiles.solve(doubles(data), False, False, rows, count, None, None, results)
         _copy_out(results, start, count, out)

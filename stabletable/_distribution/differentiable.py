@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike
 from .._arguments import flat
 from .._lookup.entries import lookup
 from .._lookup.gradient import differentiate
-from .._lookup.layout import DENSITY, TAIL
+from .._lookup.layout import DENSITY, MASS
 from .._lookup.quantiles import NO_GUIDE, invert
 from .._lookup.standard import look_up, route
 from .loading import load
@@ -45,15 +45,14 @@ def logpdf(points: Points, rows: Rows) -> None:
 def cdf(points: Points, rows: Rows) -> None:
     """Its slopes in α and β are differences of the smaller tail, from the smooth charts."""
     data = table().data
-    rows[0][:] = np.exp(look_up(data, TAIL, route(), *points[:3]))
+    rows[0][:] = look_up(data, MASS, route(), *points[:3])
     if len(rows) == 1:
         return
     z, alpha, beta = np.broadcast_arrays(*points[:3])
     side = np.where(z > 0, -1.0, 1.0)
 
     def tail(alpha: np.ndarray, beta: np.ndarray) -> np.ndarray:
-        logs = look_up(data, TAIL, route(shortcuts=False), side * z, alpha, side * beta)
-        return side * np.exp(logs)
+        return side * look_up(data, MASS, route(shortcuts=False), side * z, alpha, side * beta)
 
     alphas = [np.clip(alpha + step, *table().alpha_range) for step in (-_STEP, _STEP)]
     betas = [np.clip(beta + step, *table().beta_range) for step in (-_STEP, _STEP)]

@@ -7,8 +7,12 @@ import numpy as np
 from .._integral.tangent import HALF_PI, excess, tangent
 from .._native.elementary import exp, log, sin
 from .._native.jit import inline, jit
+from .._native.memory import Doubles, stack
 
 CANCELS = 0.1  # of |α − 1|: within it, S0 is not S1 less its shift, since both are huge
+_BLOCK = 128
+# The rows of a block. The caller fills in the first four; the skew is β·tan(πα/2).
+ANGLE, WAIT, ALPHA, SKEW, _COSINE, _EXPONENT, _POWER, DRAW, ROOM = range(0, 9 * _BLOCK, _BLOCK)
 
 
 @inline
@@ -30,17 +34,40 @@ def _expm1(x: float, power: float) -> float:
 
 
 @inline
-def draw(angle: float, wait: float, alpha: float, skew: float, s1: bool) -> float:
-    """`skew` is β·tan(πα/2). α = 1 is the limit of the S0 formula, in S1 too."""
-    gap, cosine = excess(alpha), _cos(angle)
-    lever = max(_cos(gap * angle) - skew * sin(gap * angle), 1e-300)
-    exponent = -gap / alpha * log(lever / (wait * cosine))
-    power = exp(exponent)
-    stretch, sine = power / cosine, _sin(alpha * angle)
-    if alpha == 1.0 if s1 else abs(gap) < CANCELS:
-        turn = -2.0 * _sin(0.5 * (alpha + 1.0) * angle) * sin(0.5 * gap * angle)
-        return sine * stretch + skew * (_expm1(exponent, power) + turn * stretch)
-    return (sine + skew * _cos(alpha * angle)) * stretch - (0.0 if s1 else skew)
+def _cancels(alpha: float, s1: bool) -> bool:
+    return (alpha == 1.0) | ((not s1) & (abs(alpha - 1.0) < CANCELS))
+
+
+@inline
+def draw(block: Doubles, count: int, s1: bool) -> None:
+    """Fill the row of draws. α = 1 is the limit of the S0 formula, in S1 too.
+
+    Short loops are faster than one long one, which waits for its own results.
+    """
+    for k in range(count):
+        angle, turn = block[ANGLE + k], excess(block[ALPHA + k]) * block[ANGLE + k]
+        lever = max(_cos(turn) - block[SKEW + k] * sin(turn), 1e-300)
+        block[_COSINE + k] = _cos(angle)
+        block[_EXPONENT + k] = lever / (block[WAIT + k] * block[_COSINE + k])
+    for k in range(count):
+        alpha = block[ALPHA + k]
+        block[_EXPONENT + k] = -excess(alpha) / alpha * log(block[_EXPONENT + k])
+    for k in range(count):
+        block[_POWER + k] = exp(block[_EXPONENT + k])
+    near_one = False
+    for k in range(count):
+        angle, alpha, skew = block[ANGLE + k], block[ALPHA + k], block[SKEW + k]
+        stretch = block[_POWER + k] / block[_COSINE + k]
+        in_s1 = (_sin(alpha * angle) + skew * _cos(alpha * angle)) * stretch
+        block[DRAW + k] = in_s1 - (0.0 if s1 else skew)
+        near_one |= _cancels(alpha, s1)
+    for k in range(count if near_one else 0):
+        angle, alpha, power = block[ANGLE + k], block[ALPHA + k], block[_POWER + k]
+        stretch = power / block[_COSINE + k]
+        turn = -2.0 * _sin(0.5 * (alpha + 1.0) * angle) * sin(0.5 * excess(alpha) * angle)
+        rest = block[SKEW + k] * (_expm1(block[_EXPONENT + k], power) + turn * stretch)
+        in_s0 = _sin(alpha * angle) * stretch + rest
+        block[DRAW + k] = in_s0 if _cancels(alpha, s1) else block[DRAW + k]
 
 
 @jit
@@ -53,10 +80,17 @@ def draw_all(
     out: np.ndarray,
 ) -> None:
     """`alpha` and `beta` both have the length of `out`, or both have one element."""
-    if alpha.size == out.size:
-        for i in range(out.size):
-            out[i] = draw(angle[i], wait[i], alpha[i], beta[i] * tangent(alpha[i])[0], s1)
-    else:
-        one_alpha, skew = alpha[0], beta[0] * tangent(alpha[0])[0]
-        for i in range(out.size):
-            out[i] = draw(angle[i], wait[i], one_alpha, skew, s1)
+    block, step = stack(ROOM), int(alpha.size == out.size)
+    for start in range(0, out.size, _BLOCK):
+        count = min(_BLOCK, out.size - start)
+        for k in range(count if step or not start else 0):
+            i = np.uintp((start + k) * step)
+            block[ALPHA + k], block[SKEW + k] = alpha[i], beta[i]
+        for k in range(count if step or not start else 0):
+            block[SKEW + k] *= tangent(block[ALPHA + k])[0]
+        for k in range(count):
+            i = np.uintp(start + k)
+            block[ANGLE + k], block[WAIT + k] = angle[i], wait[i]
+        draw(block, count, s1)
+        for k in range(count):
+            out[np.uintp(start + k)] = block[DRAW + k]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._arguments import Values, flat
 from .._lookup.entries import lookup
-from .._lookup.layout import DENSITY, TAIL
+from .._lookup.layout import DENSITY, MASS, TAIL
 from .._lookup.standard import look_up_number, route
 from .points import Points
 from .source import Source, check_ranges
@@ -20,12 +20,12 @@ _PIECE = 1 << 17  # longer than others, since there is little to keep in the cac
 class Quantity(NamedTuple):
     kind: int
     side: float  # the survival function is the cdf of the mirrored law
-    log: bool
+    exp: bool = False  # of what is looked up
 
 
-LOGPDF, PDF = Quantity(DENSITY, 1.0, True), Quantity(DENSITY, 1.0, False)
-LOGCDF, CDF = Quantity(TAIL, 1.0, True), Quantity(TAIL, 1.0, False)
-LOGSF, SF = Quantity(TAIL, -1.0, True), Quantity(TAIL, -1.0, False)
+LOGPDF, PDF = Quantity(DENSITY, 1.0), Quantity(DENSITY, 1.0, exp=True)
+LOGCDF, CDF = Quantity(TAIL, 1.0), Quantity(MASS, 1.0)
+LOGSF, SF = Quantity(TAIL, -1.0), Quantity(MASS, -1.0)
 
 
 def evaluate(
@@ -38,7 +38,7 @@ def evaluate(
     scale: ArrayLike,
     parameterization: str,
 ) -> Values:
-    kind, side, log = quantity
+    kind, side, exp = quantity
     if (
         isinstance(x, _NUMBER)
         and isinstance(alpha, _NUMBER)
@@ -50,7 +50,7 @@ def evaluate(
         law = float(alpha), float(beta), float(loc), float(scale)
         value = look_up_number(table._doubles, kind, side, parameterization == "S1", float(x), *law)
         if value < math.inf:  # or else the arrays' checks will name the cause
-            return np.float64(value) if log else np.exp(value)
+            return np.exp(value) if exp else np.float64(value)
 
     points = Points.of(x, alpha, beta, loc, scale, parameterization)
     out = np.empty(points.x.size)
@@ -64,7 +64,7 @@ def evaluate(
             check_ranges(table, points.alpha, points.beta)
         if kind == DENSITY and piece.is_scaled:
             values -= np.log(piece.scale)
-        if not log:
+        if exp:
             np.exp(values, out=values)
 
     points.in_pieces(work, _PIECE)

@@ -60,7 +60,7 @@ def look_up(
     lines: Lines | None,
     out: Doubles,
 ) -> bool:
-    """The log density or the log cdf, and whether all α and β were valid.
+    """The values of one kind, and whether all α and β were valid.
 
     `out` must not overlap the points. With None for `lines`, no code for them is compiled.
     """
@@ -71,13 +71,13 @@ def look_up(
             if route.shortcuts and kind == DENSITY:
                 density_on_line(table, lines.shortcut, points, size, out)
             elif route.shortcuts:
-                tail_on_line(table, lines.shortcut, points, size, out, shares)
+                tail_on_line(table, kind, lines.shortcut, points, size, out, shares)
             served = True
     if route.shortcuts and not served:
         if kind == DENSITY:
             log_each(table, SHORTCUT, points, size, out)
         else:
-            tail_each(table, points, size, out, shares)
+            tail_each(table, kind, points, size, out, shares)
     if route.s1_below > 0.0 or not route.shortcuts:
         for i in range(size):
             if not route.shortcuts or points[1][i * step] < route.s1_below:

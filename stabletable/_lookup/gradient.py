@@ -15,10 +15,11 @@ from .shortcut import (
     VALUE,
     along_line,
     grid,
+    locate_each,
+    locate_on_line,
+    locate_one,
     log_or_nan,
-    positions,
     read_ahead,
-    z_position,
 )
 from .splines import (
     BLOCK,
@@ -60,9 +61,7 @@ def _each(table: Doubles, points: Points, size: int, out: Results) -> None:
     (z, alpha, beta), block = points, stack(_ROOM)
     for start in range(0, size, BLOCK):
         count = min(BLOCK, size - start)
-        for k in range(count):
-            places = positions(axes, limits, z[start + k], alpha[start + k], beta[start + k])
-            block[AT_ALPHA + k], block[AT_BETA + k], block[AT_Z + k] = places
+        locate_each(axes, limits, points, start, count, block)
         read_ahead(points, out[0], start)
         tiled_cubic_with_slopes(values, axes, block, count, advance(block, VALUE))
         for k in range(count):
@@ -77,16 +76,15 @@ def _one_law(table: Doubles, points: Points, size: int, out: Results) -> None:
     values, axes, limits = grid(table, SHORTCUT)
     z, alpha, beta = points[0], points[1][0], points[2][0]
     block, lines = stack(_ROOM), stack(_LINES_ROOM)
-    at_alpha, at_beta, _ = positions(axes, limits, 0.0, alpha, beta)
+    locate_one(axes, limits, 0.0, alpha, beta, block)
     for k in range(BLOCK):
-        block[AT_ALPHA + k], block[AT_BETA + k] = at_alpha, at_beta
+        block[AT_ALPHA + k], block[AT_BETA + k] = block[AT_ALPHA], block[AT_BETA]
     rows, along = (axes[2][3], axes[2][4]), along_line(axes, axes[2][3])
     reduce_tiled_cubic_with_slopes(values, (axes[0], axes[1]), block, rows, lines)
     places = advance(block, AT_Z)
     for start in range(0, size, BLOCK):
         count = min(BLOCK, size - start)
-        for k in range(count):
-            places[k] = z_position(axes[2], -z[start + k] if beta < 0.0 else z[start + k])
+        locate_on_line(axes[2], advance(z, start), beta, count, block)
         cubic_with_slopes(lines, along, places, count, advance(block, VALUE))
         for k in range(BLOCK):
             block[_BY_Z + k] = block[VALUE + BLOCK + k]
@@ -110,7 +108,7 @@ def differentiate_each(table: Doubles, points: Points, size: int, out: Results) 
 def differentiate_one(table: Doubles, z: float, alpha: float, beta: float) -> Slopes:
     values, axes, limits = grid(table, SHORTCUT)
     block = stack(_ROOM)
-    block[AT_ALPHA], block[AT_BETA], block[AT_Z] = positions(axes, limits, z, alpha, beta)
+    locate_one(axes, limits, z, alpha, beta, block)
     one_tiled_cubic_with_slopes(values, axes, block, 1, advance(block, VALUE))
     found = _from_spline(axes, block, 0, z, alpha, beta)
     if not math.isnan(found[1]):

@@ -7,7 +7,7 @@ from .._native.memory import Doubles
 
 # Two charts cover the domain. Each has a pair of grids for the density and a pair for the tail.
 BODY, PEAK = 0, 1
-DENSITY, TAIL = 0, 1
+DENSITY, TAIL, MASS = range(3)  # kinds of lookup: the log density, the log cdf and the cdf itself
 EDGE, REST = 0, 1
 SHORTCUT, TAIL_SHORTCUT, TAIL_SPANS, STARTS, GRIDS = range(8, 13)  # the grids after those eight
 
@@ -39,7 +39,7 @@ def covers(table: Doubles, alpha: float, beta: float) -> bool:
 
 @inline
 def grid_number(chart: int, kind: int, part: int) -> int:
-    return 4 * chart + 2 * kind + part
+    return 4 * chart + 2 * (kind != DENSITY) + part
 
 
 @inline

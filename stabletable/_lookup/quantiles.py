@@ -18,7 +18,7 @@ from .entries import LINES_ROOM, lines_of, look_up
 from .layout import DENSITY, STARTS, TAIL, Route
 from .queues import Lines
 from .shortcut import log_each
-from .splines import BLOCK, cubic
+from .splines import BLOCK, cubic_with_slopes
 
 BATCH = 504  # points solved together; no power of 2, or the rows would collide in the cache
 # The rows of a batch. The caller fills in the first three, and the first ten are its state.
@@ -33,6 +33,7 @@ _MOST_STEPS = 200
 # A guide is a cubic spline of t over these levels, for many points of one law.
 GUIDE_LOW, GUIDE_GAIN, GUIDE_CELLS = -20.0, 48.0, 1272
 NO_GUIDE = np.empty(0)
+_TWO_ROWS = 2 * BLOCK
 
 
 @inline
@@ -71,16 +72,18 @@ def guess(table: Doubles, s1: bool, rows: Doubles, count: int) -> None:
 
 @helper
 def _follow(guide: Doubles, rows: Doubles, count: int) -> None:
-    """Start from a guide."""
+    """Start from a guide, and take the first slope from it too."""
     for k in range(count):
         rows[_LOG_P + k] = log(rows[P + k])
     for k in range(count):
         place = (log(-rows[_LOG_P + k]) - GUIDE_LOW) * GUIDE_GAIN
         rows[_X + k] = min(max(place, 0.0), GUIDE_CELLS)
-    along = (GUIDE_LOW, GUIDE_GAIN, 0.0, GUIDE_CELLS, 1)
+    along, block = (GUIDE_LOW, GUIDE_GAIN, 0.0, GUIDE_CELLS, 1), stack(_TWO_ROWS)
     for start in range(0, count, BLOCK):
         places, size = advance(rows, _X + start), min(BLOCK, count - start)
-        cubic(guide, (along,), places, size, advance(rows, _T + start))
+        cubic_with_slopes(guide, (along,), places, size, block)
+        for k in range(size):
+            rows[_T + start + k], rows[_SLOPE + start + k] = block[k], GUIDE_GAIN * block[BLOCK + k]
 
 
 @helper
@@ -150,6 +153,7 @@ def _unusual(rows: Doubles, k: int, s1: bool) -> float:
 def solve(
     table: Doubles,
     s1: bool,
+    guided: bool,
     rows: Doubles,
     count: int,
     tail_lines: Lines | None,
@@ -168,8 +172,8 @@ def solve(
     for steps in range(_MOST_STEPS):
         _place(rows, count)
         valid &= look_up(table, TAIL, route, points, count, tail_lines, advance(rows, _LOG_CDF))
-        fresh = steps != 1  # from a good start, the first slope also serves the second step
-        if fresh:
+        fresh = guided or steps != 1  # from a good start, the first slope serves two steps
+        if fresh and (steps or not guided):
             look_up(table, DENSITY, route, points, count, density_lines, advance(rows, _LOG_PDF))
             _measure_slopes(rows, count)
         _step(rows, count, fresh, reach)
@@ -218,5 +222,5 @@ def invert(
         else:
             guess(table, s1, rows, count)
         results = advance(doubles(out), start)
-        valid &= solve(table, s1, rows, count, tail_lines, density_lines, results)
+        valid &= solve(table, s1, guide.size > 0, rows, count, tail_lines, density_lines, results)
     return valid

@@ -12,7 +12,7 @@ from .._native.elementary import atan, exp, log, log1p
 from .._native.jit import helper, inline
 from .._native.memory import SCAN, Doubles, advance, first_above, stack
 from .charts import SEAM
-from .layout import BODY, DENSITY, PEAK, Points, covers
+from .layout import BODY, DENSITY, MASS, PEAK, Points, covers
 from .parts import (
     ALPHA,
     BETA,
@@ -129,7 +129,7 @@ def fill_queues(
 ) -> tuple[int, tuple[int, int], bool]:
     """Queue the points from `i` on that a shortcut left, until a queue is full.
 
-    `marks` are log densities, NaN if declined, or the charts' shares of log cdfs. Gives the next
+    `marks` are log densities, NaN if declined, or the charts' shares of cdfs. Gives the next
     point, the length of each chart's queue, and whether all α and β were valid.
     """
     body, peak = queues, advance(queues, QUEUE_ROOM)
@@ -190,7 +190,10 @@ def complete(
             _finish(chart, kind, block, whole)
             for k in range(count):
                 index, share, value = int(block[INDEX + k]), block[_SHARE + k], block[VALUE + k]
-                if share < 1.0:
+                if kind == MASS:
+                    value = math.exp(value)
+                    value = out[index] + share * (value - out[index]) if share < 1.0 else value
+                elif share < 1.0:
                     value = out[index] + math.log1p(share * math.expm1(value - out[index]))
                 out[index] = value
     return valid

@@ -6,7 +6,7 @@ its grid or an invalid one, and sends the point on to the charts.
 
 import math
 
-from .._native.elementary import asinh, log_normal
+from .._native.elementary import log_normal
 from .._native.jit import helper, inline
 from .._native.memory import Doubles, advance, prefetch, stack
 from .layout import ALPHA_HIGH, BETA_LIMIT, SHORTCUT, Axes, Axis, Points, axis, offset, position
@@ -36,20 +36,46 @@ def alpha_position(axes: Axes, limits: Limits, alpha: float, beta: float) -> flo
 
 
 @inline
-def z_position(along: Axis, z: float) -> float:
-    place = along[1] * (asinh(z) - along[0])  # this axis has no bend
-    return place if (place >= 0.0) & (place <= along[3]) else math.nan
+def _growth(z: float, beta: float) -> float:
+    """exp(asinh |z|), with the sign that z has once a negative β is mirrored."""
+    return math.copysign(abs(z) + math.sqrt(1.0 + z * z), -z if beta < 0.0 else z)
 
 
 @inline
-def positions(
-    axes: Axes, limits: Limits, z: float, alpha: float, beta: float
-) -> tuple[float, float, float]:
-    return (
-        alpha_position(axes, limits, alpha, beta),
-        position(axes[1], abs(beta)),
-        z_position(axes[2], -z if beta < 0.0 else z),
-    )
+def _finish_asinh(along: Axis, block: Doubles, count: int) -> None:
+    """In a loop of its own, since a root and then a logarithm make one loop wait."""
+    for k in range(count):
+        growth = block[AT_Z + k]
+        place = along[1] * (math.copysign(log_normal(abs(growth)), growth) - along[0])  # no bend
+        block[AT_Z + k] = place if (place >= 0.0) & (place <= along[3]) else math.nan
+
+
+@inline
+def locate_one(
+    axes: Axes, limits: Limits, z: float, alpha: float, beta: float, block: Doubles
+) -> None:
+    block[AT_ALPHA] = alpha_position(axes, limits, alpha, beta)
+    block[AT_BETA], block[AT_Z] = position(axes[1], abs(beta)), _growth(z, beta)
+    _finish_asinh(axes[2], block, 1)
+
+
+@inline
+def locate_each(
+    axes: Axes, limits: Limits, points: Points, start: int, count: int, block: Doubles
+) -> None:
+    """Fill a block's positions, for the points from `start` on."""
+    for k in range(count):
+        z, alpha, beta = points[0][start + k], points[1][start + k], points[2][start + k]
+        block[AT_ALPHA + k] = alpha_position(axes, limits, alpha, beta)
+        block[AT_BETA + k], block[AT_Z + k] = position(axes[1], abs(beta)), _growth(z, beta)
+    _finish_asinh(axes[2], block, count)
+
+
+@inline
+def locate_on_line(along: Axis, z: Doubles, beta: float, count: int, block: Doubles) -> None:
+    for k in range(count):
+        block[AT_Z + k] = _growth(z[k], beta)
+    _finish_asinh(along, block, count)
 
 
 @inline
@@ -71,7 +97,7 @@ def read_ahead(points: Points, out: Doubles, start: int) -> None:
 def density_at(table: Doubles, z: float, alpha: float, beta: float) -> float:
     values, axes, limits = grid(table, SHORTCUT)
     block = stack(ROOM)
-    block[AT_ALPHA], block[AT_BETA], block[AT_Z] = positions(axes, limits, z, alpha, beta)
+    locate_one(axes, limits, z, alpha, beta, block)
     one_tiled_cubic(values, axes, block, 1, advance(block, VALUE))
     return log_or_nan(block[VALUE])
 
@@ -80,13 +106,10 @@ def density_at(table: Doubles, z: float, alpha: float, beta: float) -> float:
 def log_each(table: Doubles, number: int, points: Points, size: int, out: Doubles) -> None:
     """The log of the shortcut, or of a grid like it, at points with their own (α, β)."""
     values, axes, limits = grid(table, number)
-    z, alpha, beta = points
     block = stack(ROOM)
     for start in range(0, size, BLOCK):
         count = min(BLOCK, size - start)
-        for k in range(count):
-            places = positions(axes, limits, z[start + k], alpha[start + k], beta[start + k])
-            block[AT_ALPHA + k], block[AT_BETA + k], block[AT_Z + k] = places
+        locate_each(axes, limits, points, start, count, block)
         read_ahead(points, out, start)
         tiled_cubic(values, axes, block, count, advance(block, VALUE))
         for k in range(count):
@@ -107,11 +130,9 @@ def reduce_to_line(table: Doubles, number: int, alpha: float, beta: float, line:
 def density_on_line(table: Doubles, line: Doubles, points: Points, size: int, out: Doubles) -> None:
     """For points that share one (α, β), from its line at |β|."""
     axes, block = grid(table, SHORTCUT)[1], stack(ROOM)
-    z, side = points[0], -1.0 if points[2][0] < 0.0 else 1.0
     for start in range(0, size, BLOCK):
         count = min(BLOCK, size - start)
-        for k in range(count):
-            block[AT_Z + k] = z_position(axes[2], side * z[start + k])
+        locate_on_line(axes[2], advance(points[0], start), points[2][0], count, block)
         along = along_line(axes, axes[2][3])
         cubic(line, along, advance(block, AT_Z), count, advance(block, VALUE))
         for k in range(count):

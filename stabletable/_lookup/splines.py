@@ -118,11 +118,10 @@ class _Spline(Vectors):
         return self.sum_along(number, point, terms)
 
     def prefetch(self, point: Value) -> None:
-        """Ask for a point's coefficients ahead of their use, if the grid is a large one."""
-        if len(self.axes) == 3:
-            for start in self.starts(0, self.builder.add(self.corner(point), LONG(3))):
-                for at in self.starts(1, start):
-                    self.fetch(self.builder.gep(self.coefficients, [at]))
+        """Ask for a point's coefficients ahead of their use."""
+        for start in self.starts(0, self.builder.add(self.corner(point), LONG(3))):
+            for at in self.starts(1, start):
+                self.fetch(self.builder.gep(self.coefficients, [at]))
 
     def gather(self, point: Value) -> None:
         sums = self.row(point, self.corner(point), len(self.axes) - 1)
@@ -192,12 +191,17 @@ def _evaluation(
         spline = kind(builder, group, slopes, coefficients, axes)
         with cgutils.for_range_slice(builder, LONG(0), count, LONG(group)) as (first, _):
             spline.locate(positions, first)
-        lead = LONG(_LEAD if group > 1 and len(spline.axes) == 3 else 0)
-        with cgutils.for_range(builder, builder.add(count, lead)) as loop:
-            with builder.if_then(builder.icmp_signed("<", loop.index, count)):
-                spline.prefetch(loop.index)
-            with builder.if_then(builder.icmp_signed(">=", loop.index, lead)):
-                spline.gather(builder.sub(loop.index, lead))
+
+        def ask_for(point: Value) -> None:
+            if group > 1 and len(spline.axes) == 3:  # other grids stay in the cache
+                within = builder.icmp_signed("<", point, count)
+                spline.prefetch(builder.select(within, point, LONG(0)))
+
+        with cgutils.for_range(builder, LONG(_LEAD)) as loop:
+            ask_for(loop.index)
+        with cgutils.for_range(builder, count) as loop:
+            ask_for(builder.add(loop.index, LONG(_LEAD)))
+            spline.gather(loop.index)
         with cgutils.for_range_slice(builder, LONG(0), count, LONG(group)) as (first, _):
             spline.add_up(first, out)
         return context.get_dummy_value()

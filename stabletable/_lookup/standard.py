@@ -49,7 +49,7 @@ def look_up_number(
     loc: float,
     scale: float,
 ) -> float:
-    """One logarithm in the user's units, without NumPy's overheads. A bad argument gives NaN."""
+    """One value in the user's units, without NumPy's overheads. A bad argument gives NaN."""
     if not (math.isfinite(loc) and 0.0 < scale < math.inf):
         return math.nan
     table, z, value = doubles(data), (x - loc) / scale, math.nan

@@ -9,7 +9,7 @@ import math
 from .._native.elementary import asinh, log_normal
 from .._native.jit import helper, inline
 from .._native.memory import Doubles, advance, stack
-from .layout import TAIL_SHORTCUT, TAIL_SPANS, Axes, Axis, Points, offset, position
+from .layout import TAIL, TAIL_SHORTCUT, TAIL_SPANS, Axes, Axis, Points, offset, position
 from .shortcut import (
     AT_ALPHA,
     AT_BETA,
@@ -40,21 +40,27 @@ def _span(spans: Doubles, axes: Axes, at_alpha: float, at_beta: float) -> tuple[
 
 
 @helper
-def _finish(block: Doubles, z: Doubles, count: int, out: Doubles, shares: Doubles) -> None:
+def _finish(
+    kind: int, block: Doubles, z: Doubles, count: int, out: Doubles, shares: Doubles
+) -> None:
     for k in range(count):
         place, mass = block[AT_Z + k], block[VALUE + k]
         depth = min(place - block[_FIRST + k], block[_LAST + k] - place)
         usable = (depth > 0.0) & (mass > 0.0)
         shares[k] = max(1.0 - depth / RAMP, 0.0) if usable else 1.0
-        # On the right this is log(1 − mass), with what the subtraction rounds away put back.
-        cdf = mass if z[k] < 0.0 else 1.0 - mass
-        lost = 0.0 if z[k] < 0.0 else ((1.0 - cdf) - mass) / cdf
-        out[k] = log_normal(cdf) + lost if usable else math.nan
+        out[k] = (mass if z[k] < 0.0 else 1.0 - mass) if usable else math.nan
+    for k in range(count if kind == TAIL else 0):
+        # On the right this is log(1 − mass), with what the subtraction rounded away put back.
+        cdf = out[k]
+        lost = 0.0 if z[k] < 0.0 else ((1.0 - cdf) - block[VALUE + k]) / cdf
+        out[k] = log_normal(cdf) + lost if cdf > 0.0 else math.nan
 
 
 @helper
-def tail_each(table: Doubles, points: Points, size: int, out: Doubles, shares: Doubles) -> None:
-    """Log cdfs of points with their own (α, β), and the share that the charts must add to each."""
+def tail_each(
+    table: Doubles, kind: int, points: Points, size: int, out: Doubles, shares: Doubles
+) -> None:
+    """Cdfs, or their logs, of points with their own (α, β), and the charts' share of each."""
     values, axes, limits = grid(table, TAIL_SHORTCUT)
     spans, block = advance(table, offset(table, TAIL_SPANS)), stack(_ROOM)
     z, alpha, beta = points
@@ -70,7 +76,7 @@ def tail_each(table: Doubles, points: Points, size: int, out: Doubles, shares: D
             span = _span(spans, axes, block[AT_ALPHA + k], block[AT_BETA + k])
             block[_FIRST + k], block[_LAST + k] = span
         tiled_cubic(values, axes, block, count, advance(block, VALUE))
-        _finish(block, advance(z, start), count, advance(out, start), advance(shares, start))
+        _finish(kind, block, advance(z, start), count, advance(out, start), advance(shares, start))
 
 
 @helper
@@ -83,7 +89,13 @@ def reduce_tails(table: Doubles, alpha: float, beta: float, line: Doubles) -> No
 
 @helper
 def tail_on_line(
-    table: Doubles, line: Doubles, points: Points, size: int, out: Doubles, shares: Doubles
+    table: Doubles,
+    kind: int,
+    line: Doubles,
+    points: Points,
+    size: int,
+    out: Doubles,
+    shares: Doubles,
 ) -> None:
     """As `tail_each`, for points that share one (α, β)."""
     axes = grid(table, TAIL_SHORTCUT)[1]
@@ -99,4 +111,4 @@ def tail_on_line(
             block[_FIRST + k], block[_LAST + k] = left if on_left else right
         along = along_line(axes, 2 * cells)
         cubic(line, along, advance(block, _ON_LINE), count, advance(block, VALUE))
-        _finish(block, advance(z, start), count, advance(out, start), advance(shares, start))
+        _finish(kind, block, advance(z, start), count, advance(out, start), advance(shares, start))
