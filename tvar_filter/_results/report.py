@@ -41,6 +41,13 @@ def _about_the_values(result: Estimates) -> list[str]:
             f"The series repeats one value {longest:,} times in a row, where the estimates mean "
             "little. If a sensor was stuck, mark those values as missing."
         )
+    present = ~np.isnan(result._values)
+    unseen = [lag for lag in result._spec.lags if not (present[lag:] & present[:-lag]).any()]
+    if unseen:
+        found.append(
+            f"No two present values lie {unseen[0]} apart, so the series says little of "
+            f"phi{unseen[0]}, and perhaps nothing of its sign. If the gaps are regular, drop them."
+        )
     commonest = np.unique(values, return_counts=True)[1].max() / values.size
     if commonest > 0.1:
         found.append(
@@ -165,9 +172,11 @@ def _parts(facts: dict[str, Any]) -> tuple[str, list[list[str]], list[str]]:
     """The heading, the table of parameters, and the lines below it."""
     heading = (
         f"{facts['model']}, {'smoothed' if facts['smoothed'] else 'filtered'}: "
-        f"{facts['values']:,} values ({facts['missing']:,} missing), "
-        f"{facts['particles']:,} particles, seed {facts['seed']}"
+        f"{facts['values']:,} values ({facts['missing']:,} missing)"
     )
+    has_particles = facts["change_points"] is None
+    if has_particles:
+        heading += f", {facts['particles']:,} particles, seed {facts['seed']}"
     table = [["", "last value", f"{100 * facts['coverage']:g}% interval", "median over time"]]
     for name, p in facts["parameters"].items():
         interval = f"{_figure(p['lower'])} to {_figure(p['upper'])}"
@@ -178,13 +187,9 @@ def _parts(facts: dict[str, Any]) -> tuple[str, list[list[str]], list[str]]:
             f"Log-likelihood {facts['loglik']:.7g}, or {_figure(facts['mean_log_score'])} for each "
             f"of {facts['scored']:,} predicted values."
         )
-        lines.append(
-            f"PIT distance from uniform {facts['pit_distance']:.3f}; "
-            f"median effective particles {facts['median_ess']:.0f}."
-        )
-        jumps = (
-            "" if facts["change_points"] is None else f"; change points: {facts['change_points']:,}"
-        )
+        ess = f"; median effective particles {facts['median_ess']:.0f}" if has_particles else ""
+        lines.append(f"PIT distance from uniform {facts['pit_distance']:.3f}{ess}.")
+        jumps = "" if has_particles else f"; change points: {facts['change_points']:,}"
         lines.append(f"Anomalies at a false-alarm rate of 0.001: {facts['anomalies']:,}{jumps}.")
     lines += [f"Warning: {warning}" for warning in facts["warnings"]] or ["No sign of trouble."]
     return heading, table, lines

@@ -4,7 +4,7 @@ from stabletable._native.jit import compact, inline
 from stabletable._native.lanes import maximum, total
 from stabletable._native.structs import Vector, spilled
 from tvar_filter._engine.default import prior
-from tvar_filter._engine.default.gaussians import blend, pool
+from tvar_filter._engine.default.gaussians import blend, is_far, pool
 from tvar_filter._engine.default.prior import LEAST_WEIGHT, MEMBERS
 from tvar_filter._engine.default.state import Bank, Belief, Gaussians, Members, each
 from tvar_filter._engine.default.workspace import Hazards
@@ -54,7 +54,7 @@ def transfer(
     moved, staying, flow = total(leaving * bank.weight), 1.0 - leaving, shared(other, leaving)
     pool(bank.gaussians, leaving * bank.weight / moved, pooled, apart)
     held = staying * bank.weight + LEAST_WEIGHT
-    blend(bank.gaussians, held, pooled, heirs * moved, apart)
+    blend(bank.gaussians, held, pooled, heirs * moved, is_far(bank.gaussians, pooled), apart)
     flows, stays, inherits = spilled(flow), spilled(staying), spilled(heirs)
     for k in range(MEMBERS):
         bank.joint[k] = staying * bank.joint[k] + (heirs * flows[k] + LEAST_WEIGHT / MEMBERS)

@@ -27,7 +27,7 @@ def begin_past(past: Past, values: Array) -> None:
     past.spread, past.settled = max(robust_spread(values), 1e-100), len(values)
     past.lowest, past.highest = past.level - past.spread, past.level + past.spread
     past.window = math.inf  # which is no tie
-    past.tie_rate = min(float(np.mean(values[1:] == values[:-1])) + 0.05, 0.999)
+    past.tie_rate = min(float(np.mean(values[1:] == values[:-1])) + prior.FIRST_TIE_RATE, 0.999)
     distinct, counts = np.unique(values, return_counts=True)
     if counts.max() > 1 and len(distinct) > 1:
         gap = np.sort(abs(distinct - distinct[counts.argmax()]))[1]

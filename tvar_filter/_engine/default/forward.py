@@ -15,6 +15,7 @@ from tvar_filter._engine.default.history import (
     push_lag,
     read_lags,
     read_regressor,
+    recent,
     remember,
 )
 from tvar_filter._engine.default.learning import learn
@@ -43,10 +44,11 @@ def _open_row(run: Run, value: float) -> None:
     row.spread, row.target = past.spread, value - row.level
     if run.state.belief.time < len(past.lags.response) or is_stuck(model, past, value):
         row.target = math.nan
-    row.least_log_scale = -prior.MOST_LOG_SCALE
+    row.may_be_stuck = value == recent(past, 1) and past.tie_rate < prior.RARE_TIES
+    row.least_log_scale, row.has_ties = -prior.MOST_LOG_SCALE, False
     if model.learns_scale:
         least = prior.LEAST_SCALE * past.resolution + prior.FINEST * past.spread
-        row.least_log_scale = scalar.log_normal(least)
+        row.least_log_scale, row.has_ties = scalar.log_normal(least), past.resolution > 0
         # Rounded values are spread evenly over their cell, or ties would draw a peak to them.
         place = run.state.belief.time * prior.GOLDEN
         row.target += past.resolution * (place - math.floor(place) - 0.5)

@@ -1,10 +1,10 @@
 """The algebra of Gaussians, on all the members of a bank at once."""
 
 from stabletable._native.jit import compact
-from stabletable._native.lanes import absolute, any_of, clip, maximum, sqrt, total
+from stabletable._native.lanes import absolute, any_of, clip, maximum, sqrt, total, where
 from stabletable._native.structs import Vector
-from tvar_filter._engine.default.prior import MOST_MOVE, ROUNDING
-from tvar_filter._engine.default.state import Gaussians, Members
+from tvar_filter._engine.default.prior import FAR, MOST_MOVE, ROUNDING
+from tvar_filter._engine.default.state import Gaussians, Members, each
 
 
 @compact
@@ -50,13 +50,28 @@ def pool(g: Gaussians, weight: Members, pooled: Gaussians, apart: Vector[Members
 
 
 @compact
+def is_far(g: Gaussians, other: Gaussians) -> Members:
+    """1 for the members that one Gaussian could not hold together with `other`'s, or else 0."""
+    found = each(0.0)
+    for i in range(len(g.mean)):
+        gap = maximum(absolute(g.mean[i] - other.mean[i]) - ROUNDING * absolute(g.mean[i]), 0.0)
+        found = where(gap * gap > FAR * (g.cov[i, i] + other.cov[i, i]), 1.0, found)
+    return found
+
+
+@compact
 def blend(
-    g: Gaussians, held: Members, other: Gaussians, arriving: Members, apart: Vector[Members]
+    g: Gaussians,
+    held: Members,
+    other: Gaussians,
+    arriving: Members,
+    is_contest: Members,
+    apart: Vector[Members],
 ) -> None:
-    """Merge each member, of weight `held`, with that of `other`, of weight `arriving`."""
-    inverse = 1.0 / (held + arriving)
-    taken = arriving * inverse
-    kept = held * inverse
+    """Merge each member, of weight `held`, with that of `other`; in a contest the heavier stays."""
+    inverse, wins = 1.0 / (held + arriving), where(arriving > held, 1.0, 0.0)
+    taken = where(is_contest > 0.0, wins, arriving * inverse)
+    kept = where(is_contest > 0.0, 1.0 - wins, held * inverse)
     for i in range(len(g.mean)):
         apart[i] = g.mean[i] - other.mean[i]
         g.mean[i] = kept * g.mean[i] + taken * other.mean[i]

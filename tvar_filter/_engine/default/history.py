@@ -20,7 +20,7 @@ def _lag(lags: Lags, time: int, back: int) -> float:
 
 
 @inline
-def _recent(past: Past, back: int) -> float:
+def recent(past: Past, back: int) -> float:
     """A present value, with 1 for the latest."""
     return past.window[(past.present + WINDOW - back) % WINDOW]
 
@@ -111,6 +111,7 @@ def _follow_gap(run: Run, lags: Lags, value: float) -> float:
         for j in range(near - 1, 0, -1):
             before = lags.errors[i - 1, j - 1]
             lags.errors[i, j] = kept * (before - learned * shared[i - 1] * shared[j - 1])
+    for i in range(near - 1, 0, -1):
         lags.errors[i, 0] = lags.errors[0, i] = kept * is_missing * shared[i - 1]
         lags.response[i] = lags.response[i - 1]
     lags.errors[0, 0], lags.response[0] = is_missing * variance, response
@@ -176,7 +177,7 @@ def read_regressor(run: Run, k: int, value: float) -> None:
 @inline
 def is_stuck(model: Model, past: Past, value: float) -> bool:
     """Whether the value repeats the last one more often than the series' ties can explain."""
-    if value != _recent(past, 1) or not model.learns_scale:
+    if value != recent(past, 1) or not model.learns_scale:
         return False
     return (
         past.repeats * scalar.log(max(past.tie_rate, prior.LEAST_TIE_RATE)) < prior.LOG_IMPLAUSIBLE
@@ -204,7 +205,7 @@ def _follow_resolution(past: Past, value: float) -> None:
 def _follow_level(past: Past, value: float) -> None:
     low = high = value
     for back in range(1, prior.LEAP_VALUES):
-        low, high = min(low, _recent(past, back)), max(high, _recent(past, back))
+        low, high = min(low, recent(past, back)), max(high, recent(past, back))
     span = max(high - low, past.resolution)
     if (
         high > low
@@ -229,7 +230,7 @@ def widened(lowest: float, highest: float, value: float) -> tuple[float, float]:
 @compact
 def remember(model: Model, past: Past, value: float) -> None:
     """Take a present value."""
-    is_repeat = value == _recent(past, 1)
+    is_repeat = value == recent(past, 1)
     past.tie_rate += prior.TIE_RATE * (is_repeat - past.tie_rate)
     past.repeats = past.repeats + 1 if is_repeat else 1
     _follow_resolution(past, value)

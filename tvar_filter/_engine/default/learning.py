@@ -1,5 +1,7 @@
 """What the members learn from a value that has been weighed."""
 
+import math
+
 from stabletable._native import elementary as scalar
 from stabletable._native.jit import compact, inline
 from stabletable._native.lanes import absolute, clip, exp, maximum, minimum, sqrt, total
@@ -33,14 +35,15 @@ def _learn_linear(run: Run, belief: Belief) -> None:
     if model.is_gaussian:  # Kalman's update, exactly
         heavy, gaussian = each(0.0), 1.0 - run.overall.glitch * per_likelihood
 
-    slope = clip(-answer(run, 0, BY_Z), -prior.STEEPEST, prior.STEEPEST)
-    bend = maximum(slope * fit.z + belief.information, 0.0) / (1.0 + fit.z * fit.z)
+    peak = exp(prior.SHARPENING * minimum(1.0 - 1.0 / fit.tail_index, 0.0))  # the law's, in widths
+    slope = clip(-answer(run, 0, BY_Z), -prior.STEEPEST / peak, prior.STEEPEST / peak)
+    bend = maximum(slope * fit.z + belief.information, 0.0) / (peak * peak + fit.z * fit.z)
     # On average a log density's bend is its slope squared, whatever the law.
-    short = total(belief.linear.weight * heavy * (slope * slope - bend))
+    short = total(belief.linear.weight * heavy * peak * peak * (slope * slope - bend))
     belief.information = max(belief.information + prior.INFORMATION_RATE * short, 0.0)
     # A peak sharper than the Gaussian's would teach a doubtful member more than there is to know.
     sharpness = maximum(model.core * bend - 1.0, 0.0)
-    sharpness += prior.TAIL_DAMPING * (2.0 - fit.tail_index) * model.core * bend
+    sharpness += prior.TAIL_DAMPING * (2.0 - fit.tail_index) / peak
     damping = 1.0 / (1.0 + prior.DAMPING * (1.0 - fit.noise_share) * sharpness)
     slope, bend = slope * damping, bend * damping
 
@@ -67,8 +70,9 @@ def _learn_noise(run: Run, bank: Bank) -> Members:
         density = share * exp(excess) * own.per_width[k]
         mass += density
         by_scale += (2 * k - 1) * density
-        by_first += density * answer(run, 1 + k, BY_FIRST)
-        by_second += density * answer(run, 1 + k, BY_SECOND)
+        by_z = answer(run, 1 + k, BY_Z)
+        by_first += density * (answer(run, 1 + k, BY_FIRST) + by_z * own.anchor_by[0])
+        by_second += density * (answer(run, 1 + k, BY_SECOND) + by_z * own.anchor_by[1])
     per_mass = 1.0 / mass
     by_scale *= per_mass / maximum(own.reach, 1e-9)
     by_first *= per_mass * steepness(model.shapes[0], own.first)
@@ -95,10 +99,11 @@ def _note_residual(run: Run, belief: Belief, row: Regression) -> None:
     belief.error = row.target - overall.centre
     belief.push = min(max(-belief.error / overall.width, -prior.MOST_PUSH), prior.MOST_PUSH)
     # Where the location is lost, the steps show the scale and the residuals do not.
-    miss = min(abs(belief.error), prior.STEPS_PER_MISS * abs(value - belief.previous))
-    belief.log_miss += prior.MISS_RATE * (
-        max(scalar.log(miss), row.least_log_scale) - belief.log_miss
-    )
+    step = math.inf if row.may_be_stuck else abs(value - belief.previous)
+    miss = min(abs(belief.error), prior.STEPS_PER_MISS * step)
+    log_miss = max(scalar.log(miss), row.least_log_scale)
+    before = min(max(belief.log_miss - log_miss, -prior.MISS_REACH), prior.MISS_REACH)
+    belief.log_miss = log_miss + prior.MISS_MEMORY * before
     belief.previous = value
     is_hushed = belief.log_miss < scalar.log_normal(prior.HUSH * overall.scale)
     belief.is_surprised = is_hushed or abs(belief.push) >= prior.MOST_PUSH

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.beginning import set_bank, set_weights
+from tvar_filter._engine.default.centres import interpolated
 from tvar_filter._engine.default.settings import place_of
 from tvar_filter._engine.default.state import BASE, FIRST, LEVERAGE, NOISE_SIZE
 from tvar_filter._engine.default.workspace import Run
@@ -27,10 +28,16 @@ def _merged(weight: Array, means: Array, covariance: Array) -> tuple[Array, Arra
 
 
 def _linear(run: Run, old: State, weight: Array) -> None:
-    size = len(run.state.belief.linear.gaussians.mean)  # version 1 may have had more trends
-    covariance, lower = np.zeros((size, size)), np.tril_indices(size)
+    size = len(run.state.belief.linear.gaussians.mean)
+    shared = min(size, len(old["linear_mean"]))  # version 1 had other trends
+    means, covariance, lower = (
+        np.zeros((size, len(weight))),
+        np.zeros((size, size)),
+        np.tril_indices(shared),
+    )
+    means[:shared] = old["linear_mean"][:shared]
     covariance[lower] = covariance.T[lower] = old["linear_covariance"][: len(lower[0])] @ weight
-    set_bank(run.state.belief.linear, *_merged(weight, old["linear_mean"][:size], covariance))
+    set_bank(run.state.belief.linear, *_merged(weight, means, covariance))
 
 
 def _noise(run: Run, old: State, weight: Array) -> None:
@@ -44,7 +51,12 @@ def _noise(run: Run, old: State, weight: Array) -> None:
             share = ((1 + 2 * _OVERHANG) / (1 + np.exp(-sides)) - _OVERHANG).clip(0, 1)
             places = place_of(model, k, low + (high - low) * share)
             means[FIRST + k], variances[FIRST + k] = places.mean(axis=0), places.var(axis=0)
-    set_bank(run.state.belief.noise, *_merged(weight, means, np.diag(variances @ weight)))
+    mean, covariance = _merged(weight, means, np.diag(variances @ weight))
+    set_bank(run.state.belief.noise, mean, covariance)
+    low, high = model.shapes["low"], model.shapes["high"]
+    shapes = low + (high - low) * mean[FIRST : FIRST + 2]
+    anchor = interpolated(model, model.anchors, shapes[:, None])
+    run.state.belief.linear.gaussians.mean[model.slopes] += np.exp(mean[BASE]) * anchor
 
 
 def _past(run: Run, old: State, weight: Array, units: Units) -> None:

@@ -2,7 +2,8 @@
 
 from stabletable._native.elementary import exp as scalar_exp
 from stabletable._native.jit import compact, inline
-from stabletable._native.lanes import clip, total, where
+from stabletable._native.lanes import clip, maximum, total, where
+from stabletable._native.structs import Vector
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.banks import admit, counted, transfer
 from tvar_filter._engine.default.dates import hand_on_dates, note_births, recent_change
@@ -34,10 +35,18 @@ def recentre(model: Model, belief: Belief, level: float) -> None:
     belief.level = level
 
 
-@inline
-def _exog_size(model: Model, g: Gaussians, row: Regression, k: int, noise: float) -> Members:
-    """The square of what a regressor's coefficient moves in proportion to."""
-    return noise / row.exog_power[k - model.order] + g.mean[k] * g.mean[k]
+@compact
+def _sizes(model: Model, g: Gaussians, row: Regression, noise: float, out: Vector[Members]) -> None:
+    """For each slope, the square of what it moves in proportion to."""
+    inputs, typical = model.slopes - model.order, each(0.0)
+    for k in range(inputs):
+        effect = g.mean[model.order + k]
+        typical += effect * effect * (row.exog_power[k] / inputs)
+    for k in range(model.order):
+        out[k] = 1.0
+    for k in range(inputs):
+        effect = g.mean[model.order + k]
+        out[model.order + k] = 0.5 * effect * effect + (noise + 0.5 * typical) / row.exog_power[k]
 
 
 @inline
@@ -54,14 +63,15 @@ def _fade(model: Model, g: Gaussians) -> None:
 
 
 @compact
-def drift_linear(model: Model, g: Gaussians, row: Regression, noise: float) -> None:
+def drift_linear(run: Run, g: Gaussians, row: Regression, noise: float) -> None:
     """`noise` is the squared scale."""
-    motion, location = model.motion, model.slopes
+    model, motion, location, sizes = run.model, run.model.motion, run.model.slopes, run.apart
+    _sizes(model, g, row, noise, sizes)
     memory = where(motion.phi_bend > 0.0, prior.TREND_MEMORY, 0.0)
     for k in range(model.trends):
         trend = location + 1 + k
         rescale(g, trend, memory)
-        g.cov[trend, trend] += model.learned[k] * motion.phi_bend
+        g.cov[trend, trend] += model.learned[k] * motion.phi_bend * sizes[k]
         shear(g, k, trend, each(1.0))
     if model.order > 1:
         _fade(model, g)
@@ -70,13 +80,13 @@ def drift_linear(model: Model, g: Gaussians, row: Regression, noise: float) -> N
         if k == location:
             step = motion.location_walk * noise
         elif k >= model.order:
-            step = motion.exog_walk * _exog_size(model, g, row, k, noise)
+            step = motion.exog_walk * sizes[k]
             given *= row.exog_unit[k - model.order] ** 2
         g.cov[k, k] += model.learned[k] * step + given
 
 
 @compact
-def drift_noise(model: Model, g: Gaussians, least_log_scale: float, push: float) -> None:
+def drift_noise(model: Model, g: Gaussians, row: Regression, push: float) -> None:
     motion, scale = model.motion, model.slopes + 3
     rescale(g, TREND, where(motion.scale_bend > 0.0, prior.TREND_MEMORY, 0.0))
     g.cov[TREND, TREND] += motion.scale_bend
@@ -96,17 +106,26 @@ def drift_noise(model: Model, g: Gaussians, least_log_scale: float, push: float)
             slope = steepness(model.shapes[k], g.mean[place])
             g.cov[place, place] += given / (slope * slope)
     log_scale = g.mean[BASE] + g.mean[BURST]
-    nudge(g, BASE, clip(log_scale, least_log_scale, prior.MOST_LOG_SCALE) - log_scale)
+    nudge(g, BASE, clip(log_scale, row.least_log_scale, prior.MOST_LOG_SCALE) - log_scale)
+    alpha = model.shapes[0]
+    if row.has_ties and not model.tail_index and alpha.low < alpha.high:
+        # As alpha falls the law's peak grows sharp, and would pick out single cells.
+        least = 1.0 / (
+            1.0 + maximum(log_scale - row.least_log_scale, 0.0) * (1.0 / prior.BLUNTNESS)
+        )
+        nudge(
+            g, FIRST, maximum((least - alpha.low) / (alpha.high - alpha.low) - g.mean[FIRST], 0.0)
+        )
 
 
 @inline
-def _jump_linear(model: Model, g: Gaussians, belief: Belief, row: Regression, noise: float) -> None:
-    motion, location = model.motion, model.slopes
+def _jump_linear(run: Run, g: Gaussians, belief: Belief, row: Regression, noise: float) -> None:
+    model, motion, location, sizes = run.model, run.model.motion, run.model.slopes, run.apart
+    _sizes(model, g, row, noise, sizes)
     for k in range(location):
         if model.learned[k]:
-            size = each(1.0) if k < model.order else _exog_size(model, g, row, k, noise)
             rescale(g, k, motion.phi_kept)
-            g.cov[k, k] += (motion.phi_jump if k < model.order else motion.exog_jump) * size
+            g.cov[k, k] += (motion.phi_jump if k < model.order else motion.exog_jump) * sizes[k]
     for k in range(model.trends):
         rescale(g, location + 1 + k, each(0.0))
     if model.learned[location]:
@@ -144,7 +163,7 @@ def _give_birth(run: Run, belief: Belief, row: Regression, noise: float, dated: 
     model, linear, law = run.model, belief.linear, belief.noise
     pool(linear.gaussians, counted(linear.weight), run.pooled_linear, run.apart)
     pool(law.gaussians, counted(law.weight), run.pooled_noise, run.apart)
-    _jump_linear(model, run.pooled_linear, belief, row, noise)
+    _jump_linear(run, run.pooled_linear, belief, row, noise)
     _jump_noise(model, run.pooled_noise, belief)
     hazards = model.linear.prompted if belief.is_surprised else model.linear.routine
     law_hazards = model.noise.prompted if belief.is_surprised else model.noise.routine
@@ -156,16 +175,14 @@ def _give_birth(run: Run, belief: Belief, row: Regression, noise: float, dated: 
         weight = law_after if which else after
         newborn = run.pooled_noise if which else run.pooled_linear
         # A sharp guess would be lost if it were merged with the wide one before it.
+        claim = arriving * where(schedule.is_exclusive > 0.0, prior.TENURE, 1.0)
         held = (1.0 - total(arriving)) * bank.weight
-        stays = where(held > prior.TENURE * arriving, 1.0, 0.0)
-        held, taken = (
-            held * (1.0 - schedule.is_exclusive * (1.0 - stays)),
-            arriving * (1.0 - schedule.is_exclusive * stays),
-        )
-        blend(bank.gaussians, held, newborn, taken, run.apart)
+        blend(bank.gaussians, held, newborn, claim, schedule.is_exclusive, run.apart)
         if dated:
             note_births(run.state, which, schedule, bank.weight, arriving / weight)
-        bank.suspicion += arriving / weight * (total(bank.weight * bank.suspicion) - bank.suspicion)
+        # A jump at a surprise explains it, and needs no glitch as well.
+        suspicion = 0.0 if belief.is_surprised else total(bank.weight * bank.suspicion)
+        bank.suspicion += arriving / weight * (suspicion - bank.suspicion)
         bank.weight = weight
     if dated:
         run.state.recent_change = recent_change(run.state)
@@ -212,8 +229,8 @@ def move(run: Run, belief: Belief, row: Regression, is_forward: bool) -> None:
                 _age(run, belief, which, is_forward)
         if belief.time % prior.BIRTH_EVERY == 0 or belief.is_surprised:
             _give_birth(run, belief, row, noise, is_forward)
-    drift_linear(model, belief.linear.gaussians, row, noise)
+    drift_linear(run, belief.linear.gaussians, row, noise)
     if model.learns_noise:  # a residual moves the scale after it, not before
-        drift_noise(model, g, row.least_log_scale, belief.push * is_forward)
+        drift_noise(model, g, row, belief.push * is_forward)
     belief.time, belief.waited = belief.time + 1, min(belief.waited + 1, prior.BIRTH_EVERY)
     belief.push, belief.is_surprised = 0.0, False

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvar_filter._engine.default import prior
+from tvar_filter._engine.default.centres import interpolated
 from tvar_filter._engine.default.history import widened
 from tvar_filter._engine.default.state import BASE, BURST, FIRST, LEVERAGE, TREND, Bank, Lags
 from tvar_filter._engine.default.workspace import Run
@@ -181,6 +182,7 @@ def _noise(
     low, high, warp = (np.asarray(model.shapes[name])[:, None] for name in ("low", "high", "warp"))
     place = state[FIRST : FIRST + 2].clip(0, 1)
     shapes = np.minimum(low + (high - low) * place / (1 + warp * (1 - place)), high)
+    anchor = interpolated(model, model.anchors, shapes)
     bend, flicker = (
         np.sqrt(np.asarray(v)[members]) for v in (motion.scale_bend, motion.burst_step)
     )
@@ -207,7 +209,7 @@ def _noise(
             + flicker * normals[2]
         )
         scales[step] = np.exp(np.minimum(state[BASE] + drift + burst, ceiling))
-        standard = law.sample(rng, *shapes)
+        standard = law.sample(rng, *shapes) - anchor
         noise[step], push = (
             scales[step] * standard,
             -standard.clip(-prior.MOST_PUSH, prior.MOST_PUSH),

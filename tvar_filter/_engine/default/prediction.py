@@ -21,11 +21,11 @@ from stabletable._native.lanes import (
     minimum,
     where,
 )
-from stabletable._native.structs import spilled
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.prior import MEMBERS
+from tvar_filter._engine.default.shapes import on_grid
 from tvar_filter._engine.default.state import Members, each, group_of
-from tvar_filter._engine.default.workspace import MEDIAN_GRID, Model, Prediction, Run, run_at
+from tvar_filter._engine.default.workspace import Prediction, Run, run_at
 from tvar_filter._engine.lookups import ask, look_up
 
 # Two points with the mean and variance of the log width: their places in deviations, and weights.
@@ -34,25 +34,6 @@ EXTRAS = ("width", "blur", "first_shape", "second_shape")  # with `predicted`, a
 _FARTHEST = 1e300
 _LOG_WEIGHTS = math.log(WEIGHTS[0]), math.log(WEIGHTS[1])
 _LOG_SURPRISE, _LOG_USUAL = math.log(prior.SURPRISE_WEIGHT), math.log1p(-prior.SURPRISE_WEIGHT)
-
-
-@compact
-def median_of(model: Model, first: Members, second: Members) -> Members:
-    """The standard law's median, by interpolation."""
-    rows, columns = MEDIAN_GRID
-    one, other = model.shapes[0], model.shapes[1]
-    down = (first - one.low) * ((rows - 1) / max(one.high - one.low, 1e-300))
-    across = (second - other.low) * ((columns - 1) / max(other.high - other.low, 1e-300))
-    downs = spilled(clip(down, 0.0, rows - 1.000001))
-    acrosses = spilled(clip(across, 0.0, columns - 1.000001))
-    medians = spilled(each(0.0))
-    for lane in range(MEMBERS):
-        i, j = int(downs[lane]), int(acrosses[lane])
-        u, v = downs[lane] - i, acrosses[lane] - j
-        top = (1 - v) * model.medians[i, j] + v * model.medians[i, j + 1]
-        bottom = (1 - v) * model.medians[i + 1, j] + v * model.medians[i + 1, j + 1]
-        medians[lane] = (1 - u) * top + u * bottom
-    return group_of(medians, 0)
 
 
 @compact
@@ -116,7 +97,7 @@ def quantiles(address: int, laws: np.ndarray, probability: float, out: np.ndarra
             for k in range(3):
                 run.apart[k, lane] = laws[k, row]
         law.blur, law.first, law.second = run.apart[0], run.apart[1], run.apart[2]
-        law.offset = median_of(run.model, law.first, law.second)
+        law.offset = on_grid(run.model, run.model.medians, law.first, law.second)[0]
         low, high = each(-40.0), each(690.0)
         for _ in range(100):
             density, tail = evaluate(run, law, side * exp(place))

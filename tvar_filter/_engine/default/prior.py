@@ -18,7 +18,7 @@ class Linear(NamedTuple):
     heir: str = "steady"
     is_exclusive: bool = False  # a newborn takes its place or is dropped, and is never merged in
     phi_walk: float = 0.0
-    phi_bend: float = 0.0  # the step of φ's trend
+    phi_bend: float = 0.0  # the step of a slope's trend
     phi_fade: float = 0.0  # the share by which φ's covariance grows
     exog_walk: float = 0.0  # relative to the coefficient and the scale
     location_walk: float = 0.0  # in scales
@@ -109,7 +109,7 @@ NOISE = {
     "bursting": Noise(0.08, scale_walk=1.5e-2, burst_step=0.1, first_walk=1e-3, second_walk=1e-3),
     "stormy": Noise(0.06, scale_walk=5e-2, burst_step=0.18, first_walk=2e-3, second_walk=2e-3),
     "jump": _YOUNG_NOISE._replace(
-        span=8, heir="under 16", scale_jump=0.7, shape_kept=0.7, first_jump=0.15, second_jump=0.25
+        span=8, heir="under 16", scale_jump=0.7, shape_kept=0.4, first_jump=0.15, second_jump=0.25
     ),
     "rescaling": _YOUNG_NOISE._replace(
         span=8, heir="under 16", is_exclusive=True, scale_kept=0.0, scale_jump=1.0
@@ -120,7 +120,7 @@ NOISE = {
         is_exclusive=True,
         scale_kept=0.0,
         scale_jump=1.0,
-        shape_kept=0.7,
+        shape_kept=0.4,
         first_jump=0.1,
         second_jump=0.15,
     ),
@@ -145,6 +145,7 @@ TENURE = 20.0  # an exclusive member keeps its place if it is so many times heav
 BIRTH_EVERY = 4  # rows
 SWITCH = 1e-3, 1e-3  # the probability that a steady way of drifting is drawn anew,
 TRADE_EVERY = 16  # which is carried out every so many rows
+FAR = 2.0  # variances; members that lie farther apart are not merged
 NEGLIGIBLE = 2e-3  # a summary takes this much off each weight
 
 # Drift.
@@ -152,7 +153,7 @@ TREND_MEMORY = 0.998
 BURST_MEMORY = 0.96
 LEVERAGE_WALK, MOST_LEVERAGE = 3e-4, 0.15
 MOST_PUSH = 4.0  # scales
-MOST_TRENDS = 8  # beyond this many lags, trends in φ cost more time than they are worth
+MOST_TRENDS = 8  # beyond this many slopes, their trends cost more time than they are worth
 MOST_FADED = 0.3  # φ's mean variance, at which fading stops
 OVERHANG = 0.04  # how far a shape's mean may lie beyond its range
 
@@ -162,11 +163,15 @@ RIGID_PHI_STD = 1.5  # of one that cannot jump to where the prior did not reach
 LINEAR_STD = 2.0  # of the location and the regressors' effects, in spreads of the series
 SCALE_GUESS, SCALE_STD = 0.8, 0.9
 SHAPE_STD = 0.17, 0.25
+OFF_CENTRE = 1e-9  # the table mirrors itself at beta = 0, where rounding must not pick the side
 LEVERAGE_STD = 0.04
 
 # Weighing.
 STEEPEST = 10.0  # slope of a log density
-DAMPING, TAIL_DAMPING = 2.0, 0.5
+SHARPENING = 3.0  # how fast the law's peak narrows as alpha falls below 1,
+ANCHORING = 6.0  # and how late it becomes what the linear state predicts
+SOFTNESS = 0.3  # of the ends of the second shape's range
+DAMPING, TAIL_DAMPING = 1.5, 1.0
 MOST_MOVE = 2.5  # of the noise's state in a step, in deviations
 MOST_LEARNED = 0.7  # the share of its variance that it can lose in a step
 HUSH = 0.02  # residuals this small, in scales, call for a birth
@@ -177,11 +182,11 @@ MOST_UNLEARNED = 2.0  # bounds the growth of a variance at an ambiguous value
 MOST_REACH = 4.0  # of the points from the mean log scale
 MOST_GAIN = 60.0  # of a point's log density over the assumed noise's
 LEAST_LIKELIHOOD = 1e-40  # relative to the mean
-MISS_RATE, STEPS_PER_MISS = 0.7, 1.5
+MISS_MEMORY, MISS_REACH, STEPS_PER_MISS = 0.4, 2.0, 1.2
 
 # Glitches.
 GLITCH_RATE = 1e-3
-GLITCH_RANGE = 16.0  # a glitch's size is log-uniform, over half so many e-folds on either side
+GLITCH_RANGE = 18.0  # a glitch's size is log-uniform, over half so many e-folds on either side
 SURPRISE = 6.0  # widths; no nearer value is a glitch
 SUSPECTED, DISMISSED = 1e-3, 1e-5
 
@@ -192,7 +197,9 @@ LEAP_VALUES, LEAP = 6, 20.0  # the level is set anew when so many values lie so 
 RESOLUTION_RATE, COARSEST, FINEST = 0.04, 3.0, 1e-9  # the last two in spreads
 GOLDEN = (math.sqrt(5) - 1) / 2
 LEAST_SCALE = 0.2  # in resolutions
-TIE_RATE, LEAST_TIE_RATE, LOG_IMPLAUSIBLE = 0.005, 0.01, math.log(1e-7)
+BLUNTNESS = 5.0  # e-folds of the scale above that, at which alpha may be as low as a half
+TIE_RATE, FIRST_TIE_RATE, LEAST_TIE_RATE = 0.005, 0.05, 0.01
+RARE_TIES, LOG_IMPLAUSIBLE = 0.1, math.log(1e-7)
 POWER_RATE = 0.01
 NEAR = 32  # lags up to here, or to the number of lags, have their errors tracked through a gap
 LEAST_DAMPING = 1e-3

@@ -5,7 +5,6 @@ import numpy as np
 from stabletable._native.jit import compact, inline
 from stabletable._native.lanes import (
     absolute,
-    copysign,
     exp,
     log,
     maximum,
@@ -18,8 +17,14 @@ from stabletable._native.structs import spilled
 from tvar_filter._engine import trace as column
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.banks import counted
-from tvar_filter._engine.default.prediction import EXTRAS, evaluate, median_of
-from tvar_filter._engine.default.shapes import expected_place, shape_value
+from tvar_filter._engine.default.prediction import EXTRAS, evaluate
+from tvar_filter._engine.default.shapes import (
+    anchor_of,
+    expected_place,
+    on_grid,
+    shape_value,
+    steepness,
+)
 from tvar_filter._engine.default.state import FIRST, Belief, Members, Regression, each, group_of
 from tvar_filter._engine.default.weighing import log_scale_of
 from tvar_filter._engine.default.workspace import Batch, Model, Run
@@ -102,18 +107,19 @@ def _write(trace: np.ndarray, place: int, rows: Span, numbers: Members) -> None:
 
 
 @inline
-def _add_noise_doubt(model: Model, batch: Batch) -> None:
+def _locate(model: Model, batch: Batch) -> None:
     """The values pin down the noise's median, so the location is as doubtful as its offset too."""
     one, other, k = model.shapes[0], model.shapes[1], model.slopes + 1
     first, second = shape_value(one, batch.mean[k]), shape_value(other, batch.mean[k + 1])
-    offset = median_of(model, first, second)
-    doubt = offset * offset * batch.variance[k + 2]
-    for which in range(2):
-        place, std = batch.mean[k + which], sqrt(maximum(batch.variance[k + which], 0.0))
-        moved = shape_value(model.shapes[which], place + copysign(std, 0.5 - place))
-        change = median_of(model, first if which else moved, moved if which else second) - offset
-        doubt += change * change
-    batch.variance[model.slopes] += doubt * exp(2.0 * batch.mean[k + 2])
+    offset, by_first, by_second = on_grid(model, model.medians, first, second)
+    by_first *= steepness(one, batch.mean[k])
+    by_second *= steepness(other, batch.mean[k + 1])
+    doubt = by_first * by_first * batch.variance[k] + by_second * by_second * batch.variance[k + 1]
+    scale = exp(batch.mean[k + 2])
+    batch.mean[model.slopes] -= scale * anchor_of(model, first, second)[0]
+    batch.variance[model.slopes] += (
+        (doubt + offset * offset * batch.variance[k + 2]) * scale * scale
+    )
 
 
 @compact
@@ -121,7 +127,7 @@ def report_estimates(run: Run, trace: np.ndarray, rows: Span) -> None:
     """Means, deviations and intervals in the user's units."""
     model, batch = run.model, run.batch
     count = (len(trace) - column.FIRST_ESTIMATE - _EXTRAS) // 4
-    _add_noise_doubt(model, batch)
+    _locate(model, batch)
     for k in range(model.slopes + 4):
         if model.columns[k] < 0:
             continue
@@ -158,9 +164,10 @@ def report_predictions(run: Run, trace: np.ndarray, rows: Span) -> None:
     law.blur = minimum(sqrt(group_of(batch.width_doubt, 0)), prior.MOST_BLUR)
     law.first = shape_value(model.shapes[0], group_of(batch.first, 0))
     law.second = shape_value(model.shapes[1], group_of(batch.second, 0))
-    law.offset = median_of(model, law.first, law.second)
+    law.offset = on_grid(model, model.medians, law.first, law.second)[0]
+    anchor = anchor_of(model, law.first, law.second)[0]
     value, width = group_of(batch.value, 0), group_of(batch.width, 0) * model.unit
-    median = group_of(batch.centre, 0) * model.unit + width * law.offset
+    median = group_of(batch.centre, 0) * model.unit + width * (law.offset - anchor)
     is_present = absolute(value) >= 0.0
     density, tail = evaluate(run, law, where(is_present, (value - median) / width, 1.0))
     tail = where(is_present, exp(tail), np.nan)

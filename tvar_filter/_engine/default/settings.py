@@ -1,6 +1,5 @@
 """A spec and the prior, as the numbers that compiled code reads."""
 
-import functools
 import math
 from collections.abc import Mapping
 from statistics import NormalDist
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvar_filter._engine.default import prior
+from tvar_filter._engine.default.centres import anchors, medians
 from tvar_filter._engine.default.prior import MEMBERS
 from tvar_filter._engine.default.state import NOISE_SIZE
 from tvar_filter._engine.default.workspace import MEDIAN_GRID, Hazards, Model, Run, Schedule
@@ -18,7 +18,6 @@ from tvar_filter._spec.parameters import Behaviour, Drifting, is_learned
 from tvar_filter._spec.spec import Options, Spec
 
 Array = NDArray[np.float64]
-Bounds = tuple[float, float]
 
 
 def behaviours_of(spec: Spec, options: Options) -> list[Behaviour]:
@@ -29,7 +28,9 @@ def behaviours_of(spec: Spec, options: Options) -> list[Behaviour]:
 
 def sizes_of(spec: Spec, options: Options) -> dict[str, int]:
     order, inputs = len(spec.lags), len(options.exog_names)
-    trends = order if order <= prior.MOST_TRENDS and any(map(is_learned, spec.phi)) else 0
+    slopes = behaviours_of(spec, options)[: order + inputs]
+    fitting = (n for n in (order + inputs, order) if n <= prior.MOST_TRENDS)
+    trends = max((n for n in fitting if any(map(is_learned, slopes[:n]))), default=0)
     linear = order + inputs + 1 + trends
     return {
         "order": order,
@@ -98,24 +99,12 @@ def _describe_shapes(model: Model, spec: Spec) -> None:
         bounds[k] = (behaviour, behaviour) if isinstance(behaviour, float) else shape.tracked
         shapes["low"][k], shapes["high"][k] = bounds[k]
         shapes["warp"][k] = max(1 / shape.usual - 2, 0.0)  # puts a low usual value in the middle
-        shapes["usual"][k] = max(shape.usual, 0.5)
+        shapes["usual"][k] = max(shape.usual, 0.5) + prior.OFF_CENTRE
         shapes["doubt"][k] = prior.SHAPE_STD[k] * shape.spread
-    model.medians = _medians(spec.law, *bounds)
-
-
-@functools.lru_cache(maxsize=16)
-def _medians(law: Law, first: Bounds, second: Bounds) -> Array:
-    """The standard law's median on a grid of shapes, by bisection in asinh(z)."""
-    axes = [
-        np.linspace(*ends, count if ends[0] < ends[1] else 1)
-        for ends, count in zip((first, second), MEDIAN_GRID, strict=True)
-    ]
-    kernels, shapes = law.kernels(), [axis.flatten() for axis in np.meshgrid(*axes, indexing="ij")]
-    place, logs = np.zeros(len(shapes[0])), np.empty(len(shapes[0]))
-    for halvings in range(30):
-        kernels.logcdf(kernels.data, np.sinh(place), *shapes, logs)
-        place += np.where(logs < math.log(0.5), 8.0, -8.0) / 2**halvings
-    return np.sinh(place).reshape(len(axes[0]), -1)
+    model.medians = medians(spec.law, *bounds)
+    if spec.is_stable and is_learned(spec.location):
+        model.anchors = anchors(spec.law, *bounds)
+        model.anchored_below = 1.0 + (bounds[0][1] - bounds[0][0]) / (MEDIAN_GRID[0] - 1)
 
 
 def _describe_motion(model: Model, law: Law) -> None:

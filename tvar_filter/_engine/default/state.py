@@ -102,6 +102,8 @@ class Regression(Struct):
     spread: float
     stretch: float  # the factor by which unknown lags widen the noise
     least_log_scale: float
+    has_ties: int
+    may_be_stuck: int  # it repeats the last value, which is rare in this series
     x: Vector[float] = shaped("regressors")
     exog_unit: Vector[float] = shaped("inputs")
     exog_power: Vector[float] = shaped("inputs")

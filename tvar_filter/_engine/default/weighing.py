@@ -13,7 +13,13 @@ from stabletable._native.lanes import clip, exp, maximum, minimum, sqrt, total
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.banks import counted, shared
 from tvar_filter._engine.default.prior import FARTHEST, LEAST_DENSITY, ROUNDING
-from tvar_filter._engine.default.shapes import expected_place, shape_value, tail_index
+from tvar_filter._engine.default.shapes import (
+    anchor_of,
+    expected_place,
+    inner_place,
+    shape_value,
+    tail_index,
+)
 from tvar_filter._engine.default.slopes import VALUE, answer, differentiate
 from tvar_filter._engine.default.state import (
     BASE,
@@ -49,7 +55,7 @@ def expect_noise(run: Run, belief: Belief) -> None:
             2.0 * (log_scale + (2 * k - 1) * minimum(own.reach, prior.MOST_REACH))
         )
     own.first = expected_place(g.mean[FIRST], g.cov[FIRST, FIRST])
-    own.second = expected_place(g.mean[SECOND], g.cov[SECOND, SECOND])
+    own.second = inner_place(g.mean[SECOND], g.cov[SECOND, SECOND])
 
     per_weight = 1.0 / belief.linear.weight
     fit.squared_scale = exp(2.0 * shared(belief.linear, log_scale) * per_weight)
@@ -89,8 +95,8 @@ def project(
     weight, is_rival = counted(belief.linear.weight), total(belief.linear.weight * suspicion) > 0.5
     overall.stretch = rival.stretch if is_rival else row.stretch
     overall.centre = total(weight * centre)
-    fit.centre, fit.apart = centre, clip(centre - overall.centre, -FARTHEST, FARTHEST)
-    doubt = total(weight * (fit.variance + fit.apart * fit.apart))
+    fit.centre, apart = centre, clip(centre - overall.centre, -FARTHEST, FARTHEST)
+    doubt = total(weight * (fit.variance + apart * apart))
     noise = overall.scale * overall.stretch
     overall.width = math.sqrt(noise * noise + doubt / run.model.core)
 
@@ -104,27 +110,30 @@ def _ask_linear(run: Run, target: float) -> Members:
     fit.per_width, fit.noise_share = sqrt(precision), clip(noise * precision, LEAST_DENSITY, 1.0)
     fit.z = clip((target - fit.centre) * fit.per_width, -FARTHEST, FARTHEST)
     first = shape_value(model.shapes[0], fit.first)
-    ask(run.lookups, 0, fit.z, first, shape_value(model.shapes[1], fit.second))
+    second = shape_value(model.shapes[1], fit.second)
+    ask(run.lookups, 0, fit.z + anchor_of(model, first, second)[0], first, second)
     fit.tail_index = tail_index(model, first)
     return 0.5 * fit.tail_index * lanes.log_normal(fit.noise_share)
 
 
 @inline
-def _ask_noise(run: Run, bank: Bank, target: float) -> None:
+def _ask_noise(run: Run, bank: Bank, weight: Members, target: float) -> None:
     """Each noise member meets the linear members that go with it, merged, at two scales."""
     model, fit, own, stretch = run.model, run.linear_fit, run.noise_fit, run.overall.stretch
     trust = fit.noise_share * fit.noise_share + prior.LEAST_TRUST
-    per_trust = 1.0 / shared(bank, trust)
-    shift = shared(bank, trust * fit.apart) * per_trust
-    squares = shared(bank, trust * (fit.variance + fit.apart * fit.apart)) * per_trust
+    pivot = total(weight * trust * fit.centre) / total(weight * trust)  # so no squares cancel
+    per_trust, apart = 1.0 / shared(bank, trust), clip(fit.centre - pivot, -FARTHEST, FARTHEST)
+    shift = shared(bank, trust * apart) * per_trust
+    squares = shared(bank, trust * (fit.variance + apart * apart)) * per_trust
     doubt = maximum(squares - shift * shift, 0.0) * (1.0 / model.core)
     first = shape_value(model.shapes[0], own.first)
     second = shape_value(model.shapes[1], own.second)
+    anchor, own.anchor_by[0], own.anchor_by[1] = anchor_of(model, first, second)
     for k in range(2):
         noise = own.squared_scale[k] * (stretch * stretch)
         own.per_width[k] = 1.0 / sqrt(noise + doubt)
-        z = clip((target - run.overall.centre - shift) * own.per_width[k], -FARTHEST, FARTHEST)
-        ask(run.lookups, 1 + k, z, first, second)
+        z = clip((target - pivot - shift) * own.per_width[k], -FARTHEST, FARTHEST)
+        ask(run.lookups, 1 + k, z + anchor, first, second)
 
 
 @compact
@@ -132,7 +141,7 @@ def weigh(run: Run, belief: Belief, target: float) -> None:
     """Look up every member's points. Densities are left as multiples of exp(`overall.peak`)."""
     model, fit, overall = run.model, run.linear_fit, run.overall
     log_share = _ask_linear(run, target)
-    _ask_noise(run, belief.noise, target)
+    _ask_noise(run, belief.noise, belief.linear.weight, target)
     differentiate(run)
     log_heavy = log_share + answer(run, 0, VALUE)
     log_gaussian = (-0.5 / model.core) * fit.z * fit.z - model.log_normaliser

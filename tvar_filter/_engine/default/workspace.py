@@ -97,6 +97,8 @@ class Model(Struct):
     exog_centre: Vector[float] = shaped("inputs")
     shapes: Vector[Shape] = shaped(2)
     medians: Matrix[float] = shaped(*MEDIAN_GRID)
+    anchors: Matrix[float] = shaped(*MEDIAN_GRID)
+    anchored_below: float  # from this first shape up, the anchors are 0
     motion: Motion
     linear: Schedule
     noise: Schedule
@@ -110,7 +112,6 @@ class LinearFit(Struct):
     second: Members
     tail_index: Members
     centre: Members
-    apart: Members  # from the overall centre
     variance: Members
     per_width: Members
     noise_share: Members  # of the squared width
@@ -128,6 +129,7 @@ class NoiseFit(Struct):
 
     first: Members
     second: Members
+    anchor_by: Vector[Members] = shaped(2)  # the anchor's derivatives by the shapes
     reach: Members  # the deviation of the log scale
     squared_scale: Vector[Members] = shaped(2)
     per_width: Vector[Members] = shaped(2)
