@@ -3,6 +3,9 @@
 python tools/run.py demo [options of the demo]
 python tools/run.py test [options of pytest]
 python tools/run.py frameworks    install JAX, NumPyro and PyTorch, so that their tests run too
+
+`frameworks` takes CPU builds only. On Linux, pip must be able to find PyTorch's: if it cannot, set
+PIP_EXTRA_INDEX_URL to the CPU index that PyTorch's installation page gives.
 """
 
 import hashlib
@@ -16,8 +19,8 @@ ROOT = Path(__file__).resolve().parent.parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 INSTALL = "pip", "install", "--quiet", "--disable-pip-version-check"
-# pip takes this version's CPU build wherever its settings offer one, and otherwise the usual build.
-TORCH = "torch==2.13.0"
+# On Linux the usual build brings gigabytes of CUDA, so only the CPU build is accepted.
+TORCH = "torch==2.13.0" + "+cpu" * (sys.platform == "linux")
 
 
 def python(*arguments: str, folder: Path = ROOT) -> None:
@@ -52,9 +55,8 @@ def main() -> None:
         python("mypy")
         python("pytest", "--numprocesses=2", "--dist=loadfile", *options)
     elif task == ["frameworks"]:
-        set_up("dev")
-        python(*INSTALL, TORCH)
         set_up("jax")
+        python(*INSTALL, TORCH)
         # A broken install must fail here, since its tests would only skip.
         subprocess.run([PYTHON, "-c", "import stabletable.jax, stabletable.torch"], check=True)
     else:

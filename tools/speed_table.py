@@ -1,16 +1,22 @@
-"""stabletable's speed, on one thread unless a row says otherwise."""
+"""stabletable's speed, on one thread unless a row says otherwise.
+
+python tools/speed_table.py
+"""
 
 import sys
 import tempfile
+from collections.abc import Callable
 from functools import partial
 
 import numba
 import numpy as np
 from scipy import stats
-from timing import POINTS, Row, gaussian, run_python, seconds, warm_the_allocator
+from timing import POINTS, gaussian, run_python, seconds, warm_the_allocator
 
 import stabletable
 from stabletable._building.regions import REGIONS, draw
+
+Row = tuple[str, float]
 
 
 def _points(low: float = 1.05, high: float = 1.95, skew: float = 0.95) -> tuple[np.ndarray, ...]:
@@ -21,22 +27,65 @@ def _points(low: float = 1.05, high: float = 1.95, skew: float = 0.95) -> tuple[
     return np.concatenate([stabletable.rvs(*piece, seed=rng) for piece in pieces]), alpha, beta
 
 
-def _lookups(table: stabletable.Table, note: str = "") -> list[Row]:
-    core, wide = _points(), _points(0.5, 2, 1)
-    works = {
-        ("logpdf, each point its own (α, β), in the core", "1.0"): partial(table.logpdf, *core),
-        ("the same, with α 0.5 to 2 and any β", "1.0"): partial(table.logpdf, *wide),
-        ("logpdf, one (α, β)", "0.4"): partial(table.logpdf, core[0], 1.5, 0.3),
+def _lookups(table: stabletable.Table) -> list[Row]:
+    levels = np.random.default_rng(1).random(POINTS)
+    laws = {
+        "each point its own (α, β)": _points(),
+        "the same, with α 0.5 to 2 and any β": _points(0.5, 2, 1),
+        "one (α, β)": (stabletable.rvs(1.5, 0.3, size=POINTS, seed=0), 1.5, 0.3),
     }
-    if not note:
-        works["cdf, each point its own (α, β)", ""] = partial(table.cdf, *core)
-        works["cdf, one (α, β)", ""] = partial(table.cdf, core[0], 1.5, 0.3)
+    works = {
+        f"`{name}`, {what}": partial(getattr(table, name), levels if name == "ppf" else z, *law)
+        for name in ("logpdf", "logpdf_and_gradient", "cdf", "ppf")
+        for what, (z, *law) in laws.items()
+    }
+    works["`rvs`, one (α, β)"] = partial(stabletable.rvs, 1.5, 0.3, size=POINTS, seed=0)
     unit, *times = seconds(gaussian(), *works.values())
-    rows = [
-        (f"{what}{note}: units", time / unit, target)
-        for (what, target), time in zip(works, times, strict=True)
-    ]
-    return [(f"The unit{note}: ns", unit * 1e9 / POINTS, ""), *rows]
+    rows = [(f"{what}: units", time / unit) for what, time in zip(works, times, strict=True)]
+    ours, theirs = seconds(
+        lambda: [table.logpdf(0.3, 1.5, 0.3) for _ in range(1000)],
+        lambda: [stats.norm.logpdf(0.3) for _ in range(1000)],
+    )
+    scalar = "A scalar `logpdf` call over a scalar `norm.logpdf` call", ours / theirs
+    return [("The unit: ns", unit * 1e9 / POINTS), *rows, scalar]
+
+
+def _through_jax(arguments: list[np.ndarray]) -> Callable[[], object]:
+    import jax
+
+    from stabletable.jax import logpdf
+
+    jax.config.update("jax_enable_x64", True)
+    both = jax.jit(jax.value_and_grad(lambda arrays: logpdf(*arrays).sum()))
+    arrays = [jax.numpy.asarray(argument) for argument in arguments]
+    return lambda: jax.block_until_ready(both(arrays))
+
+
+def _through_torch(arguments: list[np.ndarray]) -> Callable[[], object]:
+    import torch
+
+    from stabletable.torch import logpdf
+
+    torch.set_num_threads(1)
+    tensors = [torch.tensor(argument, requires_grad=True) for argument in arguments]
+    return lambda: torch.autograd.grad(logpdf(*tensors).sum(), tensors)
+
+
+def _frameworks(table: stabletable.Table) -> list[Row]:
+    """The value and the gradient in all five arguments, at 100,000 points."""
+    z, alpha, beta = (values[:100_000] for values in _points())
+    rows = []
+    for name, through in (("JAX", _through_jax), ("PyTorch", _through_torch)):
+        for what, law in (("each point its own", (alpha, beta)), ("one", (1.5, 0.3))):
+            arguments = [np.array(values) for values in (z, *law, 0.1, 1.2)]
+            try:
+                work = through(arguments)
+            except ImportError as error:
+                print(f"{name} is left out: {error}", file=sys.stderr)
+                break
+            own, theirs = seconds(partial(table.logpdf_and_gradient, *arguments), work, repeats=50)
+            rows.append((f"{name} over `logpdf_and_gradient`, {what} (α, β)", theirs / own))
+    return rows
 
 
 def _regions(table: stabletable.Table) -> list[Row]:
@@ -47,31 +96,28 @@ def _regions(table: stabletable.Table) -> list[Row]:
         ("one (α, β)", [partial(table.logpdf, p[0], *p[1:, 0]) for p in points]),
     ):
         times = seconds(*works)
-        rows.append((f"Slowest region over the core, {what}", max(times) / times[0], "10"))
+        rows.append((f"Slowest region over the core, {what}", max(times) / times[0]))
     works = [partial(stabletable.direct.logpdf, *p[:, :2000]) for p in points]
     return [
         *rows,
-        ("direct, in its slowest region: µs a point", max(seconds(*works, repeats=2)) * 500, "20"),
+        ("direct, in its slowest region: µs a point", max(seconds(*works, repeats=2)) * 500),
     ]
 
 
 def _others(table: stabletable.Table) -> list[Row]:
     z, alpha, beta = _points()
-    levels = np.linspace(0.001, 0.999, 50_000)
     samples = [
         stabletable.rvs(a, b, size=10_000, seed=0)
         for a, b in ((1.5, 0.3), (2, 0), (1.1, 1), (0.8, 0), (0.5, 0))
     ]
-    unit, *fits, quantile = seconds(
+    unit, *fits = seconds(
         gaussian(),
         *(partial(table.fit, s) for s in samples),
-        partial(table.ppf, levels, 1.5, 0.3),
         repeats=3,
     )
     rows = [
-        ("ppf, one (α, β): units", quantile / len(levels) / (unit / POINTS), ""),
-        ("fit of 10,000 values, slowest of α 0.8 to 2: million units", max(fits[:-1]) / unit, "10"),
-        ("the same at α = 0.5", fits[-1] / unit, "10"),
+        ("fit of 10,000 values, slowest of α 0.8 to 2: million units", max(fits[:-1]) / unit),
+        ("the same at α = 0.5", fits[-1] / unit),
     ]
     peers = {"scipy.stats.levy_stable": (200, stats.levy_stable.logpdf)}
     try:
@@ -88,8 +134,8 @@ def _others(table: stabletable.Table) -> list[Row]:
             ],
             repeats=2,
         )
-        rows.append((f"{name}, one (α, β): units", one / count / (unit / POINTS), ""))
-        rows.append((f"{name}, own (α, β), in a loop: units", own / 200 / (unit / POINTS), ""))
+        rows.append((f"{name}, one (α, β): units", one / count / (unit / POINTS)))
+        rows.append((f"{name}, own (α, β), in a loop: units", own / 200 / (unit / POINTS)))
     return rows
 
 
@@ -106,18 +152,23 @@ def _two_cores(table: stabletable.Table) -> list[Row]:
             run_python(*command, NUMBA_NUM_THREADS=str(threads))
 
     one, two = seconds(partial(look_up, 1), partial(look_up, 2))
-    rows = [("Two cores over one, 10 million lookups", one / two, "1.8")]
-    for preset, repeats, limit in (("default", 1, "180"), ("precise", 0, "900")):
+    rows = [("Two cores over one, 10 million lookups", one / two)]
+    for preset, repeats in (("default", 1), ("precise", 0)):
         one, two = seconds(partial(build, preset, 1), partial(build, preset, 2), repeats=repeats)
-        rows.append((f"Two cores over one, the {preset} build", one / two, "1.8"))
-        rows.append((f"The {preset} build on two cores: s", two, limit))
+        rows.append((f"Two cores over one, the {preset} build", one / two))
+        rows.append((f"The {preset} build on two cores: s", two))
     return rows
 
 
 def measure() -> list[Row]:
     numba.set_num_threads(1)
-    table = stabletable.load()
-    rows = _lookups(table) + _others(table) + _regions(table)
     warm_the_allocator()
-    rows += _lookups(table, ", warm allocator")
-    return rows + _two_cores(table)
+    table = stabletable.load()
+    parts = _lookups, _others, _regions, _frameworks, _two_cores
+    return [row for part in parts for row in part(table)]
+
+
+if __name__ == "__main__":
+    print("| Stable laws | Measured |\n|---|---|")
+    for what, figure in measure():
+        print(f"| {what} | {float(f'{figure:.3g}'):,g} |")
