@@ -218,13 +218,15 @@ def _noise(
 
 
 def _credible(run: Run, noise: Array) -> Array:
-    """The noise, kept within the series' range if its law would so often leave it as to be wrong.
+    """The noise, kept within the series' range from the step where it too often leaves it.
 
     On a series of bursts and ties, alpha can fall so low that one value in ten is astronomical.
     """
     span = max(_range(run)[1], np.ptp(_window(run)))
-    is_refuted = run.model.learns_scale and np.mean(abs(noise[:, :DRAWS]) > span) > REFUTED
-    return span * np.tanh(noise / span) if is_refuted else noise
+    refuted = np.flatnonzero(np.mean(abs(noise[:, :DRAWS]) > span, axis=1) > REFUTED)
+    if run.model.learns_scale and len(refuted):
+        noise[refuted[0] :] = span * np.tanh(noise[refuted[0] :] / span)
+    return noise
 
 
 def _histories(run: Run, noise: Array, rng: np.random.Generator) -> Array:
