@@ -33,7 +33,10 @@ def points(changes: Array, min_probability: float, is_sharp: bool) -> list[Point
     found = []
     for row in candidates[np.argsort(-peak[candidates], kind="stable")].tolist():
         widest = _SHARP if claimed[row] else reach
-        if left[row] == 0 or left[max(row - widest, 0) : row + widest + 1].sum() < min_probability:
+        around = slice(max(row - widest, 0), row + widest + 1)
+        if left[row] == 0 or left[around].sum() < min_probability:
+            continue
+        if peak[around][left[around] > 0].max() > peak[row]:  # it only lies between likelier rows
             continue
         for width in range(_SHARP if is_sharp else widest, widest + 1):
             start = max(row - width, 0)
