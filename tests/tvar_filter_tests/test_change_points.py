@@ -6,7 +6,7 @@ import pytest
 from scenarios import SCENARIOS
 from scipy.signal import lfilter
 
-from tvar_filter import TVAR, DataError
+from tvar_filter import TVAR, DataError, read_series
 from tvar_filter._changes import probability
 from tvar_filter._changes.points import points
 from tvar_filter._changes.prior import SHARES, Habit
@@ -130,6 +130,13 @@ def test_jumps_are_told_from_drift_and_the_last_digits_do_not_matter(name, truth
     assert positions(y * (1 + 1e-13), lags) == found
 
 
+def test_two_faint_changes_make_no_point_between_them():
+    changes = np.full(400, 1e-6)
+    changes[[180, 220]] = 0.3
+    assert points(changes, 0.5, True) == []
+    assert [point.position for point in points(changes, 0.25, True)] == [180, 220]
+
+
 def test_the_probabilities_are_honest():
     found = benchmark.simulated(range(42))
     for band in (found[found["probability"] < 0.8], found[found["probability"] >= 0.8]):
@@ -141,3 +148,21 @@ def test_the_probabilities_are_honest():
 def test_the_turing_data_set(shared):
     scores = benchmark.measure(benchmark.load(shared / "data/tcpd")).mean()
     assert scores["covering"] >= 0.76 and scores["F1"] >= 0.78
+
+
+@pytest.mark.parametrize("method", ["filter", "smooth"])
+def test_the_last_digits_change_no_point(shared, method):
+    run = getattr(TVAR(1), method)
+    for name, (y, _) in benchmark.load(shared / "data/tcpd").items():
+        if len(y) >= 50:
+            first, second = (run(y * k).change_points() for k in (1, 1 + 1e-13))
+            assert list(first["position"]) == list(second["position"]), name
+
+
+def test_the_oil_prices_march_2020_has_one_answer(shared):
+    prices = read_series(shared / "data/fred_wti_new_layout.csv")
+    returns = np.log(prices[prices > 0]).diff().dropna()
+    for seed, factor in (0, 1), (1, 1 + 1e-13):
+        (point,) = table(returns * factor, seed=seed).loc["2020":"2020"].itertuples()
+        assert (str(point.Index.date()), point.what) == ("2020-03-06", "scale")
+        assert point.after > 3 * point.before

@@ -21,6 +21,7 @@ _LEAST_FOR_LAGS = 50  # rows; fewer cannot spare the first ones as lags
 _CENTRE_ROWS = 101
 _WILDEST = 1e10  # usual steps from the centre; a wilder value would round the others away
 _GAIN_ROWS = 7  # on either side of a row, whose steps are compared
+_HOPELESS = 5.0  # of log evidence; after a drift that loses more, no faster one is tried
 _FEW_CHANGES = 3  # those beyond this many raise their kind's hazard
 
 
@@ -69,6 +70,9 @@ def _search(
             habit = best._replace(**{group: k})
             if habit not in tried and (not habit.lags or _lags(series, habit) != series.lags):
                 tried[habit] = _judge_all(series, windows, habit, hazard)
+                loss = max(v.log_evidence for v in tried.values()) - tried[habit].log_evidence
+                if group != "trend" and loss > _HOPELESS:
+                    break
         best = max(tried, key=lambda habit: tried[habit].log_evidence)
     return tried
 

@@ -14,6 +14,8 @@ from tvar_filter._errors import SettingError
 from tvar_filter._results.estimates import Estimates
 
 _SIDE = 500  # the most rows on either side that say what changed
+_NEAR = 40  # or these, if the change was much clearer before it faded
+_FADED = 1.25  # the ratio of evidence that shows so
 _DRAWS = 2001  # that relate a law's scale to its median size
 _SAME_SHAPE = 0.03  # relative
 _MOST_NAMED = 4
@@ -65,10 +67,23 @@ def _changes(result: Estimates, series: Standard, start: int, row: int, stop: in
         split = int(np.clip(np.searchsorted(present, row), 1, len(present) - 1))
         last, first = present[split - 1] + 1, present[split]
         sides = slice(max(last - _SIDE, 0), last), slice(first, first + _SIDE)
+    before, after = sides
+    near = (
+        slice(max(before.start, before.stop - _NEAR), before.stop),
+        slice(after.start, min(after.stop, after.start + _NEAR)),
+    )
+    found = _ranked(result, series, sides)
+    if near != sides and not any(np.isnan(series.values[side]).all() for side in near):
+        nearby = _ranked(result, series, near)
+        found = nearby if nearby[0].evidence > max(_FADED * found[0].evidence, CLEAR) else found
+    clearest, *others = found
+    return [clearest, *(change for change in others if change.evidence > CLEAR)][:_MOST_NAMED]
+
+
+def _ranked(result: Estimates, series: Standard, sides: tuple[slice, slice]) -> list[_Change]:
     found = differences(*(series.part(side.start, side.stop) for side in sides))
     named = filter(None, (_in_own_terms(result, series, sides, each) for each in found))
-    clearest, *others = sorted(named, key=lambda change: -change.evidence)
-    return [clearest, *(change for change in others if change.evidence > CLEAR)][:_MOST_NAMED]
+    return sorted(named, key=lambda change: -change.evidence)
 
 
 def _in_own_terms(
