@@ -116,6 +116,9 @@ EVENTFUL: dict[str, Callable[[int], np.ndarray]] = {
     "A spike of 8 deviations": lambda seed: noise(LENGTH, seed) + 8 * _SPIKE,
     "The level up by 2 deviations": lambda seed: noise(LENGTH, seed) + 2 * _DURING,
     "An outage under heavy tails": lambda seed: noise(LENGTH, seed, 0, 1.2) - 10 * _DURING,
+    "A shift of 3 after a wild value": lambda seed: (
+        noise(LENGTH, seed) + 1e9 * np.roll(_SPIKE, -DAY) - 3 * _DURING
+    ),
     "The spread doubled": lambda seed: noise(LENGTH, seed) * (1 + _DURING),
     "The spread down to a third": lambda seed: noise(LENGTH, seed) / (1 + 2 * _DURING),
     "A stuck sensor": lambda seed: _either(noise(LENGTH, seed), 0.25),
@@ -144,7 +147,7 @@ def caught(kind: str, seed: int) -> pd.Series | None:
 
 
 def _print_simulated() -> None:
-    cases = (0.01, 4000, 3), (0.001, 4000, 12), (0.001, 20_000, 3), (0.0001, 100_000, 3)
+    cases = (0.01, 5000, 4), (0.001, 5000, 20), (0.001, 20_000, 4), (0.0001, 100_000, 4)
     print("False alarms over those asked for, at (rate, length):", *(case[:2] for case in cases))
     for kind in UNEVENTFUL:
         print(f"  {kind:22}", *(f"{false_alarm_ratio(kind, *case):.2f}" for case in cases))
@@ -152,7 +155,7 @@ def _print_simulated() -> None:
     for kind in EVENTFUL:
         found = [row for seed in range(20) if (row := caught(kind, seed)) is not None]
         delay = np.median([row["position"] - ONSET for row in found])
-        print(f"  {kind:30}{len(found):3}{delay:5.0f}  {found[0]['reason']}")
+        print(f"  {kind:32}{len(found):3}{delay:5.0f}  {found[0]['reason']}")
 
 
 def _print_cost() -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from benchmark_alarms import EVENTFUL, ONSET, UNEVENTFUL, noise
 
-from tvar_filter import TVAR, SettingError, load_stream
+from tvar_filter import TVAR, SettingError, load_stream, read_series
 from tvar_filter._alarms import gauges
 from tvar_filter._alarms.limits import reach
 from tvar_filter._alarms.watch import Watch
@@ -60,6 +60,11 @@ def test_a_limit_is_passed_at_its_rate_by_exponential_peaks():
     assert np.exp(-limit).mean() / 16 == pytest.approx(0.0002, rel=0.05)
 
 
+def test_a_low_rate_holds_under_heavy_tails():
+    series = (noise(100_000, seed, 0.5, 1.2) for seed in range(3))
+    assert 1 / 1.5 < sum(len(alarms(values, 1e-4)) for values in series) / 30 < 1.5
+
+
 @pytest.mark.parametrize("kind", UNEVENTFUL)
 def test_false_alarms_come_at_the_set_rate(kind):
     series = [UNEVENTFUL[kind](10_000, seed) for seed in range(4)]
@@ -68,30 +73,26 @@ def test_false_alarms_come_at_the_set_rate(kind):
         assert 1 / 1.5 < count / (rate * 40_000) < 1.5
 
 
-@pytest.mark.parametrize(
-    ("kind", "words"),
-    list(
-        zip(
-            EVENTFUL,
-            [
-                *(
-                    "a spike",
-                    "level rose",
-                    "level fell",
-                    "wider swings",
-                    "steadier",
-                    "stuck at 0.25",
-                ),
-                *("wider swings", "usual", "rise to", "rise to"),
-            ],
-            strict=True,
-        )
-    ),
-)
-def test_each_kind_of_event_is_caught_and_named(kind, words):
+WORDS = {
+    "A spike of 8 deviations": "a spike",
+    "The level up by 2 deviations": "level rose",
+    "An outage under heavy tails": "level fell",
+    "A shift of 3 after a wild value": "level fell",
+    "The spread doubled": "wider swings",
+    "The spread down to a third": "steadier",
+    "A stuck sensor": "stuck at 0.25",
+    "φ from 0.8 to -0.8": "wider swings",
+    "A cycle of 24 turns to 36": "usual",
+    "A day's rise fails": "did not come",
+    "A scheduled spike fails": "did not come",
+}
+
+
+@pytest.mark.parametrize("kind", EVENTFUL)
+def test_each_kind_of_event_is_caught_and_named(kind):
     incident = benchmark.caught(kind, seed=1)
     assert ONSET <= incident["position"] <= ONSET + 30
-    assert words in incident["reason"]
+    assert WORDS[kind] in incident["reason"]
 
 
 def test_an_outage_is_one_incident_from_its_start_to_its_end(result, y):
@@ -170,3 +171,17 @@ def test_the_commands_agree(result, y, tmp_path, capsys, monkeypatch):
 
 def test_the_numenta_benchmark(shared):
     assert benchmark.measure(benchmark.load(shared / "data/nab"))[0.001].score >= 72
+
+
+def test_the_last_digits_change_no_incident(shared):
+    for name, (y, _) in benchmark.load(shared / "data/nab").items():
+        if y.nunique() > 1 and len(y) < 5000:
+            first, second = (TVAR(1).filter(y.to_numpy() * k).incidents() for k in (1, 1 + 1e-13))
+            assert first.iloc[:, :3].equals(second.iloc[:, :3]), name
+
+
+def test_a_processors_outage_is_one_incident(shared):
+    y = read_series(shared / "data/nab/realAWSCloudwatch/ec2_cpu_utilization_825cc2.csv")
+    (outage,) = TVAR(1).filter(y).incidents().loc["2014-04-16"].itertuples()
+    assert outage.reason.startswith("the level fell to 25")
+    assert pd.Timedelta("10h") < outage.end - outage.start < pd.Timedelta("12h")

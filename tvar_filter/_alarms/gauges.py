@@ -31,7 +31,7 @@ _LEEWAY = 0.1  # of a move's size, by which it may differ from its precedent for
 _FAMILIAR = 2.5  # times the short reading; what has a precedent is no greater surprise than this
 _FAMILIAR_LEVEL = 20.0  # likewise for the distance from the usual level
 _LEVEL_WEIGHT = 1 / 512  # of the newest row, in the usual level
-_LEVEL_CAP = 3.0  # times the level gauge's base; no departure counts for more in a mean
+_LEVEL_CAP = 10.0  # usual departures; none counts for more in a mean, so one wild value is harmless
 _STILL = 1e-6  # the least roughness
 _SMALLEST = 1e-12  # of a value in units, for single precision to hold its square
 
@@ -50,6 +50,7 @@ class Learned(Struct):
     size: float  # the running means
     level: float
     departure: float  # from the level
+    root_spread: float  # of the departures' square roots
     roughness: float
     squared_step: float
     held: float  # the long distance from the time before the incident
@@ -106,14 +107,16 @@ def _distances(
 
 
 @helper
-def _read_level(learned: Learned, value: float, familiar: float) -> None:
+def _read_level(learned: Learned, value: float) -> None:
     departure = value - learned.level
-    cap = _LEVEL_CAP * learned.gauges[LEVEL_SHORT].base if learned.blocks > 2 else math.inf
+    weight, cap = max(_LEVEL_WEIGHT, 1 / (learned.rows + 1)), _LEVEL_CAP * learned.root_spread**2
     capped = min(max(departure, -cap), cap)
-    learned.level += max(_LEVEL_WEIGHT, 1 / (learned.rows + 1)) * capped
+    learned.level += weight * capped
+    learned.root_spread += weight * (math.sqrt(abs(departure)) - learned.root_spread) + 1e-30
     learned.departure += LONG_WEIGHT * (capped - learned.departure) + 1e-60
-    learned.readings[LEVEL_SHORT] = min(abs(departure), familiar)
-    learned.readings[LEVEL_LONG] = abs(learned.departure)
+    readings = learned.readings
+    readings[LEVEL_SHORT] = min(abs(departure), _FAMILIAR_LEVEL * readings[SHORT])
+    readings[LEVEL_LONG] = min(abs(learned.departure), _FAMILIAR_LEVEL * readings[LONG])
 
 
 @helper
@@ -144,7 +147,7 @@ def read(learned: Learned, past: Array, distances: Distances, error: float, age:
     readings[SHORT], readings[LONG] = short, long
     readings[CYCLE_SHORT] = math.sqrt(square + SHORT_WEIGHT * (miss**2 - square) + 1e-60)
     readings[CYCLE_LONG] = (root + LONG_WEIGHT * (math.sqrt(miss) - root) + 1e-15) ** 2
-    _read_level(learned, value, _FAMILIAR_LEVEL * short)
+    _read_level(learned, value)
     # Until the filter predicts, the last value does.
     predicted = learned.unit > 0 and not math.isnan(error)
     readings[ERROR] = min(abs(error) / learned.unit if predicted else step, familiar)
