@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .kernels import banded
-from .laws import fit_student
+from .laws import fit_degrees
 from .windows import Array, Mask, local_mean, local_regression, local_variance
 
 LEAD_IN = 3  # a piece begins with missing values, so many times the longest lag
@@ -180,7 +180,7 @@ def _fitted(
     )
     squares /= variance
     telling = seen > 0.5 * seen.mean()
-    return Fit(weights, variance, squares, fit_student(squares[telling] / seen[telling])[0])
+    return Fit(weights, variance, squares, fit_degrees(squares[telling] / seen[telling]))
 
 
 def _damp_in_gaps(problem: Problem, weights: Array) -> None:

@@ -29,7 +29,7 @@ _VISIBLE = 5.0  # usual misfits: every impulse of this size is found
 _FEWEST_IMPULSES = 5
 _TAIL_ALPHAS = (0.8, 1.0, 1.2, 1.4, 1.6, 1.8)
 _TAIL_SCALES, _OWN_SCALES = np.geomspace(0.45, 0.75, 6), np.geomspace(1, 1e6, 50)  # in misfits
-_OWN_LAW = 0.5  # nats an impulse: what a law of their own must gain over that tail
+_OWN_LAW, _BY_CHANCE = 0.15, 2.0  # nats, for each impulse and in all, that their own law must gain
 _WHITE_EVIDENCE = 8.0  # nats
 
 
@@ -106,7 +106,8 @@ def _is_tail(table: Table, sizes: Array, count: int) -> bool:
     own, tail = (alphas, 0, 0, _OWN_SCALES), (alphas, 0, 0, _TAIL_SCALES)
     as_own = np.mean(table.logpdf(sizes, *own), axis=0) - table.logsf(_VISIBLE, *own)
     as_tail = np.mean(table.logpdf(sizes, *tail), axis=0) - 2 * table.sf(_VISIBLE, *tail) / share
-    return bool(as_own.max() + math.log(share / 2) - 1 - as_tail.max() < _OWN_LAW)
+    gain = as_own.max() + math.log(share / 2) - 1 - as_tail.max()
+    return bool(gain < _OWN_LAW + _BY_CHANCE / len(sizes))
 
 
 def _loud_floor(problem: Problem, found: Findings) -> tuple[Fit, float] | None:

@@ -1,11 +1,10 @@
 """Clicks and bursts: noise from a stable law, which a Markov chain switches on and off."""
 
-import math
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
-from scipy.special import expit
 
 from stabletable import Table
 
@@ -20,10 +19,9 @@ LEAST_EVIDENCE = 15.0  # nats for damage, without which the search's findings ar
 _ALPHAS = (0.8, 1.1, 1.4, 1.7)
 _PRIOR_SIZES = (1.0, 3.0)  # impulses imagined before any is seen, in spreads of the series
 _PRIOR_STARTS, _PRIOR_STAY = 0.1, 0.03  # likewise, counts of starts and of continuations
-_MOST_DEGREES = 10.0  # the search does not believe in lighter tails
 _OPEN_START = 100.0  # the lead-in's variance over the fit's: a piece may begin in mid-event
 _WIDE, _NARROW = 201, 41  # samples, over which a misfit's usual size is a median
-_CLICK_LOG_DENSITY = -9.0  # a misfit below this may be a click, and is no sign of heavy tails
+_ODD, _MOST_RISE = 6.0, 3.0  # times its median, a misfit or a variance may hide an impulse
 _NEVER = 1e-300
 _GAUSSIAN_MEDIAN = 0.6745
 
@@ -33,10 +31,12 @@ class Temper(NamedTuple):
 
     wild_share: float  # of the innovations are Cauchy's
     trust: float  # how far a large one foretells more
+    degrees: float  # of freedom, at most, that the others have
 
 
-CLUSTERED = Temper(wild_share=1e-3, trust=0.5)  # as at the onset of a sound
-LONE = Temper(wild_share=0.03, trust=0.0)  # as from a stable law
+CLUSTERED = Temper(wild_share=0.02, trust=0.35, degrees=30.0)  # as at the onset of a sound
+BOLD = CLUSTERED._replace(trust=0.1)
+LONE = Temper(wild_share=0.03, trust=0.0, degrees=10.0)  # as from a stable law
 
 
 class Switch(NamedTuple):
@@ -88,26 +88,20 @@ def find(problem: Problem, table: Table) -> Findings:
 
 
 def look_again(problem: Problem, table: Table, found: Findings) -> Findings:
-    """Add the single clicks that stand out from both sides, though not from the innovations.
+    """Search once more, after a fit without anything that might be damage.
 
-    In a heartbeat the innovations are large, yet each sample lies close to its neighbours' line.
+    An impulse that was missed raises the fit's variance around it, and hides there.
     """
-    misfit, usual = misfits(problem, found)
-    squares = (misfit / usual) ** 2
-    sound = (found.probability <= SUSPECT) & ~problem.missing
-    degrees, stretch = laws.fit_student(squares[sound], _CLICK_LOG_DENSITY)
-    peaks = sound & (squares == ndimage.maximum_filter1d(squares, 2 * problem.reach + 1))
-    law, start, stay = found.switch
-    as_click = math.log(start * (1 - stay)) + table.logpdf(
-        misfit[peaks], law.alpha, 0, 0, law.scale
-    )
-    as_signal = laws.student(squares[peaks] / stretch, degrees)
-    as_signal -= np.log(usual[peaks] * math.sqrt(stretch))
-    probability = found.probability.copy()
-    probability[peaks] = np.maximum(probability[peaks], expit(as_click - as_signal))
-    found = found._replace(probability=probability)
-    belief = believe(problem, found.fit, found.noise(problem, SUSPECT))
-    return found._replace(fit=refit(problem, belief, found.fit), belief=belief)
+    switch, fit = found.switch, found.fit
+    ceiling = _MOST_RISE * ndimage.median_filter(fit.variance, _WIDE)
+    level = dataclasses.replace(fit, variance=np.minimum(fit.variance, ceiling))
+    suspect = _search(problem, table, level, BOLD, switch)[0] > SUSPECT
+    size = np.abs(np.divide(*misfits(problem, found)))
+    suspect |= (size > _ODD) & (size == ndimage.maximum_filter1d(size, 2 * problem.reach + 1))
+    fit = refit(problem, believe(problem, fit, _noise(problem, suspect, switch.law)), fit)
+    probability = _search(problem, table, fit, CLUSTERED, switch)[0]
+    belief = believe(problem, fit, _noise(problem, probability > SUSPECT, switch.law))
+    return Findings(switch, probability, refit(problem, belief, fit), belief)
 
 
 def misfits(problem: Problem, found: Findings) -> tuple[Array, Array]:
@@ -150,7 +144,7 @@ def _search(
     variance = fit.variance.copy()
     variance[: LEAD_IN * reach] *= _OPEN_START
     tables = kernel.Laws(
-        innovation=laws.tabulated_student(min(fit.degrees, _MOST_DEGREES), temper.wild_share),
+        innovation=laws.tabulated_student(min(fit.degrees, temper.degrees), temper.wild_share),
         trust=temper.trust,
         impulse=laws.tabulated_stable(table, law.alpha),
         impulse_variance=law.core,

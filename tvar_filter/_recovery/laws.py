@@ -17,6 +17,7 @@ Array = NDArray[np.float64]
 DEGREES = (1.5, 2.0, 3.0, 4.0, 6.0, 10.0, 30.0)  # of freedom, that Student's law may have
 VARIANCES = 2 * 3.0 ** np.arange(-3, 15)  # of the Gaussians that make a stable law, in scales²
 _SQUARES = np.expm1(np.arange(100 * KNOTS_A_NAT) / KNOTS_A_NAT)  # where the search has its knots
+_NEAR_ONE = (0.6, 0.8, 1.0, 1.3)  # squared scales
 _MOST_VALUES = 4000  # a law is fitted to no more
 _MATCHED = np.sinh(np.linspace(0, 8.5, 80))  # where the Gaussians match the table
 
@@ -48,18 +49,14 @@ def student(squares: Array, degrees: float) -> Array:
     return constant - (degrees + 1) / 2 * np.log1p(squares / degrees)
 
 
-def fit_student(squares: Array, floor: float = -math.inf) -> tuple[float, float]:
-    """The likeliest degrees of freedom, and squared scale near 1.
-
-    No point's log density counts as less than `floor`.
-    """
+def fit_degrees(squares: Array) -> float:
+    """The degrees of freedom of the likeliest Student's law with a scale near 1."""
     squares = thinned(squares)
 
-    def likelihood(law: tuple[float, float]) -> float:
-        each = student(squares / law[1], law[0]) - 0.5 * math.log(law[1])
-        return float(np.maximum(each, floor).sum())
+    def likelihood(degrees: float) -> float:
+        return max(student(squares / v, degrees).mean() - 0.5 * math.log(v) for v in _NEAR_ONE)
 
-    return max(((d, v) for d in DEGREES for v in (0.6, 0.8, 1.0, 1.3)), key=likelihood)
+    return max(DEGREES, key=likelihood)
 
 
 @functools.cache

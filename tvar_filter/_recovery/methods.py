@@ -39,6 +39,8 @@ def clean(problem: Problem, table: Table) -> Estimate:
     if start := hiss.suspect(problem, table, found):
         belief, fit, law = hiss.remove(problem, table, found, *start)
         return Estimate(belief.mean, belief.variance, found.probability, fit, law, 1.0)
+    if not found.probability.any():
+        return Estimate(found.belief.mean, found.belief.variance, found.probability, found.fit)
     found = ringing.with_tails(problem, impulses.look_again(problem, table, found))
     # The mean over thresholds repairs each sample as far as it is likely to be damaged.
     beliefs = (believe(problem, found.fit, found.noise(problem, t)) for t in _THRESHOLDS)
