@@ -83,6 +83,17 @@ def test_a_table_comes_back_with_its_times():
     assert np.flatnonzero(found["b_upper"] > found["b_lower"]).tolist() == [300]
 
 
+def test_the_calendar_gives_a_missing_day_its_shape():
+    hours = pd.date_range("2021-03-01", periods=800, freq="h")
+    load = pd.Series((hours.hour > 7) + 0.01 * NOISE[:, 0], hours, name="load")
+    load.mask(hours.day == 17).to_csv("a.csv")
+    errors = []
+    for more in ("", "--season none"):
+        run(f"fill a.csv --out b.csv --order 2 {more}")
+        errors.append(abs(pd.read_csv("b.csv")["load"] - load.to_numpy()).max())
+    assert errors[0] < 0.1 < 0.4 < errors[1]
+
+
 def test_each_series_of_a_long_table_is_cleaned_alone():
     values = TONES + np.outer(STEPS == 50, [0, 1])
     long = {"t": np.repeat(STEPS, 2), "id": ["x", "y"] * 800, "v": values.ravel()}

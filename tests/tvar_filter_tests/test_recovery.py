@@ -12,6 +12,7 @@ from scipy import linalg, signal, stats
 import stabletable
 from tvar_filter import TVAR, DataError, SettingError, read_series
 from tvar_filter._recovery import autoregression, hiss, impulses, laws, pieces, windows
+from tvar_filter._recovery.cycle import cycle
 from tvar_filter._recovery.order import choose_order
 
 TABLE = stabletable.load()
@@ -165,6 +166,13 @@ def test_clean_removes_each_kind_of_damage(kind, least):
         assert scale / x.std() == pytest.approx(0.02, rel=0.3)  # the fit takes in some faint noise
     else:
         assert np.mean(cleaned.signal[noise == 0] == y[noise == 0]) > 0.995
+
+
+def test_short_gaps_leave_no_steps_in_the_profile():
+    rng, rows = np.random.default_rng(0), np.arange(2400)
+    x = np.sin(np.pi * rows / 24) * (4 + np.repeat(rng.normal(size=100), 24))
+    whole, gappy = (cycle(y, (48,)) for y in (x, np.where(rows % 50 < 2, np.nan, x)))
+    assert np.abs(np.diff(gappy - whole))[100:-100].max() < 0.01
 
 
 def test_the_tail_of_a_ringing_snap_goes_too():

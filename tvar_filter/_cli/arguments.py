@@ -164,7 +164,13 @@ def _add_recovery(sub: Any) -> None:
     add = sub.add_argument_group("model (nothing needs setting)").add_argument
     add("--order", type=_order, default="auto", metavar="K|auto", help="the number of lags")
     add("--lags", type=_counts, metavar="K,K,...", help="in place of --order, such as 1,2,24")
-    add("--season", type=_counts, metavar="ROWS,...", help="the cycles' lengths, such as 24,168")
+    add(
+        "--season",
+        type=lambda text: text if text in ("auto", "none") else _counts(text),
+        default="auto",
+        metavar="ROWS,...|auto|none",
+        help="the cycles' lengths, such as 24,168; by default the calendar's",
+    )
     add("--coverage", type=_probability, default=0.9, metavar="P", help="default 0.9")
     add("--table", metavar="NAME|FILE", help="the table of stable densities")
     add = sub.add_argument_group("more").add_argument

@@ -23,6 +23,7 @@ from tvar_filter._recovery import methods
 from tvar_filter._recovery.order import choose_order
 from tvar_filter._recovery.pieces import Piece, pieces
 from tvar_filter._running.parallel import core_count
+from tvar_filter._seasons.lengths import FEWEST_PERIODS, YEAR, calendar_lengths
 
 from . import console, sounds
 from .arguments import UsageError
@@ -42,23 +43,23 @@ class _Job:
     facts: list[dict[str, Any]] = field(default_factory=list)  # for each series
     shown: tuple[pd.Series, pd.Series] | None = None  # the first series, before and after
 
-    def recover(self, name: str, y: np.ndarray, least_order: int = 1) -> Iterator[Piece]:
-        options, cleaning = self.options, self.options.command == "clean"
-        facts: dict[str, Any] = {
-            "name": name,
-            "values": len(y),
-            "filled": int(np.count_nonzero(np.isnan(y))),
-        }
+    def recover(
+        self, name: str, y: np.ndarray, times: pd.Index | None = None, least_order: int = 1
+    ) -> Iterator[Piece]:
+        options, filled = self.options, int(np.count_nonzero(np.isnan(y)))
+        facts: dict[str, Any] = {"name": name, "values": len(y), "filled": filled}
         facts |= {"repaired": 0, "noise_on_every_value": False, "clipped": 0}
         self.facts.append(facts)
         order = choose_order(y, least_order) if options.order == "auto" else options.order
         lags = {"lags": options.lags} if options.lags else {"order": order}
-        model = TVAR(**lags, season=options.season, table=options.table)
+        # A profile that predicts nothing comes out flat, so a needless day or week does no harm.
+        longest = len(y) / FEWEST_PERIODS
+        calendar = [n for n in calendar_lengths(times) if 1 < n <= longest and n != YEAR]
+        season = {"auto": calendar, "none": None}.get(str(options.season), options.season)
+        model = TVAR(**lags, season=season, table=options.table)
         facts["model"] = repr(model)
-        workers, method = (
-            options.workers or core_count(),
-            methods.clean if cleaning else methods.fill,
-        )
+        workers = options.workers or core_count()
+        method = methods.clean if options.command == "clean" else methods.fill
         pool = self.stack.enter_context(ThreadPoolExecutor(workers))
         with console.progress(len(y), f"{options.command} {name}", "values") as update:
             try:
@@ -134,7 +135,7 @@ def _sound(job: _Job, how: Options) -> None:
     samples = sound.samples.astype(sound.samples.dtype.newbyteorder("="))
     for channel in channels:
         y = _with_gaps(sound, channel, marks)
-        for piece in job.recover(f"channel {channel + 1}", y, _SOUND_ORDER):
+        for piece in job.recover(f"channel {channel + 1}", y, least_order=_SOUND_ORDER):
             samples[piece.rows, channel], clipped = sounds.as_samples(piece.signal, sound)
             job.facts[-1]["clipped"] += clipped
         if options.plot and job.shown is None:
@@ -193,7 +194,7 @@ def _columns(job: _Job, reader: Reader, prefix: str) -> pd.DataFrame:
         given = pd.Series(reading.original, y.index) if logarithms else y
         if job.options.add_rows:
             y, given = (s.reindex(_every_step(y.index)) for s in (y, given))
-        parts = list(job.recover(prefix + name, y.to_numpy()))
+        parts = list(job.recover(prefix + name, y.to_numpy(), y.index))
         signal, margin, probability = (
             np.concatenate([getattr(part, kind) for part in parts])
             for kind in ("signal", "margin", "probability")

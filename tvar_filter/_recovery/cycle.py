@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+from scipy.ndimage import binary_opening, gaussian_filter1d, uniform_filter1d
 
 from .windows import Array, around
 
@@ -11,6 +11,7 @@ _WINDOWS = (0.7, 2.0, 6.0, 1e6)  # in periods
 _SHRINKINGS = (1e-9, 0.3, 1.0, 3.0)  # periods of no cycle at all, imagined beside those seen
 _BLURS = (0.1, 0.7, 1.5, 3.0, 8.0)  # in rows
 _CLIP = 5.0  # in median distances: a value farther from the profile counts for less
+_LONG_GAP = 6  # rows
 _PASSES = 3
 
 
@@ -21,9 +22,12 @@ def cycle(y: Array, seasons: tuple[int, ...]) -> Array:
     what is left at a missing one.
     """
     total = np.zeros(len(y))
-    weight = ~np.isnan(y) * 1.0
-    y = np.nan_to_num(y - np.nanmedian(y))
+    rows, present = np.arange(len(y)), np.flatnonzero(~np.isnan(y))
+    # Short gaps are bridged, or each would leave a step in the other periods' profiles.
+    weight = 1.0 - binary_opening(np.isnan(y), np.ones(_LONG_GAP))
+    y = y - np.nanmedian(y)
     for _ in range(_PASSES):
+        y = total + np.interp(rows, present, (y - total)[present])
         left, total = y - _level(y - total, weight, seasons[-1]), np.zeros(len(y))
         for period in seasons:
             total += _profile(left - total, weight, period)
