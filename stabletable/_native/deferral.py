@@ -2,11 +2,13 @@
 
 numba optimizes each function, with all its callees, and turns it into machine code. A helper's
 machine code never runs, since callers link its LLVM code, so most of a first run would go to
-waste. Skipping it needs numba's internals. With a version that was not tested, or after any
-failure in them, a helper is compiled in the plain way, which only takes longer.
+waste. Skipping it, and numba's repeated searches while typing, needs its internals. With a version
+that was not tested, or after any failure in them, a helper is compiled in the plain way, which
+only takes longer.
 """
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
@@ -14,15 +16,13 @@ import numba
 _TESTED = (0, 61) <= numba.version_info.short <= (0, 68)
 
 
-def _deferring_compiler(attributes: tuple[str, ...]) -> type:
+def _link_only_library(attributes: tuple[str, ...]) -> type:
     from llvmlite import binding, ir
-    from numba.core import codegen, compiler, errors, typed_passes, untyped_passes
-
-    # They serve closures and array expressions, which helpers do without.
-    idle = untyped_passes.InlineClosureLikes, typed_passes.NopythonRewrites
-    finished: dict[tuple[object, ...], Any] = {}
+    from numba.core import codegen
 
     class LinkOnly(codegen.JITCodeLibrary):
+        """Keeps a helper's LLVM code as it was written, until an entry point asks for it."""
+
         _final_module: Any
 
         def add_ir_module(self, module: ir.Module) -> None:
@@ -31,20 +31,74 @@ def _deferring_compiler(attributes: tuple[str, ...]) -> type:
                     function.attributes.add(attribute)
             super().add_ir_module(module)
 
-        def _optimize_final_module(self) -> None:
-            pass
+        def _optimize_functions(self, module: Any) -> None:
+            module.data_layout = self._final_module.data_layout
 
-        def _finalize_final_module(self) -> None:
+        def finalize(self) -> None:
             self._finalize_dynamic_globals()
             self._finalized = True
-            self._get_module_for_linking()  # keeps the real code for callers
+            self.own_code = super()._get_module_for_linking()
             # All that numba still needs in memory is the slot for the function's environment.
-            names = [variable.name for variable in self._final_module.global_variables]
+            names = [variable.name for variable in self.own_code.global_variables]
             slots = (f'@"{name}" = common global i64 0' for name in names if "NumbaEnv" in name)
             self._final_module = binding.parse_assembly("\n".join(slots))
-            self._final_module.data_layout = self._shared_module.data_layout
-            self._final_module.triple = self._shared_module.triple
-            super()._finalize_final_module()
+            self._final_module.data_layout = self.own_code.data_layout
+            self._final_module.triple = self.own_code.triple
+            self._finalize_final_module()
+
+        def _get_module_for_linking(self) -> Any:
+            return _with_callees(self)
+
+    return LinkOnly
+
+
+def _with_callees(library: Any) -> Any:
+    """One module with the code of a helper and of all that it calls."""
+    code: dict[Any, Any] = {}
+
+    def visit(each: Any) -> None:
+        if each not in code:
+            is_deferred = hasattr(each, "own_code")
+            for callee in each._linking_libraries if is_deferred else ():
+                visit(callee)
+            code[each] = each.own_code if is_deferred else each._get_module_for_linking()
+
+    visit(library)
+    whole = code.popitem()[1].clone()
+    for callee in reversed(code.values()):  # LLVM takes only what is called by then
+        whole.link_in(callee, preserve=True)
+    return whole
+
+
+@contextlib.contextmanager
+def _calls_remembered() -> Iterator[None]:
+    """numba searches all the forms of `+` or `min` anew, several times for each use of them."""
+    from numba.core.types.functions import BaseFunction
+
+    search = BaseFunction.get_call_type
+    known: dict[tuple[object, ...], object] = {}
+
+    def recall(function: object, context: object, arguments: tuple, keywords: dict) -> object:
+        key = function, context, *arguments, *dict(keywords).items()
+        if key not in known:
+            known[key] = search(function, context, arguments, keywords)
+        return known[key]
+
+    if search.__code__ is not recall.__code__:  # the outermost helper's memory serves its callees
+        BaseFunction.get_call_type = recall
+    try:
+        yield
+    finally:
+        BaseFunction.get_call_type = search
+
+
+def _deferring_compiler(attributes: tuple[str, ...]) -> type:
+    from numba.core import compiler, errors, typed_passes, untyped_passes
+
+    # They serve closures and array expressions, which helpers do without.
+    idle = untyped_passes.InlineClosureLikes, typed_passes.NopythonRewrites
+    library = _link_only_library(attributes)
+    finished: dict[tuple[object, ...], Any] = {}
 
     class Deferring(compiler.Compiler):
         def __init__(self, *arguments: object, **options: object) -> None:
@@ -62,8 +116,9 @@ def _deferring_compiler(attributes: tuple[str, ...]) -> type:
                 state = self.state
                 key = function, state.args, state.flags.copy()
                 if key not in finished:
-                    state.library = LinkOnly(state.targetctx.codegen(), function.__qualname__)
-                    finished[key] = super().compile_extra(function)
+                    state.library = library(state.targetctx.codegen(), function.__qualname__)
+                    with _calls_remembered():
+                        finished[key] = super().compile_extra(function)
                 return finished[key]._replace(metadata=dict(finished[key].metadata))
             except errors.TypingError:  # the function's own fault, and routine while numba types
                 raise

@@ -105,6 +105,7 @@ def helper(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Compile a function that only compiled code calls, without the cost of a Python entry."""
     if function is None:
         return functools.partial(helper, **options)
+    options = {"forceinline": False} | options  # or it would be inherited from an inlined caller
     return numba.extending.register_jitable(**_OPTIONS | HELPER_OPTIONS | options)(function)
 
 

@@ -176,3 +176,31 @@ def test_internals_of_numba_that_fail_in_use_are_done_without(monkeypatch):
     twice = jit.helper(lambda x: 2 * x, **options)
     assert numba.njit(lambda x: twice(x) + 1)(3) == 7
     assert failures
+
+
+@pytest.mark.skipif(not deferral.HELPER_OPTIONS, reason="this numba takes the plain path")
+def test_nested_helpers_are_optimized_only_in_their_entry_point(monkeypatch):
+    optimized, optimize = [], codegen.CPUCodeLibrary._optimize_final_module
+    search = numba.types.Function.get_call_type
+
+    def noted(library):
+        optimized.append(library.name)
+        optimize(library)
+
+    monkeypatch.setattr(codegen.CPUCodeLibrary, "_optimize_final_module", noted)
+
+    @jit.compact
+    def inner_helper(x):
+        return 2 * x
+
+    @jit.inline
+    def middle_helper(x):
+        return inner_helper(x) + 1
+
+    @jit.helper
+    def outer_helper(x):
+        return inner_helper(x) * middle_helper(x)
+
+    assert numba.njit(lambda x: middle_helper(x) + outer_helper(x))(3) == 49
+    assert optimized and not [name for name in optimized if name.endswith("_helper")]
+    assert numba.types.Function.get_call_type is search

@@ -71,6 +71,9 @@ def new_run(spec: Spec, options: Options, units: Units) -> Run:
     model.core = 2.0 if spec.is_stable else 1.0
     model.log_normaliser = 0.5 * math.log(2 * math.pi * model.core)
     model.tail_index = 0.0 if spec.is_stable else law.tail_index
+    kernels = law.kernels()  # first, since this compiles them with a notice
+    kernels.connect(run.lookups)
+    run.lookups.slopes = kernels.address(kernels.slopes)
     _describe_shapes(model, spec)
     _describe_motion(model, law)
     _describe_schedule(model.linear, prior.LINEAR)
@@ -79,10 +82,6 @@ def new_run(spec: Spec, options: Options, units: Units) -> Run:
     _describe_hazards(
         model, model.linear.prompted, model.noise.prompted, prior.HAZARDS | prior.LEAPS
     )
-
-    kernels = law.kernels()
-    kernels.connect(run.lookups)
-    run.lookups.slopes = kernels.address(kernels.slopes)
     return run
 
 
