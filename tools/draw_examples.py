@@ -11,7 +11,7 @@ from typing import Any
 from PIL import Image
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
-PAGES = ("examples.md", "forecasts.md", "recovery.md")
+PAGES = ("examples.md", "forecasts.md", "recovery.md", "risk.md")
 WIDTH = 900  # pixels
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from draw_examples import run_page
 from scipy import stats
 
 import stabletable
@@ -104,3 +105,16 @@ def test_the_default_models_far_quantile_stays_sane_in_a_crash():
     # The index had lost 7% the day before, and its worst day ever was -23%.
     assert -50 < quantile["2011-08-09"] < -7
     assert quantile.min() > -100
+
+
+def test_the_manuals_examples(tmp_path, monkeypatch):
+    pytest.importorskip("arch")
+    monkeypatch.chdir(tmp_path)
+    page = run_page("risk.md")
+    assert 0.02 < (page["index"] < page["quantile"]).mean() < 0.035
+    assert (page["shortfall"] < page["quantile"])[50:].all()
+    ratio, holding, index = (page[name]["2000":] for name in ("ratio", "holding", "index"))
+    assert ratio[:"2001"].max() > 2 and ratio["2008":].median() == pytest.approx(1.1, abs=0.05)
+    fixed = holding - holding.cov(index) / index.var() * index
+    deviations = [series.std() for series in (holding, page["left"], fixed)]
+    assert deviations == pytest.approx([1.59, 0.64, 0.72], abs=0.01)
