@@ -107,6 +107,7 @@ def test_a_cycle_and_a_scheduled_spike_stop_being_news():
     rows = np.arange(4000)
     for values in (20.0 * (rows % 288 > 140), 30.0 * (rows % 100 == 70), np.sin(rows * np.pi / 50)):
         assert alarms(values).max(initial=0) < 288
+    assert alarms(30.0 * (rows % 500 == 100)).max() <= 600  # twice makes a schedule
     assert not len(alarms(0.1 * rows))
 
 
@@ -123,6 +124,20 @@ def test_units_do_not_matter_and_a_wild_first_value_does_not_blind(y):
     for other in (values * 1e-250, values * -1e250, values + 1e7):
         assert list(alarms(other)) == list(alarms(values))
     assert {601, 1201} <= set(alarms(np.r_[1e300, values]))
+
+
+@pytest.mark.parametrize("wild", [100, 1e9])
+def test_a_wild_value_does_not_hide_a_later_spike(wild):
+    values = noise(3100, 0)
+    values[[2000, 3000]] = wild, 10
+    assert {2000, 3000} <= set(alarms(values))
+
+
+@pytest.mark.parametrize(("second", "expected"), [(10, [2000]), (100, [2000, 2025])])
+def test_only_something_much_worse_interrupts_an_incident(second, expected):
+    values = noise(2100, 0)
+    values[[2000, 2025]] = -10, second
+    assert [row for row in alarms(values) if row >= 1960] == expected
 
 
 def test_alarms_are_causal_and_survive_extension(result, y):
@@ -185,3 +200,10 @@ def test_a_processors_outage_is_one_incident(shared):
     (outage,) = TVAR(1).filter(y).incidents().loc["2014-04-16"].itertuples()
     assert outage.reason.startswith("the level fell to 25")
     assert pd.Timedelta("10h") < outage.end - outage.start < pd.Timedelta("12h")
+
+
+def test_a_clean_daily_pattern_is_news_on_its_first_day(shared):
+    y = read_series(shared / "data/nab/artificialNoAnomaly/art_daily_small_noise.csv")
+    first, *others = TVAR(1).filter(y).incidents().itertuples()
+    assert first.position == 108 and len(others) <= 4  # as many as the rate allows
+    assert not any("did not come" in other.reason for other in others)

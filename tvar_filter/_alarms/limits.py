@@ -7,6 +7,8 @@ from stabletable._native.structs import Struct, Vector, shaped
 
 BLOCKS = 512  # whose peaks are remembered
 TAIL = 20  # the highest of those, to which an exponential tail is fitted
+_FREAKS = 3  # the highest peaks are capped, or one wild value would hide all lesser ones after it
+_FREAKISH = 20.0  # the cap, in excesses of the next peak
 _LEAST_EXCESS = 1e-3  # relative to the tail's base, so that tied peaks leave some room
 
 
@@ -44,6 +46,8 @@ def fit_tail(gauge: Gauge, first: int, stop: int) -> None:
                 rank -= 1
             highest[rank] = peak
     gauge.base = highest[size]
+    for rank in range(_FREAKS if size == TAIL else 0):
+        highest[rank] = min(highest[rank], gauge.base + _FREAKISH * (highest[_FREAKS] - gauge.base))
     gauge.excess = size * _LEAST_EXCESS * abs(gauge.base)
     spread = 0.0
     for rank in range(size):

@@ -59,11 +59,12 @@ def best_cycle(cycle: Distances, rows: int) -> tuple[int, bool]:
     """
     best, least, total, is_true = LEAST_LAG, np.inf, 0.0, False
     unfilled = (1 - CYCLE_WEIGHT) ** max(rows - LEAST_LAG, 1)
-    for lag in range(LEAST_LAG, min(rows // 2, LAGS)):
+    for lag in range(LEAST_LAG, min(rows // 2, LAGS - 1)):
         mismatch = cycle[lag] / (1 - unfilled)
-        if mismatch < least:
+        unfilled *= 1 / (1 - CYCLE_WEIGHT)
+        # The last lag may only be on the way down to a cycle that is still too long.
+        if mismatch < least and mismatch <= cycle[lag + 1] / (1 - unfilled):
             best, least = lag, mismatch
             is_true = mismatch * (lag - LEAST_LAG) < _TRUE_CYCLE * total
         total += mismatch
-        unfilled *= 1 / (1 - CYCLE_WEIGHT)
     return best, is_true

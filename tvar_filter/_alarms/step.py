@@ -24,11 +24,13 @@ _FEEDBACK = 0.25  # the step of the log rate at each alarm
 _MOST_SLACK = 1.5  # how far the log rate may rise while no alarm comes
 _QUIET = 40  # rows that end an incident
 _HOLD = 250  # rows after which a lasting change is the new normal
-LEAST_QUIET = 10
+LEAST_QUIET = 10  # rows that end it for something much worse
+_WORSE = 2.0  # times as severe
 _ONSET = 64  # the most rows by which an incident's start may precede its alarm
 _ROUNDING = 1e-11  # relative to the values' size
+_DUST = 1e-13  # in units; what the sums' floors leave of a perfect match
 _MOST_SEVERE = 1000.0
-_STRAYS = 64  # values in a row out of that range, after which the unit must be wrong
+_STRAYS = 64  # values in a row too large or small for the unit, after which it must be wrong
 
 
 class Watched(Struct):
@@ -80,21 +82,28 @@ def _close_block(watched: Watched) -> None:
 
 
 @helper
+def _rounding(learned: Learned) -> float:
+    return _ROUNDING * learned.size + _DUST
+
+
+@helper
 def _judge(watched: Watched) -> tuple[float, int, int]:
     """The greatest severity among the gauges over their limits, whose it is, and since when."""
     learned = watched.learned
     worst, which, since = 0.0, 0, watched.time
     for k in range(GAUGES):
         gauge, reading = learned.gauges[k], learned.readings[k]
-        limit = gauge.limit + (0.0 if k == STEADINESS else _ROUNDING * learned.size)
+        limit = gauge.limit + (0.0 if k == STEADINESS else _rounding(learned))
+        is_rising = reading >= gauge.last_reading  # a falling mean is only a memory
         if reading <= gauge.base or learned.blocks < 3:
             gauge.calm = watched.time
-        elif reading > limit and reading >= gauge.last_reading:  # a falling mean is only a memory
+        elif reading > limit and is_rising:
             severity = min((reading - gauge.base) / (limit - gauge.base), _MOST_SEVERE)
             if severity > worst:
                 worst, which, since = severity, k, gauge.calm + 1
         gauge.last_reading = reading
-        gauge.peak = max(gauge.peak, reading) if learned.rows else reading
+        counted = reading if is_rising else min(reading, gauge.base)
+        gauge.peak = max(gauge.peak, counted) if learned.rows else counted
     return worst, which, since
 
 
@@ -123,10 +132,11 @@ def watch(
         take(learned, past, values[row])
         held = read(learned, past, distances, errors[row], age if age < hold else 0)
         severity, gauge, since = _judge(watched)
-        limit = learned.gauges[LONG].limit + _ROUNDING * learned.size
+        limit = learned.gauges[LONG].limit + _rounding(learned)
         lasts = is_open and age < hold and held > limit and held >= learned.held
         learned.held = held
-        if severity > 0 and not is_open:
+        is_worse = time - incident[END] > LEAST_QUIET and severity > _WORSE * incident[SEVERITY]
+        if severity > 0 and (is_worse or not is_open):
             incident[START] = max(since, incident[END] + 1, time - _ONSET)
             incident[POSITION], incident[SEVERITY] = time, 0.0
             incident[GAUGE], incident[CYCLE] = gauge, learned.cycle
