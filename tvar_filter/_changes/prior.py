@@ -47,8 +47,8 @@ class Habit(NamedTuple):
 
 
 ADDED_LAGS = ((), (1, 2, 3))  # what too low an order leaves in the errors would pass for changes
-_TREND_FACTORS = (1.0, 100.0, 0.0)  # on the variances of the first trend and of its jumps
-_STEEP, _WALK = 1, 2  # a random walk has a slope, but no trend in it
+_TREND_FACTORS = (1.0, 100.0, 0.0, 0.0)  # on the variances of the first trend and of its jumps
+_STEEP, _WALK = 1, 3  # a random walk has a slope, but no trend in it
 # The variances of a step a row: of the log scale; of a coefficient and of its trend; and of the
 # intercept and of its trend, in squared scales.
 _SCALE_DRIFTS = (0.0, 3e-4, 5e-3)

@@ -38,9 +38,10 @@ def standard(values: Array, exog: Array, lags: Sequence[int]) -> Standard:
         moves = np.r_[steps[steps > 0], 1.0][:1]
     origin, unit = float(np.median(halves)), float(np.median(moves))
     ties = 1 - len(moves) / len(steps)
+    small = float(np.quantile(moves, 0.1)) / unit  # near 1 for counts, which lie on a grid
     # Rounding makes some ties. Nearly all ties is no rounding, but a series without noise.
-    of_ties = 0.5 * ties * min(1.0, 2 * (1 - ties)) ** 2
-    least_scale = max(of_ties, _FINEST * float(np.quantile(moves, 0.1)) / unit, 1e-9)
+    of_ties = (1 + small) / 2 * ties * min(1.0, 2 * (1 - ties)) ** 2
+    least_scale = max(of_ties, _FINEST * small, 1e-9)
     exog = np.nan_to_num(exog - np.median(exog[present], axis=0))
     exog_units = np.abs(exog[present]).mean(axis=0)
     exog_units[exog_units == 0] = 1.0
