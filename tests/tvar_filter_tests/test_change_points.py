@@ -1,7 +1,10 @@
 """Change points of a smoothed result: where they are, what changed, and how sure it is."""
 
+import io
+
 import benchmark_changes as benchmark
 import numpy as np
+import pandas as pd
 import pytest
 from scenarios import SCENARIOS
 from scipy.signal import lfilter
@@ -11,6 +14,7 @@ from tvar_filter._changes import probability
 from tvar_filter._changes.points import points
 from tvar_filter._changes.prior import SHARES, Habit
 from tvar_filter._changes.units import standard
+from tvar_filter._cli import main
 
 ROWS = np.arange(400)
 NOISE = np.random.default_rng(0).normal(size=400)
@@ -130,6 +134,13 @@ def test_jumps_are_told_from_drift_and_the_last_digits_do_not_matter(name, truth
     assert positions(y * (1 + 1e-13), lags) == found
 
 
+def test_the_command_judges_from_both_sides(tmp_path, capsys):
+    np.savetxt(tmp_path / "y.csv", 3 + (ROWS[:20] >= 12), header="y", comments="")
+    assert main(["anomalies", str(tmp_path / "y.csv"), "--change-points"]) == 0
+    (point,) = pd.read_csv(io.StringIO(capsys.readouterr().out)).itertuples()
+    assert (point.position, point.description) == (13, "level from 3 to 4")
+
+
 def test_two_faint_changes_make_no_point_between_them():
     changes = np.full(400, 1e-6)
     changes[[180, 220]] = 0.3
@@ -166,3 +177,8 @@ def test_the_oil_prices_march_2020_has_one_answer(shared):
         (point,) = table(returns * factor, seed=seed).loc["2020":"2020"].itertuples()
         assert (str(point.Index.date()), point.what) == ("2020-03-06", "scale")
         assert point.after > 3 * point.before
+
+
+def test_a_flat_series_is_not_taken_for_a_walk_that_changes_at_once(shared):
+    y = read_series(shared / "data/nab/artificialNoAnomaly/art_daily_small_noise.csv")
+    assert positions(y.to_numpy())[0] == 108

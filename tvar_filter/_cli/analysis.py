@@ -51,6 +51,10 @@ def check_settings(options: Namespace) -> None:
     model_of(options).stream(**run_settings(options))
 
 
+def _smooths(options: Namespace) -> bool:
+    return options.command == "smooth" or getattr(options, "change_points", False)
+
+
 def warm_up(options: Namespace) -> None:
     """Compile once, here, instead of in every worker at the same time."""
     values = np.random.default_rng(0).normal(size=60)
@@ -60,7 +64,7 @@ def warm_up(options: Namespace) -> None:
     from .models import model_of
 
     model = model_of(options, 1)
-    result = (model.smooth if options.command == "smooth" else model.filter)(values)
+    result = (model.smooth if _smooths(options) else model.filter)(values)
     if options.command == "incidents":
         result.incidents()
     elif result.smoothed:
@@ -122,7 +126,7 @@ def _run_model(options: Namespace, reading: Reading, bars: Bars) -> tuple[Any, "
         f"{len(y):,} values at order {chosen.model.order}",
         "take fewer with --rows, or use tvar-filter stream",
     )
-    smooth = options.command == "smooth"
+    smooth = _smooths(options)
     run = chosen.model.smooth if smooth else chosen.model.filter
     with bars(len(y), "smoothing" if smooth else "filtering", "values") as update:
         return run(y, exog=exog, progress=update, **run_settings(options)), chosen

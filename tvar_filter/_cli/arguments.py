@@ -121,7 +121,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         help="the share of ordinary values that will be listed (default 0.001)",
     )
     sub.add_argument(
-        "--change-points", action="store_true", help="list the parameters' jumps instead"
+        "--change-points", action="store_true", help="list the lasting changes instead"
     )
     on_files(sub)
 
