@@ -15,13 +15,13 @@ from .laws import Stable
 
 ROUNDS = 4
 SUSPECT = 0.1  # a sample more likely damaged than this is kept out of the next fit
-LEAST_EVIDENCE = 15.0  # nats for damage, without which the search's findings are dropped
+_PRICE = 1.5  # nats, times the log of the length, that damage must gain: Schwarz's, for a `Switch`
 _ALPHAS = (0.8, 1.1, 1.4, 1.7)
 _PRIOR_SIZES = (1.0, 3.0)  # impulses imagined before any is seen, in spreads of the series
 _PRIOR_STARTS, _PRIOR_STAY = 0.1, 0.03  # likewise, counts of starts and of continuations
 _OPEN_START = 100.0  # the lead-in's variance over the fit's: a piece may begin in mid-event
 _WIDE, _NARROW = 201, 41  # samples, over which a misfit's usual size is a median
-_ODD, _MOST_RISE = 6.0, 3.0  # times its median, a misfit or a variance may hide an impulse
+_ODD, _MOST_RISE = 4.5, 3.0  # times its median, a misfit or a variance may hide an impulse
 _NEVER = 1e-300
 _GAUSSIAN_MEDIAN = 0.6745
 
@@ -76,7 +76,7 @@ def find(problem: Problem, table: Table) -> Findings:
         fit = refit(problem, belief, fit)
     never = switch._replace(start=_NEVER, stay=_NEVER)
     undamaged = max(_search(problem, table, fit, t, never)[1] for t in (CLUSTERED, LONE))
-    if likelihood - undamaged < LEAST_EVIDENCE:
+    if likelihood - undamaged < _PRICE * np.log(len(problem.y)):
         probability = np.zeros(len(problem.y))
         switch = _learn(problem, table, probability, belief)
     return Findings(
