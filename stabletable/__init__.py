@@ -6,10 +6,11 @@
 Parameters are Nolan's S0 unless a call says otherwise.
 """
 
+import typing as _typing
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-if _TYPE_CHECKING:
+
+if _typing.TYPE_CHECKING:
     from . import direct, kernels
     from ._distribution.fitted import Fit
     from ._distribution.gradient import Gradient
@@ -52,13 +53,17 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> object:
+def _import(name: str) -> object:
     if name in _HOMES:
         globals()[name] = getattr(_import_module(f".{_HOMES[name]}", __name__), name)
         return globals()[name]
     if name in __all__:
         return _import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+if not _typing.TYPE_CHECKING:  # or a type checker would accept any name
+    __getattr__ = _import
 
 
 def __dir__() -> list[str]:

@@ -9,6 +9,8 @@ the log cdf at (−z, α, −β).
 """
 
 import math
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
@@ -39,6 +41,12 @@ _CHUNK = 1024
 _Z, _ALPHA, _BETA, _OUT, _BY_Z, _BY_ALPHA, _BY_BETA, _ROOM = range(0, 8 * _CHUNK, _CHUNK)
 # numba takes a global for a constant, but not a module's attribute.
 _SEARCH_ROOM, _DRAW_ROOM = quantiles.ROOM, draws.ROOM
+_Function = TypeVar("_Function", bound=Callable[..., object])
+
+
+def _kernel(function: _Function) -> _Function:
+    """`jit`, through which editors and type checkers see the function's own signature."""
+    return jit(function)
 
 
 # The copies cost little, and let arrays be strided and an output be one of the inputs.
@@ -71,7 +79,7 @@ def _batch(
         _copy_out(advance(room, _OUT), start, count, out)
 
 
-@jit
+@_kernel
 def logpdf(data: np.ndarray, z: float, alpha: float, beta: float) -> float:
     """The log density at one point."""
     table, point = doubles(data), (np.float64(z), np.float64(alpha), np.float64(beta))
@@ -79,19 +87,19 @@ def logpdf(data: np.ndarray, z: float, alpha: float, beta: float) -> float:
     return look_up_one(table, DENSITY, Route(False, 0.0), *point) if math.isnan(value) else value
 
 
-@jit
+@_kernel
 def logcdf(data: np.ndarray, z: float, alpha: float, beta: float) -> float:
     """The log probability of a value at or below z."""
     return look_up_one(doubles(data), TAIL, Route(True, 0.0), z, alpha, beta)
 
 
-@jit
+@_kernel
 def logsf(data: np.ndarray, z: float, alpha: float, beta: float) -> float:
     """The log probability of a value above z."""
     return look_up_one(doubles(data), TAIL, Route(True, 0.0), -z, alpha, -beta)
 
 
-@jit
+@_kernel
 def logpdf_and_gradient(
     data: np.ndarray, z: float, alpha: float, beta: float
 ) -> tuple[float, float, float, float]:
@@ -99,7 +107,7 @@ def logpdf_and_gradient(
     return differentiate_one(doubles(data), np.float64(z), np.float64(alpha), np.float64(beta))
 
 
-@jit
+@_kernel
 def ppf(data: np.ndarray, p: float, alpha: float, beta: float) -> float:
     """The z at which the cdf is p; NaN if p is outside [0, 1]."""
     rows, out = stack(_SEARCH_ROOM), stack(1)
@@ -109,7 +117,7 @@ def ppf(data: np.ndarray, p: float, alpha: float, beta: float) -> float:
     return out[0]
 
 
-@jit
+@_kernel
 def rvs(generator: np.random.Generator, alpha: float, beta: float) -> float:
     """One draw, for any α in (0, 2]. It needs no table."""
     angle, wait = generator.uniform(-math.pi / 2, math.pi / 2), generator.standard_exponential()
@@ -122,7 +130,7 @@ def rvs(generator: np.random.Generator, alpha: float, beta: float) -> float:
     return block[draws.DRAW]
 
 
-@jit
+@_kernel
 def logpdf_batch(
     data: np.ndarray, z: np.ndarray, alpha: np.ndarray, beta: np.ndarray, out: np.ndarray
 ) -> None:
@@ -130,7 +138,7 @@ def logpdf_batch(
     _batch(data, DENSITY, z, alpha, beta, out)
 
 
-@jit
+@_kernel
 def logcdf_batch(
     data: np.ndarray, z: np.ndarray, alpha: np.ndarray, beta: np.ndarray, out: np.ndarray
 ) -> None:
@@ -138,7 +146,7 @@ def logcdf_batch(
     _batch(data, TAIL, z, alpha, beta, out)
 
 
-@jit
+@_kernel
 def logpdf_and_gradient_batch(
     data: np.ndarray, z: np.ndarray, alpha: np.ndarray, beta: np.ndarray, out: np.ndarray
 ) -> None:
@@ -159,7 +167,7 @@ def logpdf_and_gradient_batch(
             _copy_out(results[row], start, count, out[row])
 
 
-@jit
+@_kernel
 def ppf_batch(
     data: np.ndarray, p: np.ndarray, alpha: np.ndarray, beta: np.ndarray, out: np.ndarray
 ) -> None:

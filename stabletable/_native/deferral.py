@@ -8,6 +8,7 @@ only takes longer.
 """
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -92,11 +93,28 @@ def _calls_remembered() -> Iterator[None]:
         BaseFunction.get_call_type = search
 
 
+@functools.cache
+def _lean_lowering() -> type:
+    from numba.core import compiler_machinery, lowering, typed_passes
+
+    class Lean(lowering.Lower):
+        def delvar(self, name: str) -> None:
+            """Only what counts references needs code at the end of its life."""
+            if self.context.data_model_manager[self.typeof(name)].contains_nrt_meminfo():
+                super().delvar(name)
+
+    class LeanLowering(typed_passes.NativeLowering):
+        _name, lowering_class = "stabletable_lowering", Lean
+
+    return compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)(LeanLowering)
+
+
 def _deferring_compiler(attributes: tuple[str, ...]) -> type:
     from numba.core import compiler, errors, typed_passes, untyped_passes
 
     # They serve closures and array expressions, which helpers do without.
     idle = untyped_passes.InlineClosureLikes, typed_passes.NopythonRewrites
+    replaced = {typed_passes.NativeLowering: _lean_lowering()}
     library = _link_only_library(attributes)
     finished: dict[tuple[object, ...], Any] = {}
 
@@ -107,7 +125,8 @@ def _deferring_compiler(attributes: tuple[str, ...]) -> type:
 
         def define_pipelines(self) -> list[object]:
             (pipeline,) = super().define_pipelines()
-            pipeline.passes[:] = [step for step in pipeline.passes if step[0] not in idle]
+            steps = ((step, what) for step, what in pipeline.passes if step not in idle)
+            pipeline.passes[:] = [(replaced.get(step, step), what) for step, what in steps]
             return [pipeline]
 
         def compile_extra(self, function: Callable[..., object]) -> object:
