@@ -1,11 +1,12 @@
-"""stabletable's speed, on one thread unless a row says otherwise.
+"""stabletable's speed: CPU time on one thread, but for the rows on two cores.
 
-python tools/speed_table.py
+python tools/speed_table.py [lookups] [others] [regions] [frameworks] [cores]
 """
 
 import sys
 import tempfile
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import numba
@@ -17,6 +18,7 @@ import stabletable
 from stabletable._building.regions import REGIONS, draw
 
 Row = tuple[str, float]
+_cpu_seconds = partial(seconds, clock=time.process_time)
 
 
 def _points(low: float = 1.05, high: float = 1.95, skew: float = 0.95) -> tuple[np.ndarray, ...]:
@@ -40,9 +42,9 @@ def _lookups(table: stabletable.Table) -> list[Row]:
         for what, (z, *law) in laws.items()
     }
     works["`rvs`, one (α, β)"] = partial(stabletable.rvs, 1.5, 0.3, size=POINTS, seed=0)
-    unit, *times = seconds(gaussian(), *works.values())
-    rows = [(f"{what}: units", time / unit) for what, time in zip(works, times, strict=True)]
-    ours, theirs = seconds(
+    unit, *times = _cpu_seconds(gaussian(), *works.values(), repeats=19)
+    rows = [(f"{what}: units", spent / unit) for what, spent in zip(works, times, strict=True)]
+    ours, theirs = _cpu_seconds(
         lambda: [table.logpdf(0.3, 1.5, 0.3) for _ in range(1000)],
         lambda: [stats.norm.logpdf(0.3) for _ in range(1000)],
     )
@@ -83,7 +85,9 @@ def _frameworks(table: stabletable.Table) -> list[Row]:
             except ImportError as error:
                 print(f"{name} is left out: {error}", file=sys.stderr)
                 break
-            own, theirs = seconds(partial(table.logpdf_and_gradient, *arguments), work, repeats=50)
+            own, theirs = _cpu_seconds(
+                partial(table.logpdf_and_gradient, *arguments), work, repeats=50
+            )
             rows.append((f"{name} over `logpdf_and_gradient`, {what} (α, β)", theirs / own))
     return rows
 
@@ -95,12 +99,12 @@ def _regions(table: stabletable.Table) -> list[Row]:
         ("own (α, β)", [partial(table.logpdf, *p) for p in points]),
         ("one (α, β)", [partial(table.logpdf, p[0], *p[1:, 0]) for p in points]),
     ):
-        times = seconds(*works)
+        times = _cpu_seconds(*works)
         rows.append((f"Slowest region over the core, {what}", max(times) / times[0]))
     works = [partial(stabletable.direct.logpdf, *p[:, :2000]) for p in points]
     return [
         *rows,
-        ("direct, in its slowest region: µs a point", max(seconds(*works, repeats=2)) * 500),
+        ("direct, in its slowest region: µs a point", max(_cpu_seconds(*works, repeats=2)) * 500),
     ]
 
 
@@ -110,7 +114,7 @@ def _others(table: stabletable.Table) -> list[Row]:
         stabletable.rvs(a, b, size=10_000, seed=0)
         for a, b in ((1.5, 0.3), (2, 0), (1.1, 1), (0.8, 0), (0.5, 0))
     ]
-    unit, *fits = seconds(
+    unit, *fits = _cpu_seconds(
         gaussian(),
         *(partial(table.fit, s) for s in samples),
         repeats=3,
@@ -127,7 +131,7 @@ def _others(table: stabletable.Table) -> list[Row]:
     else:
         peers["levy-stable"] = (100_000, lambda x, a, b: levy.logpdf(x, alpha=a, beta=b))
     for name, (count, logpdf) in peers.items():
-        one, own = seconds(
+        one, own = _cpu_seconds(
             partial(logpdf, z[:count], 1.5, 0.3),
             lambda logpdf=logpdf: [
                 logpdf(*point) for point in zip(z[:200], alpha, beta, strict=False)
@@ -160,15 +164,25 @@ def _two_cores(table: stabletable.Table) -> list[Row]:
     return rows
 
 
-def measure() -> list[Row]:
+PARTS = {
+    "lookups": _lookups,
+    "others": _others,
+    "regions": _regions,
+    "frameworks": _frameworks,
+    "cores": _two_cores,
+}
+
+
+def measure(parts: Iterable[str] = PARTS) -> list[Row]:
     numba.set_num_threads(1)
     warm_the_allocator()
     table = stabletable.load()
-    parts = _lookups, _others, _regions, _frameworks, _two_cores
-    return [row for part in parts for row in part(table)]
+    return [row for part in parts for row in PARTS[part](table)]
 
 
 if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(PARTS):
+        sys.exit(__doc__)
     print("| Stable laws | Measured |\n|---|---|")
-    for what, figure in measure():
+    for what, figure in measure(sys.argv[1:] or PARTS):
         print(f"| {what} | {float(f'{figure:.3g}'):,g} |")

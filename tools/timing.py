@@ -13,14 +13,16 @@ POINTS = 1_000_000
 Row = tuple[str, float, str]  # what, the figure, its target
 
 
-def seconds(*works: Callable[[], object], repeats: int = 9) -> list[float]:
+def seconds(
+    *works: Callable[[], object], repeats: int = 9, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
     """The best time of each, taken in turns so that a busy spell hits them alike."""
     best = [np.inf] * len(works)
     for _ in range(repeats + 1):
         for k, work in enumerate(works):
-            start = time.perf_counter()
+            start = clock()
             work()
-            best[k] = min(best[k], time.perf_counter() - start)
+            best[k] = min(best[k], clock() - start)
     return best
 
 

@@ -1,16 +1,9 @@
 import numpy as np
 import pytest
+from table_accuracy import gradient_errors
 
-from stabletable import direct, kernels
+from stabletable import kernels
 from stabletable._building.regions import REGIONS, draw, error
-
-
-def slope_of_the_integral(points, row, step):
-    """A difference of second order, which looks inwards from the domain's edge."""
-    way = np.where(points[row] + 3 * step > [np.inf, 2, 1][row], -1, 1)
-    step = (points[row] + way * step) - points[row]
-    f = [direct.logpdf(*points + np.eye(3)[row][:, None] * k * step) for k in range(3)]
-    return (2 * f[1] - 1.5 * f[0] - 0.5 * f[2]) / step
 
 
 def check(table, points, longest_step=1e-5):
@@ -18,17 +11,10 @@ def check(table, points, longest_step=1e-5):
     assert error(value, table.logpdf(*points)).max() < 1e-12
     inside = value > -np.inf
     assert np.isnan(np.array(gradient)[:, ~inside]).all()
-    points, gradient = points[:, inside], np.array(gradient)[:3, inside]
-    assert np.isfinite(gradient).all()
-    for row, found in enumerate(gradient):
-        step = longest_step * (1 + (row == 0) * np.abs(points[0]))
-        with np.errstate(all="ignore"):
-            step = np.minimum(step, 1e-4 * np.maximum(10, -value[inside]) / np.abs(found))
-            coarse, wanted = (slope_of_the_integral(points, row, step / k) for k in (1, 3))
-        # A slope of 1e100 cannot be had from differences.
-        sure = (error(coarse, wanted) < 5e-5) & np.isfinite(wanted)
-        assert sure.mean() > 0.8
-        assert error(found, wanted)[sure].max() < 1e-3
+    assert np.isfinite(np.array(gradient)[:3, inside]).all()
+    errors = gradient_errors(table, points, longest_step)
+    assert (np.isnan(errors).mean(axis=1) < 0.2).all()
+    assert np.nanmax(errors) < 1e-3
 
 
 @pytest.mark.parametrize("region", REGIONS)
