@@ -9,7 +9,6 @@ Parameters are Nolan's S0 unless a call says otherwise.
 import typing as _typing
 from importlib import import_module as _import_module
 
-
 if _typing.TYPE_CHECKING:
     from . import direct, kernels
     from ._distribution.fitted import Fit

@@ -1,4 +1,4 @@
-"""Print every speed figure beside its target. Run it on a quiet machine.
+"""Print every speed figure. Run it on a quiet machine.
 
 python tools/speed.py [table] [filter] [commands]
 """
@@ -11,16 +11,18 @@ GROUPS = ("table", "filter", "commands")
 
 
 def report(group: str) -> None:
-    print(f"\n| {group.title()} | Measured | Target |\n|---|---|---|")
-    for what, figure, target in importlib.import_module(f"speed_{group}").measure():
-        print(f"| {what} | {float(f'{figure:.3g}'):,g} | {target} |", flush=True)
+    print(f"\n| {group.title()} | Measured |\n|---|---|")
+    for what, figure, *_ in importlib.import_module(f"speed_{group}").measure():
+        print(f"| {what} | {float(f'{figure:.3g}'):,g} |", flush=True)
 
 
 def main() -> None:
     groups = sys.argv[1:] or GROUPS
     if not set(groups) <= set(GROUPS):
         sys.exit(__doc__)
-    for group in groups:  # each in a fresh process, since the unit depends on the allocator's past
+    for (
+        group
+    ) in groups:  # each in a fresh process, so that none inherits another's allocator or threads
         process = multiprocessing.get_context("spawn").Process(target=report, args=(group,))
         process.start()
         process.join()

@@ -25,7 +25,7 @@ def of_each_value(run: Run, probability: float) -> Array:
     shortfall, rows = predictive_quantile(run, probability), slice(run.startup, None)
     away = shortfall[rows] - run.trace["predicted"][rows]
     for weight, *arrays in components:
-        scale, median, first, second = (array[rows] for array in arrays)  # type: ignore[index]
+        scale, median, first, second = (array[rows] for array in arrays)
         integral = integrated_cdf(run.spec.law, median + away / scale, first, second)
         shortfall[rows] -= weight * scale * integral / probability
     if (lacking := np.isinf(shortfall)).any():
