@@ -141,6 +141,11 @@ def test_the_command_judges_from_both_sides(tmp_path, capsys):
     assert (point.position, point.description) == (13, "level from 3 to 4")
 
 
+def test_heavy_tails_do_not_explain_away_an_early_leap_in_a_gaussian_walk():
+    walks = np.random.default_rng(4).normal(size=(5, 300)).cumsum(axis=1) + 12 * (ROWS[:300] >= 10)
+    assert [positions(walk) for walk in walks] == [[10]] * 5
+
+
 def test_two_faint_changes_make_no_point_between_them():
     changes = np.full(400, 1e-6)
     changes[[180, 220]] = 0.3

@@ -39,6 +39,7 @@ class Habit(NamedTuple):
     scale: int = 0
     coefficients: int = 0
     level: int = 0
+    tail: int = 0
 
     @property
     def log_prior(self) -> float:
@@ -54,16 +55,16 @@ _STEEP, _WALK = 1, 3  # a random walk has a slope, but no trend in it
 _SCALE_DRIFTS = (0.0, 3e-4, 5e-3)
 _COEFFICIENT_DRIFTS = ((0.0, 0.0), (1e-6, 1e-9), (3e-6, 3e-8), (1e-5, 1e-6))
 _LEVEL_DRIFTS = ((0.0, 0.0), (1e-3, 1e-8), (1e-2, 1e-4))
-HABITS = Habit(
-    *map(len, (ADDED_LAGS, _TREND_FACTORS, _SCALE_DRIFTS, _COEFFICIENT_DRIFTS, _LEVEL_DRIFTS))
-)
+# The first degrees of freedom, and their logarithm's variance. Learned row by row alone, tails
+# would explain an early leap away, however Gaussian the rest of the series.
+_TAILS = ((5.0, 1.2), (30.0, 0.1))
+_CHOICES = ADDED_LAGS, _TREND_FACTORS, _SCALE_DRIFTS, _COEFFICIENT_DRIFTS, _LEVEL_DRIFTS, _TAILS
+HABITS = Habit(*map(len, _CHOICES))
 _LEAST_TAIL_DRIFT, _TAIL_DRIFT = 1e-4, 0.3  # the second is a share of the scale's drift
 
 _OPENING = 30  # rows, and four more for each coefficient, whose fit centres the first segment
-_FIRST_DF = 5.0
 _FIRST_VARIANCE = {
     "log_scale": 0.7,
-    "log_df": 1.2,
     "phi": 0.1,
     "exog": 100.0,
     "intercept": 1.0,
@@ -101,11 +102,11 @@ def new_cutter(
     setting.tail_drift = _LEAST_TAIL_DRIFT + _TAIL_DRIFT * setting.scale_drift
     setting.coefficient_drift, setting.coefficient_bend = _COEFFICIENT_DRIFTS[habit.coefficients]
     setting.level_drift, setting.level_bend = _LEVEL_DRIFTS[habit.level]
-    _open_first_segment(cutter, series, trends, habit.trend)
+    _open_first_segment(cutter, series, trends, habit)
     return cutter
 
 
-def _open_first_segment(cutter: Cutter, series: Standard, trends: int, trend: int) -> None:
+def _open_first_segment(cutter: Cutter, series: Standard, trends: int, habit: Habit) -> None:
     order, regressors, centre = len(series.lags), series.exog.shape[1], cutter.setting.centre
     opening = series.part(0, max(series.lags, default=0) + _OPENING + 4 * (order + regressors))
     fit = robust_fit(opening.values - centre, opening.exog, series.lags, series.least_scale)
@@ -115,7 +116,7 @@ def _open_first_segment(cutter: Cutter, series: Standard, trends: int, trend: in
             np.full(order, _FIRST_VARIANCE["phi"]),
             np.full(regressors, _FIRST_VARIANCE["exog"] * max(variance, 1.0)),
             _FIRST_VARIANCE["intercept"] * variance,
-            _FIRST_VARIANCE["trend"] * _TREND_FACTORS[trend] * variance,
+            _FIRST_VARIANCE["trend"] * _TREND_FACTORS[habit.trend] * variance,
             np.full(trends - 1, _TREND_ROWS * cutter.setting.coefficient_bend),
         ]
     )
@@ -124,7 +125,7 @@ def _open_first_segment(cutter: Cutter, series: Standard, trends: int, trend: in
     turn[intercept, :order] = centre - np.nanmedian(series.values[:7])
     turn[intercept, order:intercept] = -np.median(series.exog[:7], axis=0)
     mean, cov = np.r_[fit.coefficients, np.zeros(trends)], turn @ cov @ turn.T
-    if trend == _WALK and order:  # the coefficients add up to 1
+    if habit.trend == _WALK and order:  # the coefficients add up to 1
         gain = cov[:, :order].sum(axis=1)
         spread = gain[:order].sum() + _WALK_VARIANCE
         mean += gain * (1 - mean[:order].sum()) / spread
@@ -134,6 +135,6 @@ def _open_first_segment(cutter: Cutter, series: Standard, trends: int, trend: in
     banks["past"][:] = series.values[0]
     banks["mean"][:] = mean[:, None]
     banks["cov"][:] = cov[np.tril_indices(len(cov))][:, None]
-    banks["log_scale"][:], banks["log_df"][:] = np.log(fit.deviation), np.log(_FIRST_DF)
-    for name in ("log_scale", "log_df"):
-        banks[f"{name}_var"][:] = _FIRST_VARIANCE[name]
+    df, df_variance = _TAILS[habit.tail]
+    banks["log_scale"][:], banks["log_df"][:] = np.log(fit.deviation), np.log(df)
+    banks["log_scale_var"][:], banks["log_df_var"][:] = _FIRST_VARIANCE["log_scale"], df_variance
