@@ -18,6 +18,7 @@ from timing import seconds
 from tvar_filter import TVAR, simulate
 
 FALSE_ALARM = 0.11
+RATE = 0.001  # the default
 DAY = 288  # five-minute rows
 Corpus = dict[str, tuple[pd.Series, list[list[int]]]]
 
@@ -61,16 +62,14 @@ def score(alarms: dict[str, np.ndarray], corpus: Corpus) -> Score:
     return Score(100 * (total + count) / (2 * count), found, count, false)
 
 
-def measure(corpus: Corpus, rates: tuple[float, ...] = (0.001,)) -> dict[float, Score]:
-    """A constant series, which the filter refuses, has no alarms."""
-    results = {
-        name: TVAR(1).filter(y.to_numpy()) for name, (y, _) in corpus.items() if y.nunique() > 1
-    }
-    none = dict.fromkeys(corpus, np.zeros(0))
-    return {
-        rate: score(none | {k: r.incidents(rate)["position"] for k, r in results.items()}, corpus)
-        for rate in rates
-    }
+def _alarms(y: pd.Series, rate: float) -> np.ndarray:
+    if y.nunique() == 1:  # the filter refuses a constant series
+        return np.zeros(0)
+    return TVAR(1).filter(y.to_numpy()).incidents(rate)["position"].to_numpy()
+
+
+def measure(corpus: Corpus, rate: float = RATE) -> Score:
+    return score({name: _alarms(y, rate) for name, (y, _) in corpus.items()}, corpus)
 
 
 def noise(length: int, seed: int, phi: float = 0.0, alpha: float = 2.0) -> np.ndarray:
@@ -158,6 +157,17 @@ def _print_simulated() -> None:
         print(f"  {kind:32}{len(found):3}{delay:5.0f}  {found[0]['reason']}")
 
 
+def _print_later_starts(corpus: Corpus) -> None:
+    """How much of the score is luck: the same series, less their first few rows."""
+    scores = []
+    for cut in range(10, 100, 10):
+        alarms = {name: cut + _alarms(y[cut:], RATE) for name, (y, _) in corpus.items()}
+        scores.append(score(alarms, corpus).score)
+    print(
+        f"10 to 90 rows later: {np.mean(scores):.1f}, from {min(scores):.1f} to {max(scores):.1f}"
+    )
+
+
 def _print_cost() -> None:
     y = noise(50_000, 0, 0.5, 1.5)
     result = TVAR(1).filter(y)
@@ -169,10 +179,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?", help="the benchmark, with windows.json")
     if folder := parser.parse_args().folder:
-        for rate, result in measure(load(folder), (0.002, 0.001, 0.0005, 0.0002)).items():
-            print(
-                "rate {:g}: score {:.1f}; {} of {} windows; {} false alarms".format(rate, *result)
-            )
+        corpus = load(folder)
+        for rate in (0.002, RATE, 0.0005, 0.0002):
+            line = "rate {:g}: score {:.1f}; {} of {} windows; {} false alarms"
+            print(line.format(rate, *measure(corpus, rate)))
+        _print_later_starts(corpus)
         _print_cost()
     else:
         _print_simulated()

@@ -185,7 +185,7 @@ def test_the_commands_agree(result, y, tmp_path, capsys, monkeypatch):
 
 
 def test_the_numenta_benchmark(shared):
-    assert benchmark.measure(benchmark.load(shared / "data/nab"))[0.001].score >= 72
+    assert benchmark.measure(benchmark.load(shared / "data/nab")).score >= 72
 
 
 def test_the_last_digits_change_no_incident(shared):

@@ -26,6 +26,7 @@ _QUIET = 40  # rows that end an incident
 _HOLD = 250  # rows after which a lasting change is the new normal
 LEAST_QUIET = 10  # rows that end it for something much worse
 _WORSE = 2.0  # times as severe
+_LEAP = 10.0  # an excess that grows so many times in one row begins at that row
 _ONSET = 64  # the most rows by which an incident's start may precede its alarm
 _ROUNDING = 1e-11  # relative to the values' size
 _DUST = 1e-13  # in units; what the sums' floors leave of a perfect match
@@ -95,6 +96,8 @@ def _judge(watched: Watched) -> tuple[float, int, int]:
         gauge, reading = learned.gauges[k], learned.readings[k]
         limit = gauge.limit + (0.0 if k == STEADINESS else _rounding(learned))
         is_rising = reading >= gauge.last_reading  # a falling mean is only a memory
+        if reading - gauge.base > _LEAP * (gauge.last_reading - gauge.base):
+            gauge.calm = watched.time - 1
         if reading <= gauge.base or learned.blocks < 3:
             gauge.calm = watched.time
         elif reading > limit and is_rising:
