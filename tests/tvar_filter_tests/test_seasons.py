@@ -65,6 +65,12 @@ def test_a_wild_last_value_is_no_new_level_but_a_day_of_them_is(y, result):
     assert low < y[-23] + 2 and y[-23] + 98 < high  # after four rows it may be either
 
 
+def test_two_rows_a_little_out_of_range_go_on_as_the_autoregression_does(y):
+    series = np.r_[y[:-2], 50 + CYCLE[ROWS - 2 : ROWS] + 10]
+    low, high = MODEL.filter(series).forecast(1, [0.05, 0.95]).iloc[0] - 50 - CYCLE[ROWS]
+    assert 3 < low < high < 12
+
+
 def test_a_cycle_outlasts_a_gap_longer_than_its_memory(y):
     gap = np.full(168 * 13, np.nan)
     after = MODEL.filter(np.r_[y[:1008], gap, y[1008:1300]]).residual.iloc[-290:]

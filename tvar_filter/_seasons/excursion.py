@@ -14,6 +14,7 @@ from tvar_filter._seasons.cycle import Cycle, Past
 Array = NDArray[np.float64]
 
 BEYOND = 3.0  # times the 90% quantile of the earlier deviations
+BRIEF = 4  # rows; a run of so few must lie twice as far, since the regressions know its like
 LONGEST = 3  # periods of the longest season; by then the profiles and the level have followed
 
 
@@ -58,9 +59,9 @@ def find_excursion(past: Past, usual: Array) -> Excursion | None:
     latest, before = flat[::-1][:most], past.levels[::-1][1 : most + 1]
     nearest = np.fmax(np.fmin.accumulate(latest) - before, before - np.fmax.accumulate(latest))
     is_present = ~np.isnan(latest)
-    is_run = (
-        (nearest > BEYOND * np.nanquantile(earlier, 0.9)) & is_present & (is_present.cumsum() > 1)
-    )
+    count = is_present.cumsum()
+    reach = BEYOND * (1 + BRIEF / count.clip(1)) * np.nanquantile(earlier, 0.9)
+    is_run = (nearest > reach) & is_present & (count > 1)
     if not is_run.any():
         return None
     rows = int(np.flatnonzero(is_run)[-1]) + 1
