@@ -72,3 +72,8 @@ def test_a_known_explosive_coefficient_warns_and_a_unit_root_does_not():
 def test_real_series_do_not_explode(shared, file, order):
     y = read_series(shared / "data" / file).to_numpy()[-30_000:][:4000]
     assert abs(bands(TVAR(order), y, range(950, 4000, 556), 336)).max() < 10 * abs(y).max()
+
+
+def test_a_very_short_series_is_forecast_near_its_range():
+    y = np.random.default_rng(0).standard_normal(15).cumsum()
+    assert abs(TVAR(1).smooth(y).forecast(100) - y.mean()).max(axis=None) < 20 * np.ptp(y)

@@ -75,7 +75,8 @@ def _history(run: Run, lags: Lags) -> Array:
 
 def _window(run: Run) -> Array:
     """The last present values, oldest first."""
-    return np.roll(np.asarray(run.state.past.window), -run.state.past.present)
+    window = np.roll(np.asarray(run.state.past.window), -run.state.past.present)
+    return window[np.isfinite(window)]  # a short series has not filled it
 
 
 def _range(run: Run) -> tuple[float, float]:
@@ -164,7 +165,9 @@ def is_explosive(run: Run) -> bool:
         return bool(
             abs(impulse[-lags[-1] - 10 :]).max() > 100 * abs(impulse[: len(impulse) // 4]).max()
         )
-    farthest = abs(_window(run) - (past.highest + past.lowest) / 2).reshape(STAGES, -1).max(axis=1)
+    if len(window := _window(run)) < prior.WINDOW:
+        return False
+    farthest = abs(window - (past.highest + past.lowest) / 2).reshape(STAGES, -1).max(axis=1)
     if not (np.diff(farthest, prepend=(past.highest - past.lowest) / 2) > 0).all():
         return False
     # The polynomial's value at 1 or -1 tells of a real root beyond that point.
