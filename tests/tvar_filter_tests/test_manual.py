@@ -63,7 +63,20 @@ def test_what_the_examples_say_of_the_real_files(folder, shared):
     assert (page["spectrum"].loc[1.0:1.1].idxmax(axis=1) < 500).all()
     assert 0.005 < page["breaches"] < 0.02
     assert pd.Timestamp("2015-01-15") in page["franc"].anomalies().index
-    assert len(page["server"].anomalies(0.01)["2014-04-15 16:00":"2014-04-15 17:00"])
+    found = page["server"].incidents()
+    flood = found["severity"].idxmax()
+    assert flood == found["start"][flood] == pd.Timestamp("2014-04-15 16:44") and len(found) < 8
+
+
+def test_the_pages_on_alarms_and_change_points():
+    page = run_page("alarms.md")
+    found = page["result"].incidents()
+    assert list(found["position"]) == page["raised"]
+    assert "did not come" in found["reason"][3024]
+    assert list(run_page("change-points.md")["result"].change_points()["what"]) == [
+        "level",
+        "slope",
+    ]
 
 
 def test_the_commands_page(monkeypatch):
