@@ -146,7 +146,8 @@ def caught(kind: str, seed: int) -> pd.Series | None:
 
 
 def _print_simulated() -> None:
-    cases = (0.01, 5000, 4), (0.001, 5000, 20), (0.001, 20_000, 4), (0.0001, 100_000, 4)
+    cases = [(RATE, 2000, 30), (RATE, 5000, 20), (RATE, 20_000, 4)]
+    cases += [(0.01, 5000, 4), (0.0001, 100_000, 4)]
     print("False alarms over those asked for, at (rate, length):", *(case[:2] for case in cases))
     for kind in UNEVENTFUL:
         print(f"  {kind:22}", *(f"{false_alarm_ratio(kind, *case):.2f}" for case in cases))
