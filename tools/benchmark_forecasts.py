@@ -1,10 +1,11 @@
 """Forecasts of seasonal series beside three peers, as Markdown.
 
-    python tools/benchmark_forecasts.py FOLDER
+    python tools/benchmark_forecasts.py FOLDER [--prices FILE]
 
-FOLDER holds `smard_load_2024_10.csv` and the Numenta Anomaly Benchmark's data as `nab/`. Each
-series is forecast from 24 origins, a week ahead if it is hourly and otherwise a day. Our model is
-chosen before the first origin, and the peers are fitted anew at each. It needs statsmodels.
+FOLDER holds `smard_load_2024_10.csv` and the Numenta Anomaly Benchmark's data as `nab/`. FILE is
+`Netherlands_day-ahead-2015-2024.csv` from the `ev2gym` package. Each series is forecast from 24
+origins, a week ahead if it is hourly and otherwise a day. Our model is chosen before the first
+origin, and the peers are fitted anew at each. It needs statsmodels.
 """
 
 import argparse
@@ -16,7 +17,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy import signal, stats
-from simulated_prices import markets
 from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.holtwinters import SimpleExpSmoothing
 from statsmodels.tsa.seasonal import MSTL
@@ -58,6 +58,14 @@ def tweets_and_temperature(folder: Path) -> Corpus:
     tweets = sorted(folder.glob("nab/realTweets/*.csv"))
     corpus = {file.stem: (resampled(file, "15min"), 96) for file in tweets}
     return corpus | {"temperature": (office.resample("h").mean().interpolate()[2600:5600], 24)}
+
+
+def power_prices(file: Path) -> Corpus:
+    """The last 14 weeks of each year up to 2022, after which the file's dates change their form."""
+    table = pd.read_csv(file)
+    times = pd.to_datetime(table["Datetime (Local)"], format="ISO8601", errors="coerce")
+    y = table["Price (EUR/MWhe)"].groupby(times).mean().asfreq("h").interpolate()
+    return {str(year): (y[: str(year)][-14 * 168 :], 24) for year in range(2015, 2023)}
 
 
 def last_week(y: pd.Series, day: int, origins: np.ndarray, steps: int) -> Forecasts:
@@ -149,13 +157,15 @@ def print_costs(y: pd.Series) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
-    folder = parser.parse_args().folder
+    parser.add_argument("--prices", type=Path, metavar="FILE")
+    options = parser.parse_args()
     print("| Series | Method | Step 1 | Steps 1 to 24 | Last 24 steps | 90% band | Exploded |")
     print("|---|---|---|---|---|---|---|")
-    given = traffic_and_load(folder)
+    given = traffic_and_load(options.folder)
     print_rows("Taxis and grid load", given)
-    print_rows("Tweets and a temperature", tweets_and_temperature(folder))
-    print_rows("Simulated prices", {name: (y, 24) for name, y in markets().items()})
+    print_rows("Tweets and a temperature", tweets_and_temperature(options.folder))
+    if options.prices:
+        print_rows("Dutch power prices", power_prices(options.prices))
     print()
     print_costs(given["taxi, summer"][0])
 
