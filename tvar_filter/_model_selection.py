@@ -28,6 +28,7 @@ from tvar_filter._spec.spec import checked_options
 ORDERS = (2, 3, 4, 6, 8, 12, 16)  # climbed from the first
 PATIENCE = 2  # orders in a row that may fail to improve
 FAIRLY, CLEARLY = 1.0, 2.0  # leads, in standard errors
+LEAST_ERROR = 1e-4  # of a lead, so that the margin's sign decides between models that score alike
 # The leads that take the place of the skewed t. The log score hardly sees the far tail, where
 # a stable law that is wrong costs most.
 LAWS = {"student_t": FAIRLY, "gaussian": FAIRLY, "stable": CLEARLY}
@@ -91,9 +92,9 @@ class _Search:
     def consider(self, margin: float = 0.0, **changes: object) -> bool:
         """Make the changes if they lead by `margin` standard errors. Returns whether they do."""
         lead, error = self.lead(self.best | changes)
-        if lead > margin * error:
+        if is_better := lead > margin * max(error, LEAST_ERROR):
             self.adopt(**changes)
-        return lead > margin * error
+        return is_better
 
     def adopt(self, **changes: object) -> None:
         self.best = self.best | changes

@@ -74,6 +74,13 @@ def test_the_law_and_the_order_change_on_evidence_alone():
     assert model.order == 0 and model.noise in ("skew_t", "student_t")
 
 
+def test_a_crash_after_a_calm_past_is_no_glitch():
+    y = np.random.default_rng(1).standard_normal(1000)
+    model = select_model(y, noise="student_t", order=0).model
+    quantile = model.filter(np.r_[y, -30, 0]).predictive_quantile(0.01)
+    assert quantile.iloc[-1] < 1.1 * quantile.iloc[-2]
+
+
 def test_a_resonance_is_no_season_and_what_is_given_is_held():
     y = pd.Series(
         noise(1500, (1.2, -0.8, 0.0, -0.15)), pd.date_range("2020", periods=1500, freq="h")
@@ -150,6 +157,6 @@ def test_the_manuals_example(shared, folder):
     assert page["choice"].model.season == (24, 168)
     median, ratios = page["week"][0.5], page["tested"].scores["ratio"]
     assert median["2014-10-25 23:00"] > 1.5 * median["2014-10-20 23:00"]
-    assert ratios[:3].mean() < ratios[3:].mean() < 1
+    assert ratios.mean() < 0.9 and 0.84 < page["tested"].scores["coverage"].mean() < 0.95
     for line in "".join(blocks("forecasts.md", "sh")).splitlines():
         assert main(shlex.split(line)[1:]) == 0
