@@ -214,7 +214,7 @@ class Filter:
         self.lags, self.rival = Lags(np.full(order, self.level)), None
         self.power, self.jumped, self.glitches = np.ones(inputs), np.zeros(rows), np.zeros(rows)
         self.time = self.waited = self.suspect = self.recent_change = 0
-        self.error, self.push, self.information, self.is_surprised = 0.0, 0.0, 0.5, False
+        self.push, self.information, self.is_surprised = 0.0, 0.5, False
 
     def weights(self, bank):
         return self.joint.sum(axis=1 if bank is self.linear else 0)
@@ -276,7 +276,6 @@ class Filter:
         variances[at] = (
             (member.location_jump * scale) ** 2
             + member.pivot_jump**2 * (self.grain.spread**2 + away**2)
-            + (member.error_jump * self.error) ** 2
             + (member.miss_jump * self.miss) ** 2
         )
         return g.mapped(matrix, shift, variances)
@@ -484,10 +483,10 @@ class Filter:
         self.joint = self.joint * np.outer(w.likelihood * allowance, self.learn_noise(e, w, target))
         self.joint = self.joint / self.joint.sum() + k.LEAST_WEIGHT
 
-        self.error, value = target - e.centre, target + self.level
-        self.push = np.clip(-self.error / e.width, -k.MOST_PUSH, k.MOST_PUSH)
+        error, value = target - e.centre, target + self.level
+        self.push = np.clip(-error / e.width, -k.MOST_PUSH, k.MOST_PUSH)
         step = np.inf if self.may_be_stuck else abs(value - self.previous)
-        miss = max(min(abs(self.error), k.STEPS_PER_MISS * step), least)
+        miss = max(min(abs(error), k.STEPS_PER_MISS * step), least)
         before = np.clip(np.log(self.miss / miss), -k.MISS_REACH, k.MISS_REACH)
         self.miss = miss * np.exp(k.MISS_MEMORY * before)
         self.previous = value

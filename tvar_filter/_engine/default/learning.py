@@ -96,11 +96,11 @@ def _learn_noise(run: Run, bank: Bank) -> Members:
 @inline
 def _note_residual(run: Run, belief: Belief, row: Regression) -> None:
     overall, value = run.overall, row.target + row.level
-    belief.error = row.target - overall.centre
-    belief.push = min(max(-belief.error / overall.width, -prior.MOST_PUSH), prior.MOST_PUSH)
+    error = row.target - overall.centre
+    belief.push = min(max(-error / overall.width, -prior.MOST_PUSH), prior.MOST_PUSH)
     # Where the location is lost, the steps show the scale and the residuals do not.
     step = math.inf if row.may_be_stuck else abs(value - belief.previous)
-    miss = min(abs(belief.error), prior.STEPS_PER_MISS * step)
+    miss = min(abs(error), prior.STEPS_PER_MISS * step)
     log_miss = max(scalar.log(miss), row.least_log_scale)
     before = min(max(belief.log_miss - log_miss, -prior.MISS_REACH), prior.MISS_REACH)
     belief.log_miss = log_miss + prior.MISS_MEMORY * before

@@ -137,7 +137,6 @@ def _jump_linear(run: Run, g: Gaussians, belief: Belief, row: Regression, noise:
         g.cov[location, location] += (
             motion.location_jump * noise
             + motion.pivot_jump * (row.spread**2 + away**2)
-            + motion.error_jump * belief.error**2
             + motion.miss_jump * scalar_exp(2.0 * belief.log_miss)
         )
 

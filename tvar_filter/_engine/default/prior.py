@@ -28,8 +28,7 @@ class Linear(NamedTuple):
     location_kept: float = 1.0  # the rest makes the last value the series' mean
     location_jump: float = 0.0  # in scales,
     pivot_jump: float = 0.0  # in spreads of the series,
-    error_jump: float = 0.0  # in sizes of the last residual,
-    miss_jump: float = 0.0  # and in those of the last few
+    miss_jump: float = 0.0  # and in sizes of the last few residuals
 
 
 class Noise(NamedTuple):
@@ -51,7 +50,7 @@ class Noise(NamedTuple):
     second_jump: float = 0.0
 
 
-_YOUNG_LINEAR = Linear(phi_bend=6e-5, phi_fade=2e-3, exog_walk=2e-3, location_walk=2e-3)
+_YOUNG_LINEAR = Linear(phi_bend=4e-5, phi_fade=2e-3, exog_walk=2e-3, location_walk=1e-3)
 _YOUNG_NOISE = Noise(scale_walk=5e-3, scale_bend=1e-4, first_walk=1e-3, second_walk=2e-3)
 _AGES = {
     "under 16": (16, "under 32"),
@@ -62,16 +61,16 @@ _AGES = {
 
 LINEAR = {
     "still": Linear(0.4),
-    "slow": Linear(0.2, phi_bend=6e-5, phi_fade=2e-3, exog_walk=2e-3, location_walk=2e-3),
+    "slow": Linear(0.12, phi_bend=4e-5, phi_fade=2e-3, exog_walk=2e-3, location_walk=2e-3),
     "bending": Linear(
-        0.15, phi_walk=2e-3, phi_bend=3e-4, phi_fade=5e-3, exog_walk=8e-3, location_walk=1e-2
+        0.24, phi_walk=2e-3, phi_bend=3e-4, phi_fade=5e-3, exog_walk=8e-3, location_walk=1e-2
     ),
-    "walking": Linear(0.05, phi_walk=8e-3, phi_fade=1e-2, exog_walk=1e-2, location_walk=3e-3),
-    "wandering": Linear(0.1, exog_walk=2e-2, location_walk=4e-2),
+    "walking": Linear(0.03, phi_walk=8e-3, phi_fade=1e-2, exog_walk=1e-2, location_walk=3e-3),
+    "wandering": Linear(0.19, exog_walk=2e-2, location_walk=4e-2),
     "fading": Linear(
-        0.08, phi_walk=4e-3, phi_bend=6e-4, phi_fade=2e-2, exog_walk=2e-2, location_walk=5e-2
+        0.05, phi_walk=4e-3, phi_bend=6e-4, phi_fade=2e-2, exog_walk=2e-2, location_walk=0.1
     ),
-    "restless": Linear(0.07, phi_walk=3e-2, exog_walk=6e-2, location_walk=0.15),
+    "restless": Linear(0.06, phi_walk=2e-2, exog_walk=6e-2, location_walk=0.2),
     "jump": _YOUNG_LINEAR._replace(
         span=8, heir="under 16", phi_jump=0.35, exog_jump=0.35, location_jump=1.2, pivot_jump=0.1
     ),
@@ -79,11 +78,11 @@ LINEAR = {
         span=8,
         heir="older fresh start",
         phi_kept=0.0,
-        phi_jump=0.9,
+        phi_jump=1.2,
         exog_jump=1.0,
-        location_jump=1.0,
-        pivot_jump=1.0,
-        error_jump=1.0,
+        location_kept=0.0,
+        pivot_jump=0.3,
+        miss_jump=1.0,
     ),
     "leap": _YOUNG_LINEAR._replace(
         span=8,
@@ -92,7 +91,7 @@ LINEAR = {
         phi_jump=0.1,
         exog_jump=0.1,
         location_kept=0.0,
-        miss_jump=1.0,
+        miss_jump=1.6,
     ),
     "older fresh start": _YOUNG_LINEAR._replace(span=32, heir="under 64"),
     "older leap": _YOUNG_LINEAR._replace(span=32, heir="under 64"),
@@ -101,15 +100,15 @@ LINEAR = {
 
 NOISE = {
     "still": Noise(0.25),
-    "slow": Noise(0.2, scale_walk=2e-3, scale_bend=1e-4, first_walk=1e-3, second_walk=2e-3),
-    "bending": Noise(0.15, scale_walk=1e-2, scale_bend=4e-4, first_walk=2e-3, second_walk=4e-3),
-    "reshaping": Noise(0.1, scale_walk=5e-3, first_walk=8e-3, second_walk=1.5e-2),
-    "wandering": Noise(0.08, scale_walk=4e-2, scale_bend=1e-3, first_walk=6e-3, second_walk=1.2e-2),
-    "flickering": Noise(0.08, scale_walk=1e-2, burst_step=0.05, first_walk=1e-3, second_walk=1e-3),
-    "bursting": Noise(0.08, scale_walk=1.5e-2, burst_step=0.1, first_walk=1e-3, second_walk=1e-3),
-    "stormy": Noise(0.06, scale_walk=5e-2, burst_step=0.18, first_walk=2e-3, second_walk=2e-3),
+    "slow": Noise(0.18, scale_walk=2e-3, scale_bend=5e-5, first_walk=1e-3, second_walk=2e-3),
+    "bending": Noise(0.08, scale_walk=8e-3, scale_bend=3e-4, first_walk=2e-3, second_walk=4e-3),
+    "reshaping": Noise(0.13, scale_walk=3e-3, first_walk=3e-3, second_walk=6e-3),
+    "wandering": Noise(0.04, scale_walk=4e-2, scale_bend=1e-3, first_walk=8e-3, second_walk=1.2e-2),
+    "flickering": Noise(0.12, scale_walk=4e-3, burst_step=0.05, first_walk=1e-3, second_walk=1e-3),
+    "bursting": Noise(0.12, scale_walk=8e-3, burst_step=0.09, first_walk=1e-3, second_walk=1e-3),
+    "stormy": Noise(0.05, scale_walk=4e-2, burst_step=0.18, first_walk=2e-3, second_walk=2e-3),
     "jump": _YOUNG_NOISE._replace(
-        span=8, heir="under 16", scale_jump=0.7, shape_kept=0.4, first_jump=0.15, second_jump=0.25
+        span=8, heir="under 16", scale_jump=0.8, shape_kept=0.4, first_jump=0.12, second_jump=0.35
     ),
     "rescaling": _YOUNG_NOISE._replace(
         span=8, heir="under 16", is_exclusive=True, scale_kept=0.0, scale_jump=1.0
@@ -131,11 +130,11 @@ NOISE = {
 # The probability of a birth into these members of the two banks. None leaves that bank as it is.
 Births = dict[tuple[str | None, str | None], float]
 HAZARDS: Births = {
-    ("jump", None): 1.2e-4,
+    ("jump", None): 9e-5,
     ("fresh start", None): 1e-4,
-    (None, "jump"): 2e-4,
-    ("jump", "jump"): 3e-4,
-    ("fresh start", "jump"): 2e-5,
+    (None, "jump"): 8e-5,
+    ("jump", "jump"): 2e-4,
+    ("fresh start", "jump"): 5e-5,
 }
 LEAPS: Births = {  # after a surprise only
     ("leap", "leap"): 2e-5,
@@ -186,7 +185,7 @@ MISS_MEMORY, MISS_REACH, STEPS_PER_MISS = 0.4, 2.0, 1.2
 
 # Glitches.
 GLITCH_RATE = 1e-3
-GLITCH_RANGE = 18.0  # a glitch's size is log-uniform, over half so many e-folds on either side
+GLITCH_RANGE = 20.0  # a glitch's size is log-uniform, over half so many e-folds on either side
 SURPRISE = 6.0  # widths; no nearer value is a glitch
 SUSPECTED, DISMISSED = 1e-3, 1e-5
 

@@ -112,7 +112,7 @@ def _describe_motion(model: Model, law: Law) -> None:
     noise = dict(zip(prior.Noise._fields, zip(*prior.NOISE.values(), strict=True), strict=True))
     for name in ("phi_walk", "phi_bend", "exog_walk", "location_walk"):
         setattr(motion, name, np.square(linear[name]))
-    for name in ("phi_jump", "exog_jump", "location_jump", "pivot_jump", "error_jump", "miss_jump"):
+    for name in ("phi_jump", "exog_jump", "location_jump", "pivot_jump", "miss_jump"):
         setattr(motion, name, np.square(linear[name]))
     motion.phi_jump /= math.sqrt(max(model.order, 1))
     motion.phi_fade, motion.phi_kept = linear["phi_fade"], linear["phi_kept"]

@@ -41,8 +41,7 @@ class Belief(Struct):
     is_surprised: int  # by the last row
     level: float  # from which the lags and the location are measured
     previous: float  # the last value learned from,
-    error: float  # its residual,
-    push: float  # and that in widths, clipped and with its sign turned
+    push: float  # and its residual in widths, clipped and with its sign turned
     log_miss: float  # the size of the last few residuals
     information: float  # the bend of the log density at its centre
     linear: Bank = shaped(size="linear")

@@ -52,7 +52,6 @@ class Motion(Struct):
     location_kept: Members
     location_jump: Members
     pivot_jump: Members
-    error_jump: Members
     miss_jump: Members
     scale_walk: Members
     scale_bend: Members
