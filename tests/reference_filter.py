@@ -400,10 +400,16 @@ class Filter:
         e.mu = np.array([g.mean @ x[i] for i, g in enumerate(self.linear.gaussians)])
         e.v = np.sum(e.gain * x, axis=1)
         e.stretch = (self.rival if weights @ suspicion > 0.5 else self.lags).stretch(e.shapes[0])
-        e.centre = counted(weights) @ e.mu
-        doubt = counted(weights) @ (e.v + (e.mu - e.centre) ** 2)
-        e.width = np.sqrt((e.scale * e.stretch) ** 2 + doubt / 2)
-        e.blur = np.sqrt(LOG_SCALE @ noise.cov @ LOG_SCALE) * (e.scale * e.stretch / e.width) ** 2
+        s, weights = e.scale * e.stretch, counted(weights)
+
+        def widths_about(centre):
+            return np.sqrt(s**2 + (e.v + (e.mu - centre) ** 2) / 2)
+
+        e.centre = np.average(e.mu, weights=weights / widths_about(weights @ e.mu) ** 2)
+        logs = np.log(widths_about(e.centre))
+        e.width = np.exp(weights @ logs)
+        doubt = LOG_SCALE @ noise.cov @ LOG_SCALE * (s / e.width) ** 4
+        e.blur = np.sqrt(doubt + weights @ (logs - weights @ logs) ** 2)
         return e
 
     def weigh(self, e, target):

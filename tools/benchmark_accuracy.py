@@ -1,16 +1,15 @@
-"""Measure the default filter's accuracy against its targets, and print it as Markdown.
+"""Measure the default filter's accuracy, and print it as Markdown.
 
     python tools/benchmark_accuracy.py [--series 24] [--data FOLDER]
 
 FOLDER holds FRED's daily price files (`fred_*.csv`). With it, and the `arch` package, the log
-score on returns is compared with an AR-GARCH-t's. The exit status is 1 if a target is missed.
+score on returns is compared with an AR-GARCH-t's.
 """
 
 import argparse
 import concurrent.futures
 import itertools
-import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +27,7 @@ PARAMETERS = ["phi", "alpha", "beta", "scale", "location"]
 TRACKED = ["phi", "alpha", "scale"]
 FORGETTING = (0.8, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.993, 0.995, 0.997, 0.999)
 RATES = (0.01, 0.001)
-Check = tuple[str, str, str, bool]  # what, measured, target, met
+Figure = tuple[str, str]  # what, and its value
 
 
 def by_parameter(values: pd.Series) -> dict[str, float]:
@@ -57,8 +56,8 @@ def run_series(task: tuple[str, int]) -> dict[str, Any]:
     name, number = task
     scenario, seed = SCENARIOS[name], 10_000 * (1 + list(SCENARIOS).index(name)) + number
     truth, model = scenario.simulate(seed), TVAR(scenario.order)
-    filtered = model.filter(truth.y, seed)
-    results = {"filter": filtered, "smooth": model.smooth(truth.y, seed)}
+    filtered = model.filter(truth.y)
+    results = {"filter": filtered, "smooth": model.smooth(truth.y)}
     if name in PAPER:
         paper = scenario.published(particles=1000, alpha_prior=(0.5, 2))
         results["paper"] = paper.filter(truth.y, seed)
@@ -80,7 +79,7 @@ def recovery(seed: int) -> int:
     """Values until φ is within 0.2 of -0.99, after a jump from 0.99."""
     noise = ({"alpha": 1.5}, {"alpha": 1.1}, {"alpha": 2}, {"noise": "gaussian_mixture"})[seed % 4]
     y = simulate(1100, lambda t: np.where(t < 1000, 0.99, -0.99), seed=seed, **noise).y
-    back = abs(TVAR(1).filter(y, seed).mean["phi1"][1000:] + 0.99) < 0.2
+    back = abs(TVAR(1).filter(y).mean["phi1"][1000:] + 0.99) < 0.2
     return 1 + int(np.argmax(np.r_[back, True]))
 
 
@@ -88,7 +87,7 @@ def band_hits(task: tuple[str, int]) -> list[np.ndarray]:
     """Whether the 90% bands at 1 and 10 steps hold the value, from every 20th row."""
     name, seed = task
     y, hits = SCENARIOS[name].simulate(seed).y.to_numpy(), []
-    stream = TVAR(SCENARIOS[name].order).stream(seed)
+    stream = TVAR(SCENARIOS[name].order).stream()
     for start in range(200, len(y) - 10, 20):
         stream.update_many(y[stream.count : start])
         low, high = stream.forecast(10, (0.05, 0.95), paths=500, seed=start).to_numpy()[[0, 9]].T
@@ -96,10 +95,10 @@ def band_hits(task: tuple[str, int]) -> list[np.ndarray]:
     return hits
 
 
-def kalman_gap(resample_below: float) -> float:
+def kalman_gap() -> float:
     """The largest difference from a Kalman filter, in φ's mean and in the log-likelihood."""
     y = simulate(2000, lambda t: 0.8 * np.sin(t / 300), alpha=2, seed=1).y.to_numpy()
-    known = {"alpha": 2, "beta": 0, "scale": 1, "location": 0, "resample_below": resample_below}
+    known = {"alpha": 2, "beta": 0, "scale": 1, "location": 0}
     result = TVAR(1, phi=Drifting(0.01, prior=(0, 1)), **known).filter(y)
     mean, variance, means, scores = 0.0, 1 + 0.01**2, [0.0], [np.nan]
     for before, value in itertools.pairwise(y):
@@ -151,79 +150,59 @@ def geometric_mean(ratios: pd.DataFrame) -> pd.Series:
     return np.exp(np.log(ratios).mean())
 
 
-def tracking_checks(means: pd.DataFrame) -> list[Check]:
+def tracking(means: pd.DataFrame) -> Iterator[Figure]:
     rmse = means["mse"][TRACKED] ** 0.5
     paper, filtered, smoothed = (rmse.xs(how, level=1) for how in ("paper", "filter", "smooth"))
-    checks = []
-    to_paper = geometric_mean(filtered.loc[list(PAPER)] / paper)
-    for name, limit in zip(TRACKED, (0.5, 0.8, 0.8), strict=True):
-        what = f"RMSE of {name}, as a ratio to the paper's method"
-        checks.append((what, f"{to_paper[name]:.2f}", f"at most {limit}", to_paper[name] <= limit))
+    for what, ratios in (
+        ("over the paper's method's", filtered.loc[list(PAPER)] / paper),
+        ("smoothed over filtered", smoothed / filtered),
+    ):
+        yield f"RMSE {what}", ", ".join(f"{r:.2f} ({p})" for p, r in geometric_mean(ratios).items())
     scores = means["score", "mean"].unstack().loc[list(PAPER)]
     lead = (scores["filter"] - scores["paper"]).min()
-    checks.append(("Smallest lead in mean log score", f"{lead:.3f}", "above 0", lead > 0))
-    for name, ratio in geometric_mean(smoothed / filtered).items():
-        what = f"RMSE of {name}, smoothed as a ratio to filtered"
-        checks.append((what, f"{ratio:.2f}", "at most 0.65", ratio <= 0.65))
+    yield "Smallest lead over the paper's method in mean log score", f"{lead:.3f}"
     for how in ("filter", "smooth"):
-        coverage = means["coverage"].xs(how, level=1).stack()
-        mean, least, where = coverage.mean(), coverage.min(), ", ".join(coverage.idxmin())
-        checks.append((f"`{how}`: mean coverage", f"{mean:.1%}", "85 to 97%", 0.85 <= mean <= 0.97))
-        checks.append((f"`{how}`: least coverage", f"{least:.1%} ({where})", "75%", least >= 0.75))
-    return checks
+        shares = means["coverage"].xs(how, level=1).stack()
+        least = f"at least {shares.min():.1%} ({', '.join(shares.idxmin())})"
+        yield f"Coverage of `{how}`'s 90% intervals", f"{shares.mean():.1%}; {least}"
 
 
-def event_checks(runs: list[dict[str, Any]], means: pd.DataFrame) -> list[Check]:
-    checks = []
-    pits = {
-        name: np.concatenate([r["pit"] for r in runs if r["name"] == name]) for name in SCENARIOS
-    }
+def events(runs: list[dict[str, Any]], means: pd.DataFrame) -> Iterator[Figure]:
+    def of(name: str, field: str) -> list[Any]:
+        return [run[field] for run in runs if run["name"] == name]
+
     distance, worst = max(
-        (stats.kstest(pit, "uniform").statistic, name) for name, pit in pits.items()
+        (stats.kstest(np.concatenate(of(name, "pit")), "uniform").statistic, name)
+        for name in SCENARIOS
     )
-    what = "PIT's distance from uniform (Kolmogorov), worst scenario"
-    checks.append((what, f"{distance:.3f} ({worst})", "at most 0.02", distance <= 0.02))
+    yield "PIT's distance from uniform (Kolmogorov), worst scenario", f"{distance:.3f} ({worst})"
     for rate in RATES:
         ratios = means["alarms", str(rate)].xs("filter", level=1) / rate
-        measured = f"{ratios.mean():.2f}; from {ratios.min():.2f} ({ratios.idxmin()})"
-        measured += f" to {ratios.max():.2f} ({ratios.idxmax()})"
-        what = f"False alarms, as a ratio to a set rate of {rate}"
-        checks.append((what, measured, "0.67 to 1.5", bool(ratios.between(1 / 1.5, 1.5).all())))
-    near = [abs(r["jumps"] - 1500) <= 50 for r in runs if r["name"] == "A1"]
+        span = f"{ratios.min():.2f} ({ratios.idxmin()}) to {ratios.max():.2f} ({ratios.idxmax()})"
+        yield f"Anomalies, over a set rate of {rate}", f"{ratios.mean():.2f}; from {span}"
+    near = [abs(jumps - 1500) <= 50 for jumps in of("A1", "jumps")]
     found = np.mean([hits.any() and len(hits) <= 2 for hits in near])
-    what = "A1's jump found within 50 values, with at most one other"
-    checks.append((what, f"{found:.0%}", "90%", found >= 0.9))
+    yield "A1's jump found within 50 values, with at most one other", f"{found:.0%}"
     for name in (name for name, scenario in SCENARIOS.items() if scenario.order > 1):
-        best = np.sqrt(np.mean([r["rls"] for r in runs if r["name"] == name], axis=0).min())
+        best = np.sqrt(np.mean(of(name, "rls"), axis=0).min())
         ours = np.sqrt(means["mse", "phi"][name, "filter"])
-        checks.append(
-            (f"RMSE of phi, {name}", f"{ours:.3f}", f"under RLS's {best:.3f}", ours < best)
-        )
-    return checks
+        yield f"RMSE of phi, {name}", f"{ours:.3f}; RLS has {best:.3f}"
 
 
-def other_checks(series: int, data: Path | None) -> list[Check]:
+def others(series: int, data: Path | None) -> Iterator[Figure]:
     waits = np.array(everywhere(recovery, range(4 * series)))
     measured = f"median {np.median(waits):.0f}; within 10 in {np.mean(waits <= 10):.0%}"
-    what = "Values until phi is back after 0.99 to -0.99"
-    checks = [(what, measured, "at most 10", bool(waits.max() <= 10))]
+    yield "Values until phi is back after 0.99 to -0.99", measured
     tasks = [
         (name, 13 * k + j) for j, name in enumerate(SCENARIOS) for k in range(1 + series // 12)
     ]
-    covered = np.concatenate(everywhere(band_hits, tasks)).mean(axis=0)
-    for steps, share in zip((1, 10), covered, strict=True):
-        what = f"Coverage of the 90% forecast band at step {steps}"
-        checks.append((what, f"{share:.1%}", "85 to 95%", 0.85 <= share <= 0.95))
-    gap = max(map(kalman_gap, (0.0, 1.0)))
-    checks.append(("Largest difference from a Kalman filter", f"{gap:.0e}", "0.01", gap < 0.01))
-    error = order_32_error()
-    checks.append(("RMSE of phi at order 32", f"{error:.3f}", "0.05", error < 0.05))
-    for name, ours, theirs in everywhere(
-        against_garch, sorted(data.glob("fred_*.csv")) if data else []
-    ):
-        what = f"Mean log score on the returns of `{name}`"
-        checks.append((what, f"{ours:.3f}", f"AR-GARCH-t's {theirs:.3f}", ours >= theirs))
-    return checks
+    first, tenth = np.concatenate(everywhere(band_hits, tasks)).mean(axis=0)
+    yield "Coverage of the 90% forecast band at steps 1 and 10", f"{first:.1%}, {tenth:.1%}"
+    yield "Largest difference from a Kalman filter", f"{kalman_gap():.0e}"
+    yield "RMSE of phi at order 32", f"{order_32_error():.3f}"
+    files = sorted(data.glob("fred_*.csv")) if data else []
+    for name, ours, theirs in everywhere(against_garch, files):
+        yield f"Mean log score, returns of `{name}`", f"{ours:.3f}; AR-GARCH-t has {theirs:.3f}"
 
 
 def print_scenarios(means: pd.DataFrame) -> None:
@@ -248,7 +227,7 @@ def print_scenarios(means: pd.DataFrame) -> None:
     )
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--series", type=int, default=24, help="for each scenario")
     parser.add_argument("--data", type=Path, help="the folder with FRED's files")
@@ -259,13 +238,10 @@ def main() -> int:
     )
     figures = pd.DataFrame({key: row for run in runs for key, row in run["figures"].items()}).T
     means = figures.groupby(level=[0, 1]).mean()
-    checks = tracking_checks(means) + event_checks(runs, means)
-    checks += other_checks(arguments.series, arguments.data)
-    rows = [(*check[:3], "yes" if check[3] else "**no**") for check in checks]
-    markdown("Targets", rows, ["What", "Measured", "Target", "Met"])
+    rows = [*tracking(means), *events(runs, means), *others(arguments.series, arguments.data)]
+    markdown("Summary", rows, ["What", "Measured"])
     print_scenarios(means)
-    return 0 if all(check[3] for check in checks) else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

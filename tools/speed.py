@@ -12,7 +12,7 @@ GROUPS = ("table", "filter", "commands")
 
 def report(group: str) -> None:
     print(f"\n| {group.title()} | Measured |\n|---|---|")
-    for what, figure, *_ in importlib.import_module(f"speed_{group}").measure():
+    for what, figure in importlib.import_module(f"speed_{group}").measure():
         print(f"| {what} | {float(f'{figure:.3g}'):,g} |", flush=True)
 
 

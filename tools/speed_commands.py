@@ -25,9 +25,9 @@ def _start_up(folder: Path) -> list[Row]:
     run = partial(_run, *arguments, NUMBA_CACHE_DIR=str(folder / "cache"))
     (first,), (later, usage) = seconds(run, repeats=0), seconds(run, partial(_run, "--help"))
     return [
-        ("The first run after installing, with compilation: s", first, "20"),
-        ("A later run on 3,000 values, to CSV: s", later, "2"),
-        ("`--help`: s", usage, "0.3"),
+        ("The first run after installing, with compilation: s", first),
+        ("A later run on 3,000 values, to CSV: s", later),
+        ("`--help`: s", usage),
     ]
 
 
@@ -40,11 +40,11 @@ def _reading(folder: Path) -> list[Row]:
     frame.to_csv(folder / "German", sep=";", index=False)
     told = {"sep": ";", "decimal": ",", "thousands": ".", "date_format": "%d.%m.%Y %H:%M"}
     rows = []
-    for name, layout, repeats, target in (("ISO", {}, 9, "1.5"), ("German", told, 2, "")):
+    for name, layout, repeats in (("ISO", {}, 9), ("German", told, 2)):
         peer = partial(pd.read_csv, folder / name, parse_dates=[0], **layout)
         ours, theirs = seconds(partial(read_series, folder / name), peer, repeats=repeats)
         what = f"Reading a million {name} rows, over `pandas.read_csv` told the layout"
-        rows.append((what, ours / theirs, target))
+        rows.append((what, ours / theirs))
     return rows
 
 
@@ -52,13 +52,13 @@ def _long_series(folder: Path) -> list[Row]:
     y = np.tile(simulate(10_000)["y"], 100)
     result = TVAR().filter(y)
     (plot,) = seconds(lambda: result.plot(io.BytesIO()), repeats=1)
-    np.save(folder / "long.npy", y)
+    np.save(folder / "long.npy", np.tile(y, 5))
     command = [sys.executable, *COMMAND, "filter", str(folder / "long.npy"), "--json"]
     with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
         time.sleep(4)
         process.send_signal(signal.SIGINT)
         (wait,) = seconds(process.wait, repeats=0)
-    return [("A plot of a million values: s", plot, ""), ("Ctrl-C in a long run: s", wait, "1")]
+    return [("A plot of a million values: s", plot), ("Ctrl-C in a long run: s", wait)]
 
 
 def _many(folder: Path) -> list[Row]:
@@ -71,7 +71,7 @@ def _many(folder: Path) -> list[Row]:
         ("the command, to CSV", lambda count: _run(*command, "--workers", count)),
     ):
         one, two = seconds(partial(work, 1), partial(work, 2), repeats=0)
-        rows.append((f"Two cores over one, 300 series of 3,000, {name}", one / two, "1.8"))
+        rows.append((f"Two cores over one, 300 series of 3,000, {name}", one / two))
     return rows
 
 

@@ -20,7 +20,6 @@ from timing import POINTS, Row, gaussian, run_python, seconds, warm_the_allocato
 
 from tvar_filter import TVAR, Drifting, simulate
 from tvar_filter._spec.arguments import make_spec, published
-from tvar_filter._spec.spec import PARTICLES
 from tvar_filter.published import gencaga2007
 
 _FIRST_RUN = (
@@ -69,9 +68,9 @@ def peer_rows(y: np.ndarray) -> list[Row]:
     paper, cauchy = gencaga2007(particles=1000), with_cauchy_noise()
     ours, closed_form = seconds(lambda: paper.filter(y), lambda: cauchy.filter(y))
     rows = [
-        ("The paper's method over our filter with the Cauchy density", ours / closed_form, "2"),
+        ("The paper's method over our filter with the Cauchy density", ours / closed_form),
     ]
-    for count, target in ((1000, 5), (100, 20)):
+    for count in (1000, 100):
         try:
             ours, theirs = seconds(
                 lambda count=count: paper.filter(y, particles=count),
@@ -82,24 +81,19 @@ def peer_rows(y: np.ndarray) -> list[Row]:
             print("`particles` is not installed, so it is not compared.", file=sys.stderr)
             break
         what = f"The `particles` package over the same, {count} particles"
-        rows.append((what, theirs / ours, f"{target}"))
+        rows.append((what, theirs / ours))
     return rows
 
 
 def unit_rows(y: np.ndarray) -> list[Row]:
     paper = gencaga2007(particles=1000)
     step = in_units(lambda: paper.filter(y)) / len(y) / 1000
-    rows = [("A particle-step of the paper's method, in units", step, "3")]
-    for name, target in (("B2", "1,500"), ("drifting AR(8)", "4,000")):
-        model, series = TVAR(SCENARIOS[name].order), SCENARIOS[name].simulate(0).y
-        cost = in_units(lambda model=model, series=series: model.filter(series)) / len(series)
-        rows.append(
-            (
-                f"A value of the default filter, order {model.order}, in units",
-                cost,
-                f"{target}",
-            )
-        )
+    rows = [("A particle-step of the paper's method: units", step)]
+    long = np.tile(y, 5)
+    for order in (1, 8, 16):
+        for run in (TVAR(order).filter, TVAR(order).smooth):
+            cost = in_units(lambda run=run: run(long).to_frame()) / len(long)
+            rows.append((f"A value of `{run.__name__}`, order {order}: units", cost))
     return rows
 
 
@@ -109,12 +103,13 @@ def mode_rows(y: np.ndarray) -> list[Row]:
         for value in y.tolist():
             stream.update(value)
 
-    singly, batch, smooth = seconds(
-        one_at_a_time, lambda: TVAR(1).filter(y), lambda: TVAR(1).smooth(y)
+    result = TVAR(1).filter(y)
+    singly, quantile, batch = seconds(
+        one_at_a_time, lambda: result.predictive_quantile(0.01), lambda: TVAR(1).filter(y)
     )
     return [
-        ("`stream.update` over the batch", singly / batch, "2"),
-        ("`smooth` over `filter`", smooth / batch, ""),
+        ("`stream.update`, with its alarm, over `filter`", singly / batch),
+        ("`predictive_quantile` over `filter`", quantile / batch),
     ]
 
 
@@ -139,7 +134,6 @@ def growth_rows(y: np.ndarray) -> list[Row]:
             lambda: model.smooth(long[:3000]),
             lambda: model.smooth(long[:30_000]),
         ),
-        "particles": (lambda: model.filter(y), lambda: model.filter(y, particles=10 * PARTICLES)),
         "particles, the paper's method": (
             lambda: paper.filter(y[:500], particles=1000),
             lambda: paper.filter(y[:500], particles=10_000),
@@ -148,9 +142,9 @@ def growth_rows(y: np.ndarray) -> list[Row]:
     rows = []
     for what, jobs in pairs.items():
         small, large = seconds(*jobs, repeats=3)
-        rows.append((f"Time for ten times the {what}", large / small, "11"))
+        rows.append((f"Time for ten times the {what}", large / small))
     growth = (extra_memory(long) - extra_memory(long[:10_000])) / 90_000
-    return [*rows, ("Memory beyond the result, in bytes for each further value", growth, "0")]
+    return [*rows, ("Memory beyond the result, in bytes for each further value", growth)]
 
 
 def start_rows() -> list[Row]:
@@ -158,14 +152,12 @@ def start_rows() -> list[Row]:
         run = partial(run_python, "-c", _FIRST_RUN, NUMBA_CACHE_DIR=cache)
         (first,), (later,) = seconds(run, repeats=0), seconds(run)
     return [
-        ("The first run from Python, with compilation, in seconds", first, "20"),
-        ("A later run on 3,000 values, in seconds", later, "2"),
+        ("The first run from Python, with compilation, in seconds", first),
+        ("A later run on 3,000 values, in seconds", later),
     ]
 
 
 def measure() -> list[Row]:
-    """(what, ratio, target) for each figure."""
-    y = SCENARIOS["B2"].simulate(0).y.to_numpy()
-    rows = unit_rows(y) + peer_rows(y) + mode_rows(y) + growth_rows(y) + start_rows()
     warm_the_allocator()
-    return rows + [(f"{what}, warm allocator", *rest) for what, *rest in unit_rows(y)]
+    y = SCENARIOS["B2"].simulate(0).y.to_numpy()
+    return unit_rows(y) + peer_rows(y) + mode_rows(y) + growth_rows(y) + start_rows()

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 POINTS = 1_000_000
-Row = tuple[str, float, str]  # what, the figure, its target
+Row = tuple[str, float]  # what, and the figure
 
 
 def seconds(

@@ -59,9 +59,8 @@ class TVAR(Model):
         glitches: Whether a wild value may be a corrupted reading, which the series does not
             follow on from. Without this every wild value is an innovation.
         table: For stable noise, a table's name, its path or a `stabletable.Table`.
-        resampling: "systematic", "stratified", "residual" or "multinomial".
-        resample_below: Resample when the effective sample size falls below this share of the
-            particles: 1 at every step, 0 never.
+        resampling: Kept and reported. It acts only in the methods of `tvar_filter.published`.
+        resample_below: Likewise.
         **shapes: The law's own parameters: `alpha` and `beta` (stable), `df` (Student t), `df`
             and `skew` (skewed t), `outlier_share` and `outlier_ratio` (Gaussian mixture: the wide
             component's probability, and its deviation in scales).
@@ -117,8 +116,9 @@ class TVAR(Model):
             y: A list, an array, or a series of pandas, polars or xarray, with NaN where a value is
                 missing. It needs at least 50 present values, not all equal. If its times run
                 newest first, it is reversed.
-            seed: The same seed gives the same result. None draws a fresh one.
-            particles: By default 64, each of them a whole Gaussian. More gain little.
+            seed: For the paths of forecasts, and for the published methods. The default method's
+                estimates do not depend on it. None draws a fresh one.
+            particles: The number of a published method's particles. The default method has none.
             coverage: The probability of the interval from `lower` to `upper`.
             exog: Regressors with a row for each value: an array, a Series or a DataFrame.
             progress: Called now and then with the number of values done since its last call.

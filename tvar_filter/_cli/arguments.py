@@ -254,8 +254,8 @@ def _add_model(sub: Any, auto: bool = True) -> None:
         + "; auto chooses them, the order and the law" * auto,
     )
     add("--method", choices=METHODS, metavar="PAPER", help=f"run {' or '.join(METHODS)} instead")
-    add("--seed", type=_natural, metavar="N", help="default 0")
-    add("--particles", type=_count, metavar="N", help="more are slower, and gain little")
+    add("--seed", type=_natural, metavar="N", help="for forecasts and --method; default 0")
+    add("--particles", type=_count, metavar="N", help="for --method")
     add("--coverage", type=_probability, metavar="P", help="of the intervals (default 0.9)")
     add("--noise", choices=NOISES, metavar="LAW", help=f"{', '.join(NOISES)} (default stable)")
     for name in (*_SHAPES, "scale", "location"):

@@ -44,7 +44,7 @@ class Result(Estimates):
         pit (Series): The predicted probability of a value at or below y[t].
         tail_probability (Series): The predicted probability of a value as far out as y[t], on
             either side. It stays accurate where the PIT rounds to 1.
-        ess (Series): The effective number of particles.
+        ess (Series): The effective number of hypotheses in play, or of particles.
         recent_change (Series): The probability of a jump within the last 50 values.
         change_probability (Series): The probability of a jump at each row, as judged 100 values
             later, or from the whole series if it was smoothed. So it is not causal.
@@ -54,15 +54,15 @@ class Result(Estimates):
         startup (int): The number of rows of the start-up.
         model (TVAR): What was run.
         smoothed (bool): Whether the estimates are from the whole series.
-        seed (int): The seed that repeats the run.
-        particles (int): How many were used.
+        seed (int): The seed of forecasts, and of a published method's run.
+        particles (int): How many a published method used. The default method only records it.
         coverage (float): The intervals' probability.
     """
 
     def predictive_quantile(self, probability: float) -> pd.Series:
         """A quantile of each value as predicted from the values before it.
 
-        The published methods keep no particles, so they run again for any but the median.
+        A published method runs again for any but the median.
         """
         probability = _checks.probability(probability, "the quantile's probability")
         if probability == 0.5:

@@ -12,7 +12,7 @@ from tvar_filter._spec.parameters import Behaviour, behaviours
 RESAMPLING_SCHEMES = ("multinomial", "residual", "stratified", "systematic")
 RESAMPLE_BELOW = 0.3
 PARTICLES = 64
-_PARTICLE_STEP, _FEWEST_PARTICLES = 8, 24  # the default method rounds their number up
+_PARTICLE_STEP, _FEWEST_PARTICLES = 8, 24  # the default method reports their number rounded up
 
 
 @dataclasses.dataclass(frozen=True)

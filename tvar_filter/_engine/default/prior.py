@@ -50,7 +50,7 @@ class Noise(NamedTuple):
     second_jump: float = 0.0
 
 
-_YOUNG_LINEAR = Linear(phi_bend=4e-5, phi_fade=2e-3, exog_walk=2e-3, location_walk=1e-3)
+_YOUNG_LINEAR = Linear(phi_bend=3e-5, phi_fade=2e-3, exog_walk=2e-3, location_walk=1e-3)
 _YOUNG_NOISE = Noise(scale_walk=5e-3, scale_bend=1e-4, first_walk=1e-3, second_walk=2e-3)
 _AGES = {
     "under 16": (16, "under 32"),
@@ -63,16 +63,16 @@ LINEAR = {
     "still": Linear(0.4),
     "slow": Linear(0.12, phi_bend=4e-5, phi_fade=2e-3, exog_walk=2e-3, location_walk=2e-3),
     "bending": Linear(
-        0.24, phi_walk=2e-3, phi_bend=3e-4, phi_fade=5e-3, exog_walk=8e-3, location_walk=1e-2
+        0.12, phi_walk=3e-3, phi_bend=2e-4, phi_fade=8e-3, exog_walk=8e-3, location_walk=1.5e-2
     ),
-    "walking": Linear(0.03, phi_walk=8e-3, phi_fade=1e-2, exog_walk=1e-2, location_walk=3e-3),
-    "wandering": Linear(0.19, exog_walk=2e-2, location_walk=4e-2),
+    "walking": Linear(0.03, phi_walk=5e-3, phi_fade=1e-2, exog_walk=1e-2, location_walk=5e-3),
+    "wandering": Linear(0.25, exog_walk=2e-2, location_walk=4e-2),
     "fading": Linear(
-        0.05, phi_walk=4e-3, phi_bend=6e-4, phi_fade=2e-2, exog_walk=2e-2, location_walk=0.1
+        0.03, phi_walk=2e-3, phi_bend=6e-4, phi_fade=3e-2, exog_walk=2e-2, location_walk=0.1
     ),
-    "restless": Linear(0.06, phi_walk=2e-2, exog_walk=6e-2, location_walk=0.2),
+    "restless": Linear(0.08, phi_walk=1.5e-2, exog_walk=6e-2, location_walk=0.2),
     "jump": _YOUNG_LINEAR._replace(
-        span=8, heir="under 16", phi_jump=0.35, exog_jump=0.35, location_jump=1.2, pivot_jump=0.1
+        span=8, heir="under 16", phi_jump=0.35, exog_jump=0.35, location_jump=1.8, pivot_jump=0.15
     ),
     "fresh start": _YOUNG_LINEAR._replace(
         span=8,
@@ -100,15 +100,15 @@ LINEAR = {
 
 NOISE = {
     "still": Noise(0.25),
-    "slow": Noise(0.18, scale_walk=2e-3, scale_bend=5e-5, first_walk=1e-3, second_walk=2e-3),
-    "bending": Noise(0.08, scale_walk=8e-3, scale_bend=3e-4, first_walk=2e-3, second_walk=4e-3),
-    "reshaping": Noise(0.13, scale_walk=3e-3, first_walk=3e-3, second_walk=6e-3),
-    "wandering": Noise(0.04, scale_walk=4e-2, scale_bend=1e-3, first_walk=8e-3, second_walk=1.2e-2),
-    "flickering": Noise(0.12, scale_walk=4e-3, burst_step=0.05, first_walk=1e-3, second_walk=1e-3),
-    "bursting": Noise(0.12, scale_walk=8e-3, burst_step=0.09, first_walk=1e-3, second_walk=1e-3),
-    "stormy": Noise(0.05, scale_walk=4e-2, burst_step=0.18, first_walk=2e-3, second_walk=2e-3),
+    "slow": Noise(0.12, scale_walk=2e-3, scale_bend=5e-5, first_walk=1e-3, second_walk=2e-3),
+    "bending": Noise(0.08, scale_walk=8e-3, scale_bend=2e-4, first_walk=2e-3, second_walk=4e-3),
+    "reshaping": Noise(0.2, scale_walk=2e-3, first_walk=4.5e-3, second_walk=6e-3),
+    "wandering": Noise(0.06, scale_walk=4e-2, scale_bend=1e-3, first_walk=8e-3, second_walk=1.2e-2),
+    "flickering": Noise(0.1, scale_walk=5e-3, burst_step=0.05, first_walk=1.5e-3, second_walk=1e-3),
+    "bursting": Noise(0.1, scale_walk=8e-3, burst_step=0.09, first_walk=1e-3, second_walk=1e-3),
+    "stormy": Noise(0.05, scale_walk=4e-2, burst_step=0.14, first_walk=3e-3, second_walk=2e-3),
     "jump": _YOUNG_NOISE._replace(
-        span=8, heir="under 16", scale_jump=0.8, shape_kept=0.4, first_jump=0.12, second_jump=0.35
+        span=8, heir="under 16", scale_jump=0.55, shape_kept=0.4, first_jump=0.18, second_jump=0.22
     ),
     "rescaling": _YOUNG_NOISE._replace(
         span=8, heir="under 16", is_exclusive=True, scale_kept=0.0, scale_jump=1.0
@@ -130,7 +130,7 @@ NOISE = {
 # The probability of a birth into these members of the two banks. None leaves that bank as it is.
 Births = dict[tuple[str | None, str | None], float]
 HAZARDS: Births = {
-    ("jump", None): 9e-5,
+    ("jump", None): 5e-5,
     ("fresh start", None): 1e-4,
     (None, "jump"): 8e-5,
     ("jump", "jump"): 2e-4,

@@ -95,7 +95,7 @@ def note_prediction(run: Run, lane: int, value: float) -> None:
     noise_share = (overall.scale * overall.stretch / overall.width) ** 2
     batch.value[lane], batch.centre[lane] = value, run.row.level + overall.centre
     batch.width[lane] = overall.width
-    batch.width_doubt[lane] = overall.scale_doubt * noise_share * noise_share
+    batch.width_doubt[lane] = overall.scale_doubt * noise_share * noise_share + overall.width_doubt
     batch.first[lane], batch.second[lane] = overall.first, overall.second
 
 

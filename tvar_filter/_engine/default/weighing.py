@@ -4,7 +4,6 @@ For a linear member the residual is a Gaussian term, from its doubt about the co
 noise. That sum is taken as a mixture of the noise law, widened to hold both, and of a Gaussian.
 """
 
-import math
 
 from stabletable._native import elementary as scalar
 from stabletable._native import lanes
@@ -94,11 +93,23 @@ def project(
 
     weight, is_rival = counted(belief.linear.weight), total(belief.linear.weight * suspicion) > 0.5
     overall.stretch = rival.stretch if is_rival else row.stretch
-    overall.centre = total(weight * centre)
-    fit.centre, apart = centre, clip(centre - overall.centre, -FARTHEST, FARTHEST)
-    doubt = total(weight * (fit.variance + apart * apart))
-    noise = overall.scale * overall.stretch
-    overall.width = math.sqrt(noise * noise + doubt / run.model.core)
+    fit.centre = centre
+    _agree(run, weight)
+
+
+@inline
+def _agree(run: Run, weight: Members) -> None:
+    """The centre and width over all. Under heavy tails a far minority must sway neither."""
+    fit, overall, per_core = run.linear_fit, run.overall, 1.0 / run.model.core
+    own = (overall.scale * overall.stretch) ** 2 + fit.variance * per_core
+    apart = clip(fit.centre - total(weight * fit.centre), -FARTHEST, FARTHEST)
+    trust = weight / (own + apart * apart * per_core)
+    overall.centre = total(trust * (1.0 / total(trust)) * fit.centre)
+    apart = clip(fit.centre - overall.centre, -FARTHEST, FARTHEST)
+    log_width = 0.5 * lanes.log_normal(own + apart * apart * per_core)
+    middle = total(weight * log_width)
+    overall.width = scalar.exp(middle)
+    overall.width_doubt = total(weight * (log_width - middle) * (log_width - middle))
 
 
 @inline

@@ -139,6 +139,7 @@ class Overall(Struct):
 
     scale: float
     scale_doubt: float  # the variance of its logarithm
+    width_doubt: float  # the variance of the log width over the linear members
     first: float
     second: float
     stretch: float
