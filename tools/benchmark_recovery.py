@@ -10,14 +10,16 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import declickers
 import numpy as np
+from draw_examples import blocks
 from scipy import stats
 from scipy.io import wavfile
 from timing import run_python
 
+import tvar_filter
 from tvar_filter import TVAR, read_series
 
 LENGTH = 20_000
@@ -101,10 +103,36 @@ def filling(corpus: dict[str, Recording]) -> None:
 def shrimp(folder: Path) -> None:
     """Real snaps, which ring on, at a third of the speech's deviation."""
     speech = sound(folder, "speech")
+    speech = speech._replace(x=speech.x[:40_000])
     for name in ("shrimp_fk02", "shrimp_ci01"):
-        snaps = sound(folder, name).x[: len(speech.x)]
+        snaps = sound(folder, name).x[40_000:80_000]
         y = speech.x + (snaps - np.median(snaps)) * speech.x.std() / (3 * snaps.std())
         show(name, gains(speech, y))
+
+
+def huber_rls(regressors: np.ndarray, y: np.ndarray, forgetting: float) -> np.ndarray:
+    """Recursive least squares with Huber's weights, whose scale follows the median error."""
+    count, size = regressors.shape
+    found, covariance, scale = np.zeros((count + 1, size)), 10 * np.eye(size), 1.0
+    for t, row in enumerate(regressors):
+        error = y[t] - row @ found[t]
+        weight = min(1.0, 1.345 * scale / abs(error))
+        scale *= np.exp(0.02 * np.sign(declickers.MAD * abs(error) - scale))
+        cross = covariance @ row
+        total = forgetting / weight + row @ cross
+        found[t + 1] = found[t] + cross * error / total
+        covariance = (covariance - np.outer(cross, cross) / total) / forgetting
+    return found[1:]
+
+
+def channel(_: Path) -> None:
+    """The manual's fading channel: the taps' power over their error, after the first 300 values."""
+    page: dict[str, Any] = {"np": np, "tvar_filter": tvar_filter, "TVAR": TVAR}
+    exec(blocks("recovery.md", "python")[-1], page)
+    found = {"ours": page["found"]}
+    for forgetting in (0.9, 0.95, 0.97, 0.99, 0.999):
+        found[f"RLS {forgetting}"] = huber_rls(page["delayed"], page["received"], forgetting)
+    show("channel", {name: snr(page["taps"][300:], z[300:]) for name, z in found.items()})
 
 
 def speed(folder: Path) -> None:
@@ -127,14 +155,15 @@ def speed(folder: Path) -> None:
 
 
 def memory(folder: Path) -> None:
-    """Ten minutes at 48 kHz, through the command. For Linux."""
+    """Ten minutes at 48 kHz with clicks in the first ten seconds, by the command, on Linux."""
     import resource
 
-    x = sound(folder, "speech").x
-    y = (x + damage(x, "clicks", np.random.default_rng(0))).clip(-32768, 32767).astype(np.int16)
+    y = np.resize(sound(folder, "speech").x.astype(np.int16), 600 * 48_000)
+    x = y[: 10 * 48_000]
+    x[:] = (x + damage(x, "clicks", np.random.default_rng(0))).clip(-32768, 32767)
     with tempfile.TemporaryDirectory() as scratch:
         source, out, picture = (Path(scratch, name) for name in ("in.wav", "out.wav", "out.png"))
-        wavfile.write(source, 48_000, np.resize(y, 600 * 48_000))
+        wavfile.write(source, 48_000, y)
         run_python("-m", "tvar_filter", "clean", source, "--out", out, "--plot", picture)
     used = resource.getrusage(resource.RUSAGE_CHILDREN)
     seconds, gigabytes = used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e9
@@ -143,21 +172,22 @@ def memory(folder: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = ("clean", "fill", "shrimp", "speed", "memory")
+    others = {part.__name__: part for part in (shrimp, channel, speed, memory)}
+    parts = ("clean", "fill", *others)
     parser.add_argument(
-        "parts", nargs="*", help=f"of {', '.join(parts)}; by default the first three"
+        "parts", nargs="*", help=f"of {', '.join(parts)}; by default the first four"
     )
     data = Path(os.environ.get("TVAR_SHARED", "."), "data")
     parser.add_argument("--folder", type=Path, default=data, help="holds the WAV files")
     parser.add_argument("--start", type=int, default=0, help="the excerpts' first sample")
     parser.add_argument("--seed", type=int, default=0, help="of the damage")
     options = parser.parse_args()
-    for part in options.parts or parts[:3]:
+    for part in options.parts or parts[:4]:
         if part == "clean":
             cleaning(load(options.folder, options.start), options.seed)
         elif part == "fill":
             filling(load(options.folder, options.start))
         elif part in parts:
-            {"shrimp": shrimp, "speed": speed, "memory": memory}[part](options.folder)
+            others[part](options.folder)
         else:
             parser.error(f"there is no part {part}")

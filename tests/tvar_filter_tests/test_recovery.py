@@ -245,6 +245,15 @@ def test_the_order_is_found_beneath_clicks():
     assert choose_order(np.cumsum(np.random.default_rng(0).normal(size=4000))) == 1
 
 
+@pytest.mark.parametrize(("kind", "seed", "least"), [("stable", 4, 5), ("clicks", 1, 36)])
+def test_a_short_heartbeat_loses_its_faint_and_few_impulses(kind, seed, least):
+    x = pytest.importorskip("pywt").data.ecg().astype(float)
+    x -= np.median(x)
+    y = x + damage(x, kind, np.random.default_rng([seed, sum(f"heart{kind}".encode())]))
+    assert snr(x, TVAR(4).clean(y).signal) - snr(x, y) > least
+    assert TVAR(4).clean(x).signal.tolist() == x.tolist()
+
+
 def test_real_speech_is_kept_and_beats_the_classic_declickers(shared):
     x = read_series(shared / "data" / "speech.wav").to_numpy()[43_000:47_000]
     assert snr(x, TVAR(16).clean(x).signal) > 45
