@@ -451,7 +451,7 @@ class Filter:
         lead, sides = np.empty(k.MEMBERS), np.array([-1, 1])
         for j, g in enumerate(self.noise.gaussians):
             given_j = self.joint[:, j] / self.joint[:, j].sum()
-            trust = given_j * (w.share**4 + k.LEAST_TRUST)
+            trust = given_j * w.share**4
             mu = trust @ e.mu / trust.sum()
             v = trust @ (e.v + (e.mu - mu) ** 2) / trust.sum()
             s = np.exp(e.log_scale[j] + sides * min(e.sigma[j], k.MOST_REACH)) * e.stretch

@@ -179,9 +179,14 @@ def test_it_beats_the_tuned_paper_and_smoothing_beats_it(name):
 
 @pytest.mark.parametrize("alpha", [1.2, 2.0])
 def test_it_follows_a_jump_from_one_end_to_the_other(alpha):
-    for seed in range(5):
+    """Where the series is near zero at the jump, or an impulse follows, ten values are too few."""
+    errors = []
+    for seed in range(40):
         y = simulate(700, lambda t: np.where(t < 600, 0.99, -0.99), alpha=alpha, seed=seed).y
-        assert TVAR(1).filter(y).mean.phi1[610] == pytest.approx(-0.99, abs=0.25)
+        errors.append(abs(TVAR(1).filter(y).mean.phi1[[610, 650]].to_numpy() + 0.99))
+    soon, later = np.transpose(errors)
+    assert np.mean(soon < 0.25) >= 0.85
+    assert later.max() < 0.25
 
 
 def test_intervals_reach_the_ends_of_the_ranges():

@@ -8,7 +8,17 @@ from numpy.typing import NDArray
 
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.settings import place_of
-from tvar_filter._engine.default.state import BASE, FIRST, LEVERAGE, NOISE_SIZE, Bank, Belief, Past
+from tvar_filter._engine.default.state import (
+    BASE,
+    BURST,
+    FIRST,
+    LEVERAGE,
+    NOISE_SIZE,
+    TREND,
+    Bank,
+    Belief,
+    Past,
+)
 from tvar_filter._engine.default.workspace import Model
 from tvar_filter._engine.units import noise_spread, robust_spread
 from tvar_filter._spec.parameters import Behaviour, is_learned
@@ -57,6 +67,21 @@ def begin_belief(
     set_weights(model, belief)
     _begin_linear(model, belief, behaviours, median, spread, exog_unit)
     _begin_noise(model, belief, behaviours)
+
+
+def centre_on(model: Model, belief: Belief, other: Belief) -> None:
+    """Move a belief that has just begun to the other's means, and keep its covariances."""
+    linear, noise = _mean_of(other.linear), _mean_of(other.noise)
+    linear[model.slopes] += (belief.level - other.level) * (linear[: model.order].sum() - 1)
+    linear[model.slopes + 1 :] = 0.0
+    noise[BASE] += noise[BURST]
+    noise[TREND:] = 0.0
+    belief.linear.gaussians.mean, belief.noise.gaussians.mean = linear[:, None], noise[:, None]
+
+
+def _mean_of(bank: Bank) -> Array:
+    weight = np.maximum(bank.weight[:] - prior.NEGLIGIBLE, 0.0)
+    return np.array(bank.gaussians.mean[:] @ weight / weight.sum())
 
 
 def _begin_linear(

@@ -10,7 +10,12 @@ import numpy as np
 from tvar_filter._checks import refuse_if_too_large
 from tvar_filter._compiling import compiled
 from tvar_filter._engine.default import prior
-from tvar_filter._engine.default.beginning import begin_belief, begin_past, in_engine_units
+from tvar_filter._engine.default.beginning import (
+    begin_belief,
+    begin_past,
+    centre_on,
+    in_engine_units,
+)
 from tvar_filter._engine.default.forward import advance
 from tvar_filter._engine.default.prediction import EXTRAS, quantiles
 from tvar_filter._engine.default.settings import behaviours_of, new_run, sizes_of
@@ -111,6 +116,8 @@ class GaussianSum(Engine):
             for b in self.behaviours
         ]
         begin_belief(self.run.model, belief, behaviours, last, self.units.exog_unit)
+        # About zero, that prior would be counted twice, and favour a last-minute jump towards it.
+        centre_on(self.run.model, belief, self.run.state.belief)
 
     def state(self) -> State:
         return self.run.state.to_dict()

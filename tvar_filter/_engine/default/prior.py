@@ -81,7 +81,7 @@ LINEAR = {
         phi_jump=1.2,
         exog_jump=1.0,
         location_kept=0.0,
-        pivot_jump=0.3,
+        pivot_jump=1.0,
         miss_jump=1.0,
     ),
     "leap": _YOUNG_LINEAR._replace(
@@ -103,10 +103,10 @@ NOISE = {
     "slow": Noise(0.12, scale_walk=2e-3, scale_bend=5e-5, first_walk=1e-3, second_walk=2e-3),
     "bending": Noise(0.08, scale_walk=8e-3, scale_bend=2e-4, first_walk=2e-3, second_walk=4e-3),
     "reshaping": Noise(0.2, scale_walk=2e-3, first_walk=4.5e-3, second_walk=6e-3),
-    "wandering": Noise(0.06, scale_walk=4e-2, scale_bend=1e-3, first_walk=8e-3, second_walk=1.2e-2),
-    "flickering": Noise(0.1, scale_walk=5e-3, burst_step=0.05, first_walk=1.5e-3, second_walk=1e-3),
+    "wandering": Noise(0.06, scale_walk=4e-2, scale_bend=6e-4, first_walk=8e-3, second_walk=1.2e-2),
+    "flickering": Noise(0.15, scale_walk=1e-2, burst_step=0.04, first_walk=1e-3, second_walk=1e-3),
     "bursting": Noise(0.1, scale_walk=8e-3, burst_step=0.09, first_walk=1e-3, second_walk=1e-3),
-    "stormy": Noise(0.05, scale_walk=4e-2, burst_step=0.14, first_walk=3e-3, second_walk=2e-3),
+    "stormy": Noise(0.05, scale_walk=3e-2, burst_step=0.14, first_walk=3e-3, second_walk=2e-3),
     "jump": _YOUNG_NOISE._replace(
         span=8, heir="under 16", scale_jump=0.55, shape_kept=0.4, first_jump=0.18, second_jump=0.22
     ),
@@ -131,10 +131,10 @@ NOISE = {
 Births = dict[tuple[str | None, str | None], float]
 HAZARDS: Births = {
     ("jump", None): 5e-5,
-    ("fresh start", None): 1e-4,
+    ("fresh start", None): 8e-5,
     (None, "jump"): 8e-5,
     ("jump", "jump"): 2e-4,
-    ("fresh start", "jump"): 5e-5,
+    ("fresh start", "jump"): 1e-5,
 }
 LEAPS: Births = {  # after a surprise only
     ("leap", "leap"): 2e-5,
@@ -174,7 +174,6 @@ DAMPING, TAIL_DAMPING = 1.5, 1.0
 MOST_MOVE = 2.5  # of the noise's state in a step, in deviations
 MOST_LEARNED = 0.7  # the share of its variance that it can lose in a step
 HUSH = 0.02  # residuals this small, in scales, call for a birth
-LEAST_TRUST = 1e-20
 INFORMATION_RATE = 0.01
 FARTHEST_PULL = 1e6  # widths
 MOST_UNLEARNED = 2.0  # bounds the growth of a variance at an ambiguous value
@@ -185,7 +184,7 @@ MISS_MEMORY, MISS_REACH, STEPS_PER_MISS = 0.4, 2.0, 1.2
 
 # Glitches.
 GLITCH_RATE = 1e-3
-GLITCH_RANGE = 20.0  # a glitch's size is log-uniform, over half so many e-folds on either side
+GLITCH_RANGE = 18.0  # a glitch's size is log-uniform, over half so many e-folds on either side
 SURPRISE = 6.0  # widths; no nearer value is a glitch
 SUSPECTED, DISMISSED = 1e-3, 1e-5
 

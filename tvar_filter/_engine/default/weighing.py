@@ -4,7 +4,6 @@ For a linear member the residual is a Gaussian term, from its doubt about the co
 noise. That sum is taken as a mixture of the noise law, widened to hold both, and of a Gaussian.
 """
 
-
 from stabletable._native import elementary as scalar
 from stabletable._native import lanes
 from stabletable._native.jit import compact, inline
@@ -128,12 +127,13 @@ def _ask_linear(run: Run, target: float) -> Members:
 
 
 @inline
-def _ask_noise(run: Run, bank: Bank, weight: Members, target: float) -> None:
+def _ask_noise(run: Run, bank: Bank, target: float) -> None:
     """Each noise member meets the linear members that go with it, merged, at two scales."""
     model, fit, own, stretch = run.model, run.linear_fit, run.noise_fit, run.overall.stretch
-    trust = fit.noise_share * fit.noise_share + prior.LEAST_TRUST
-    pivot = total(weight * trust * fit.centre) / total(weight * trust)  # so no squares cancel
-    per_trust, apart = 1.0 / shared(bank, trust), clip(fit.centre - pivot, -FARTHEST, FARTHEST)
+    trust = fit.noise_share * fit.noise_share
+    pivot = run.overall.centre  # so that no squares cancel
+    per_trust = 1.0 / (shared(bank, trust) + LEAST_DENSITY)
+    apart = clip(fit.centre - pivot, -FARTHEST, FARTHEST)
     shift = shared(bank, trust * apart) * per_trust
     squares = shared(bank, trust * (fit.variance + apart * apart)) * per_trust
     doubt = maximum(squares - shift * shift, 0.0) * (1.0 / model.core)
@@ -152,7 +152,7 @@ def weigh(run: Run, belief: Belief, target: float) -> None:
     """Look up every member's points. Densities are left as multiples of exp(`overall.peak`)."""
     model, fit, overall = run.model, run.linear_fit, run.overall
     log_share = _ask_linear(run, target)
-    _ask_noise(run, belief.noise, belief.linear.weight, target)
+    _ask_noise(run, belief.noise, target)
     differentiate(run)
     log_heavy = log_share + answer(run, 0, VALUE)
     log_gaussian = (-0.5 / model.core) * fit.z * fit.z - model.log_normaliser
