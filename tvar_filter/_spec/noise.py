@@ -170,7 +170,7 @@ _CLOSED_FORMS = {
             "skew_t",
             "skew_t",
             _sample_skew_t,
-            _DF._replace(usual=0.13),
+            _DF._replace(usual=0.13, pace=0.5),
             Shape("skew", (-0.9, 0.9), (-0.99, 0.99), spread=0.35, pace=0.1),
         ),
     )
