@@ -404,6 +404,22 @@ def address_of(typing_context: object, array: _ArrayType) -> tuple:
 
 
 @intrinsic
+def row_of(typing_context: object, matrix: _ArrayType, index: object) -> tuple:
+    """A symmetric matrix's row as far as the diagonal, as a vector: a loop indexes that faster."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: object, values: tuple) -> ir.Value:
+        length = builder.add(values[1], _LONG(1))
+        before = builder.lshr(builder.mul(values[1], length), _LONG(1))
+        start = builder.gep(
+            builder.extract_value(values[0], 0),
+            [builder.mul(before, _LONG(_words(matrix.element)))],
+        )
+        return cgutils.make_anonymous_struct(builder, [start, length, _LONG(1)])
+
+    return _ArrayType(Vector, matrix.element)(matrix, types.int64), generate
+
+
+@intrinsic
 def copy_struct(typing_context: object, target: _StructType, source: _StructType) -> tuple:
     """Overwrite a struct with another of the same sizes."""
 

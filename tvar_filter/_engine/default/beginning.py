@@ -77,7 +77,7 @@ def centre_on(model: Model, belief: Belief, other: Belief) -> None:
     linear[model.slopes + 1 :] = 0.0
     noise[BASE] += noise[BURST]
     noise[TREND:] = 0.0
-    noise[SECOND] = belief.noise.gaussians.mean[SECOND][0]  # often too vague to be counted twice
+    noise[SECOND] = belief.noise.gaussians.mean[:][SECOND, 0]  # often too vague to be counted twice
     belief.linear.gaussians.mean, belief.noise.gaussians.mean = linear[:, None], noise[:, None]
 
 

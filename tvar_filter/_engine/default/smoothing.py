@@ -9,14 +9,16 @@ import math
 
 import numpy as np
 
-from stabletable._native.jit import compact, helper, inline, jit
+from stabletable._native.jit import compact, inline, jit
 from stabletable._native.lanes import exp, largest, log, log_normal, maximum, sqrt, total, where
 from stabletable._native.structs import (
     Matrix,
     Struct,
+    Symmetric,
     Vector,
     copy_struct,
     pointer_to,
+    row_of,
     shaped,
 )
 from tvar_filter._engine import trace as column
@@ -39,7 +41,9 @@ from tvar_filter._engine.default.state import (
     each,
 )
 from tvar_filter._engine.default.weighing import expect_noise, project, weigh
-from tvar_filter._engine.default.workspace import Moment, Run, Schedule, moments_at, run_at
+from tvar_filter._engine.default.workspace import Model, Moment, Run, Schedule, moments_at, run_at
+
+_TOGETHER = 4  # columns that are solved for at once, so that each load of the factor serves several
 
 
 class Pairs(Struct):
@@ -47,8 +51,9 @@ class Pairs(Struct):
 
     log_overlap: Members
     weight: Members
-    forward: Gaussians
-    backward: Gaussians
+    gaussians: Gaussians  # the side of the pairs that no bank holds as it is
+    root: Symmetric[Members] = shaped("size")
+    apart: Vector[Members] = shaped("size")  # the means' difference, solved by the root
     mean: Vector[Members] = shaped("size")
     variance: Vector[Members] = shaped("size")
 
@@ -57,9 +62,8 @@ class Smoothing(Struct):
     belief: Belief
     linear: Vector[Pairs] = shaped(2, size="linear")
     noise: Vector[Pairs] = shaped(2, size=NOISE_SIZE)
-    root: Matrix[Members] = shaped("largest", "largest")
-    apart: Vector[Members] = shaped("largest")
-    shared: Vector[Members] = shaped("largest")
+    turned_noise: Gaussians = shaped(size=NOISE_SIZE)
+    columns: Matrix[Members] = shaped("largest", _TOGETHER)
     last: Vector[float] = shaped("largest")  # the last parameter reported is these times the state
 
 
@@ -67,78 +71,97 @@ smoothing_at = pointer_to(Smoothing)
 
 
 @compact
-def _pair(run: Run, sets: Vector[Pairs], ahead: Bank, behind: Bank, schedule: Schedule) -> None:
-    is_steady, twins, theirs = schedule.share > 0.0, sets[0].backward, behind.gaussians
-    copy_struct(sets[0].forward, ahead.gaussians)
-    pool(theirs, counted(behind.weight), twins, run.apart)
-    for i in range(len(twins.mean)):
-        twins.mean[i] = where(is_steady, theirs.mean[i], twins.mean[i])
-        for j in range(i + 1):
-            twins.cov[i, j] = where(is_steady, theirs.cov[i, j], twins.cov[i, j])
-    steady = where(is_steady, ahead.weight, 0.0)
-    pool(ahead.gaussians, counted(steady / total(steady)), sets[1].forward, run.apart)
-    copy_struct(sets[1].backward, theirs)
-
-
-@inline
-def _factor(root: Matrix[Members], ahead: Gaussians, behind: Gaussians, size: int) -> None:
-    """Cholesky's upper factor of the two covariances' sum, with inverses on its diagonal."""
-    for i in range(size):
-        for j in range(i + 1):
-            root[j, i] = ahead.cov[i, j] + behind.cov[i, j]
-    for j in range(size):
-        whole = ahead.cov[j, j] + behind.cov[j, j]  # zero for a known parameter
-        inverse = where(whole > 1e-250, 1.0 / sqrt(maximum(root[j, j], ROUNDING * whole)), 0.0)
-        root[j, j] = inverse
-        for i in range(j + 1, size):
-            root[j, i] *= inverse
-        for i in range(j + 1, size):
-            lost = root[j, i]
-            for k in range(i, size):
-                root[i, k] -= lost * root[j, k]
-
-
-@helper
-def _solve(root: Matrix[Members], vector: Vector[Members], size: int) -> None:
-    for j in range(size):
-        vector[j] = solved = vector[j] * root[j, j]
-        for i in range(j + 1, size):
-            vector[i] -= root[j, i] * solved
-
-
-@compact
-def _multiply(work: Smoothing, pairs: Pairs, reported: int, size: int) -> None:
-    """The product of each pair, over the first `size` of the state.
+def _factor(pairs: Pairs, ahead: Gaussians, behind: Gaussians, reported: int, size: int) -> None:
+    """Cholesky's factor of the covariances' sum, with inverses on its diagonal, and the overlap.
 
     The overlap leaves out what is not reported, which some members lack.
     """
-    ahead, root, apart, shared = pairs.forward, work.root, work.apart, work.shared
-    _factor(root, ahead, pairs.backward, size)
+    root, apart, overlap = pairs.root, pairs.apart, each(0.0)
     for i in range(size):
-        apart[i] = pairs.backward.mean[i] - ahead.mean[i]
-    _solve(root, apart, size)
-    overlap = each(0.0)
-    for i in range(reported):
-        overlap += log_normal(where(root[i, i] > 0.0, root[i, i], 1.0)) - 0.5 * apart[i] * apart[i]
+        row, gap = row_of(root, i), behind.mean[i] - ahead.mean[i]
+        left = whole = ahead.cov[i, i] + behind.cov[i, i]  # zero for a known parameter
+        for j in range(i):
+            above, entry = row_of(root, j), ahead.cov[i, j] + behind.cov[i, j]
+            for k in range(j):
+                entry -= row[k] * above[k]
+            row[j] = entry = entry * above[j]
+            left -= entry * entry
+            gap -= entry * apart[j]
+        row[i] = inverse = where(whole > 1e-250, 1.0 / sqrt(maximum(left, ROUNDING * whole)), 0.0)
+        apart[i] = gap = gap * inverse
+        if i < reported:
+            overlap += log_normal(where(inverse > 0.0, inverse, 1.0)) - 0.5 * gap * gap
     pairs.log_overlap = maximum(overlap, -1e300)
 
-    for k in range(reported):
-        mean, variance = ahead.mean[k], ahead.cov[k, k]
-        for i in range(size):
-            shared[i] = ahead.cov[k, i]
-        if k == reported - 1:
-            for j in range(k):
-                mean += work.last[j] * ahead.mean[j]
-                for i in range(size):
-                    shared[i] += work.last[j] * ahead.cov[j, i]
-            variance = shared[k]
-            for j in range(k):
-                variance += work.last[j] * shared[j]
-        _solve(root, shared, size)
-        for i in range(size):
-            mean += shared[i] * apart[i]
-            variance -= shared[i] * shared[i]
-        pairs.mean[k], pairs.variance[k] = mean, maximum(variance, 0.0)
+
+@compact
+def _pair(
+    run: Run,
+    sets: Vector[Pairs],
+    ahead: Bank,
+    behind: Bank,
+    theirs: Gaussians,
+    is_steady: Members,
+) -> None:
+    """Make the first set's backward side, and the second's forward side."""
+    twins = sets[0].gaussians
+    pool(theirs, counted(behind.weight), twins, run.apart)
+    for i in range(len(twins.mean)):
+        twins.mean[i] = where(is_steady > 0.0, theirs.mean[i], twins.mean[i])
+        for j in range(i + 1):
+            twins.cov[i, j] = where(is_steady > 0.0, theirs.cov[i, j], twins.cov[i, j])
+    steady = where(is_steady > 0.0, ahead.weight, 0.0)
+    pool(ahead.gaussians, counted(steady / total(steady)), sets[1].gaussians, run.apart)
+
+
+@compact
+def _solve(root: Symmetric[Members], columns: Matrix[Members], size: int) -> None:
+    for i in range(size):
+        row = row_of(root, i)
+        a, b, c, d = columns[i, 0], columns[i, 1], columns[i, 2], columns[i, 3]
+        for j in range(i):
+            a, b = a - row[j] * columns[j, 0], b - row[j] * columns[j, 1]
+            c, d = c - row[j] * columns[j, 2], d - row[j] * columns[j, 3]
+        columns[i, 0], columns[i, 1] = a * row[i], b * row[i]
+        columns[i, 2], columns[i, 3] = c * row[i], d * row[i]
+
+
+@compact
+def _multiply(work: Smoothing, pairs: Pairs, ahead: Gaussians, reported: int, size: int) -> None:
+    """The means and variances of each pair's product, given their factor."""
+    if not largest(pairs.weight) > 0.0:
+        return
+    columns, last = work.columns, reported - 1
+    for first in range(0, reported, _TOGETHER):
+        count = min(_TOGETHER, reported - first)
+        for c in range(_TOGETHER):
+            k = min(first + c, last)
+            for i in range(size):
+                columns[i, c] = ahead.cov[k, i]
+            pairs.mean[k], pairs.variance[k] = ahead.mean[k], ahead.cov[k, k]
+        if first + count == reported:
+            _combine_last(work, pairs, ahead, last, size)
+        _solve(pairs.root, columns, size)
+        for c in range(count):
+            mean, variance = pairs.mean[first + c], pairs.variance[first + c]
+            for i in range(size):
+                mean += columns[i, c] * pairs.apart[i]
+                variance -= columns[i, c] * columns[i, c]
+            pairs.mean[first + c], pairs.variance[first + c] = mean, maximum(variance, 0.0)
+
+
+@inline
+def _combine_last(work: Smoothing, pairs: Pairs, ahead: Gaussians, last: int, size: int) -> None:
+    columns, c = work.columns, last % _TOGETHER
+    for i in range(size):
+        entry = columns[i, c]
+        for j in range(last):
+            entry += work.last[j] * ahead.cov[j, i]
+        columns[i, c] = entry
+    pairs.variance[last] = columns[last, c]
+    for j in range(last):
+        pairs.mean[last] += work.last[j] * ahead.mean[j]
+        pairs.variance[last] += work.last[j] * columns[j, c]
 
 
 @compact
@@ -177,25 +200,32 @@ def _count(sets: Vector[Pairs]) -> None:
     sets[1].weight *= both
 
 
+@inline
+def _turn_trends(model: Model, g: Gaussians) -> None:
+    """Backwards, a trend has the other sign."""
+    for k in range(model.trends):
+        rescale(g, model.slopes + 1 + k, each(-1.0))
+
+
 @compact
 def _combine(run: Run, work: Smoothing, moment: Moment, lane: int) -> None:
     model, belief = run.model, work.belief
-    _pair(run, work.linear, moment.linear, belief.linear, model.linear)
-    _pair(run, work.noise, moment.noise, belief.noise, model.noise)
-    for k in range(model.slopes):
-        work.last[k] = intercept_factor(model, moment.row, k)
-    for which in range(2):
-        pairs = work.linear[which]
-        for k in range(model.trends):  # backwards, a trend has the other sign
-            rescale(pairs.backward, model.slopes + 1 + k, each(-1.0))
-        _multiply(work, pairs, model.slopes + 1, len(pairs.mean))
-    work.last[0] = work.last[1] = 0.0
-    for which in range(2):
-        pairs = work.noise[which]
-        rescale(pairs.backward, TREND, each(-1.0))
-        shear(pairs.forward, BASE, BURST, each(1.0))
-        shear(pairs.backward, BASE, BURST, each(1.0))
-        _multiply(work, pairs, TREND, TREND + 1)
+    linear, theirs = moment.linear.gaussians, belief.linear.gaussians
+    reported, size = model.slopes + 1, len(linear.mean)
+    _turn_trends(model, theirs)
+    _pair(run, work.linear, moment.linear, belief.linear, theirs, model.linear.share)
+    _factor(work.linear[0], linear, work.linear[0].gaussians, reported, size)
+    _factor(work.linear[1], work.linear[1].gaussians, theirs, reported, size)
+    _turn_trends(model, theirs)
+
+    noise, theirs = moment.noise.gaussians, work.turned_noise
+    copy_struct(theirs, belief.noise.gaussians)
+    rescale(theirs, TREND, each(-1.0))
+    shear(noise, BASE, BURST, each(1.0))
+    shear(theirs, BASE, BURST, each(1.0))
+    _pair(run, work.noise, moment.noise, belief.noise, theirs, model.noise.share)
+    _factor(work.noise[0], noise, work.noise[0].gaussians, TREND, TREND + 1)
+    _factor(work.noise[1], work.noise[1].gaussians, theirs, TREND, TREND + 1)
 
     # What one bank's pairs say of a jump counts in the other, since jumps often come together.
     ahead, behind = _weigh_pairs(
@@ -211,6 +241,13 @@ def _combine(run: Run, work: Smoothing, moment: Moment, lane: int) -> None:
 
     _count(work.linear)
     _count(work.noise)
+    for k in range(model.slopes):
+        work.last[k] = intercept_factor(model, moment.row, k)
+    _multiply(work, work.linear[0], linear, reported, size)
+    _multiply(work, work.linear[1], work.linear[1].gaussians, reported, size)
+    work.last[0] = work.last[1] = 0.0
+    _multiply(work, work.noise[0], noise, TREND, TREND + 1)
+    _multiply(work, work.noise[1], work.noise[1].gaussians, TREND, TREND + 1)
     for k in range(model.slopes + 1):
         _note_pairs(run, lane, k, work.linear, k)
     for k in range(2):

@@ -8,6 +8,7 @@ from stabletable._native import elementary as scalar
 from stabletable._native import lanes
 from stabletable._native.jit import compact, inline
 from stabletable._native.lanes import clip, exp, maximum, minimum, sqrt, total
+from stabletable._native.structs import row_of
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.banks import counted, shared
 from tvar_filter._engine.default.prior import FARTHEST, LEAST_DENSITY, ROUNDING
@@ -78,10 +79,18 @@ def project(
     fit, overall, g = run.linear_fit, run.overall, belief.linear.gaussians
     for i in range(len(row.x)):
         fit.x[i] = lanes.where(suspicion > 0.5, rival.x[i], row.x[i])
-    for i in range(len(g.mean)):
-        gain = each(0.0)
-        for j in range(len(row.x)):
-            gain += g.cov[i, j] * fit.x[j]
+    for i in range(len(g.mean)):  # one pass over the triangle serves both of its halves
+        entries, gain = row_of(g.cov, i), each(0.0)
+        if i < len(row.x):
+            here = fit.x[i]
+            for j in range(i):
+                entry = entries[j]
+                gain += entry * fit.x[j]
+                fit.gain[j] += entry * here
+            gain += entries[i] * here
+        else:
+            for j in range(len(row.x)):
+                gain += entries[j] * fit.x[j]
         fit.gain[i] = gain
     centre, variance, rounding = each(0.0), each(0.0), each(0.0)
     for i in range(len(row.x)):
