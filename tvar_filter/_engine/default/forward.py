@@ -62,10 +62,10 @@ def _judge_suspect(run: Run) -> Members:
     """
     belief, fit, linear = run.state.belief, run.linear_fit, run.state.belief.linear
     project(run, belief, run.row, run.rival_row, each(0.0))
-    weigh(run, belief, run.row.target)
+    weigh(run, belief, run.row.target, True)
     real, peak = fit.likelihood, run.overall.peak
     project(run, belief, run.row, run.rival_row, each(1.0))
-    weigh(run, belief, run.row.target)
+    weigh(run, belief, run.row.target, True)
     lead = scalar.exp(min(max(run.overall.peak - peak, -prior.MOST_GAIN), prior.MOST_GAIN))
     corrupt = clip(fit.likelihood * lead / real, 1e-100, 1e100)
     before = clip(linear.suspicion, prior.ROUNDING, 1 - prior.ROUNDING)
@@ -117,7 +117,7 @@ def _step(run: Run, given: float, lane: int) -> tuple[float, int, float]:
     glitch = 0.0
     if not math.isnan(row.target):
         allowance = _judge_suspect(run) if age else each(1.0)
-        weigh(run, belief, row.target)
+        weigh(run, belief, row.target, False)
         learn(run, belief, row, allowance)
         if run.overall.glitch:
             glitch = min(total(linear.weight * run.overall.glitch / run.linear_fit.likelihood), 1.0)

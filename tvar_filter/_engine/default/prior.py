@@ -186,7 +186,7 @@ MISS_MEMORY, MISS_REACH, STEPS_PER_MISS = 0.4, 2.0, 1.2
 GLITCH_RATE = 1e-3
 GLITCH_RANGE = 18.0  # a glitch's size is log-uniform, over half so many e-folds on either side
 SURPRISE = 6.0  # widths; no nearer value is a glitch
-SUSPECTED, DISMISSED = 1e-3, 1e-5
+SUSPECTED, DISMISSED = 1e-3, 5e-4
 
 # The series itself.
 WINDOW = 48  # present values that are searched for ties

@@ -270,7 +270,7 @@ def retreat(
         if not math.isnan(moment.row.target) and trace[column.GLITCH_PROBABILITY, t] < 0.5:
             expect_noise(run, work.belief)
             project(run, work.belief, moment.row, moment.row, each(0.0))
-            weigh(run, work.belief, moment.row.target)
+            weigh(run, work.belief, moment.row.target, False)
             learn(run, work.belief, moment.row, each(1.0))
         if lane == 0:
             report_estimates(run, trace, (t, min(MEMBERS, stop - t)))

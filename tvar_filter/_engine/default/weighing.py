@@ -33,7 +33,7 @@ from tvar_filter._engine.default.state import (
     each,
 )
 from tvar_filter._engine.default.workspace import Run
-from tvar_filter._engine.lookups import ask
+from tvar_filter._engine.lookups import ask, look_up
 
 
 @inline
@@ -157,12 +157,18 @@ def _ask_noise(run: Run, bank: Bank, target: float) -> None:
 
 
 @compact
-def weigh(run: Run, belief: Belief, target: float) -> None:
-    """Look up every member's points. Densities are left as multiples of exp(`overall.peak`)."""
+def weigh(run: Run, belief: Belief, target: float, is_trial: bool) -> None:
+    """Look up every member's points. Densities are left as multiples of exp(`overall.peak`).
+
+    A trial gives the linear members' likelihoods, and nothing to learn from.
+    """
     model, fit, overall = run.model, run.linear_fit, run.overall
     log_share = _ask_linear(run, target)
-    _ask_noise(run, belief.noise, target)
-    differentiate(run)
+    if is_trial:
+        look_up(run.lookups, run.lookups.logpdf, prior.MEMBERS)
+    else:
+        _ask_noise(run, belief.noise, target)
+        differentiate(run)
     log_heavy = log_share + answer(run, 0, VALUE)
     log_gaussian = (-0.5 / model.core) * fit.z * fit.z - model.log_normaliser
     overall.peak, overall.glitch = lanes.largest(maximum(log_heavy, log_gaussian)), 0.0
