@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from stabletable._native.jit import compact, inline, jit
+from stabletable._native.jit import compact, helper, inline, jit
 from stabletable._native.lanes import exp, largest, log, log_normal, maximum, sqrt, total, where
 from stabletable._native.structs import (
     Matrix,
@@ -70,7 +70,7 @@ class Smoothing(Struct):
 smoothing_at = pointer_to(Smoothing)
 
 
-@compact
+@helper
 def _factor(pairs: Pairs, ahead: Gaussians, behind: Gaussians, reported: int, size: int) -> None:
     """Cholesky's factor of the covariances' sum, with inverses on its diagonal, and the overlap.
 
@@ -114,7 +114,7 @@ def _pair(
     pool(ahead.gaussians, counted(steady / total(steady)), sets[1].gaussians, run.apart)
 
 
-@compact
+@helper
 def _solve(root: Symmetric[Members], columns: Matrix[Members], size: int) -> None:
     for i in range(size):
         row = row_of(root, i)
@@ -126,7 +126,7 @@ def _solve(root: Symmetric[Members], columns: Matrix[Members], size: int) -> Non
         columns[i, 2], columns[i, 3] = c * row[i], d * row[i]
 
 
-@compact
+@helper
 def _multiply(work: Smoothing, pairs: Pairs, ahead: Gaussians, reported: int, size: int) -> None:
     """The means and variances of each pair's product, given their factor."""
     if not largest(pairs.weight) > 0.0:
