@@ -108,19 +108,25 @@ NOISE = {
     "bursting": Noise(0.1, scale_walk=8e-3, burst_step=0.09, first_walk=1e-3, second_walk=1e-3),
     "stormy": Noise(0.05, scale_walk=3e-2, burst_step=0.14, first_walk=3e-3, second_walk=2e-3),
     "jump": _YOUNG_NOISE._replace(
-        span=8, heir="under 16", scale_jump=0.55, shape_kept=0.4, first_jump=0.18, second_jump=0.22
+        span=8, heir="under 16", scale_jump=0.8, shape_kept=0.4, first_jump=0.25, second_jump=0.22
     ),
     "rescaling": _YOUNG_NOISE._replace(
-        span=8, heir="under 16", is_exclusive=True, scale_kept=0.0, scale_jump=1.0
+        span=8,
+        heir="under 16",
+        is_exclusive=True,
+        scale_kept=0.0,
+        scale_jump=1.5,
+        shape_kept=0.7,
+        first_jump=0.2,
     ),
     "leap": _YOUNG_NOISE._replace(
         span=8,
         heir="older leap",
         is_exclusive=True,
         scale_kept=0.0,
-        scale_jump=1.0,
+        scale_jump=1.5,
         shape_kept=0.4,
-        first_jump=0.1,
+        first_jump=0.2,
         second_jump=0.15,
     ),
     "older leap": _YOUNG_NOISE._replace(span=32, heir="under 64"),
@@ -138,7 +144,7 @@ HAZARDS: Births = {
 }
 LEAPS: Births = {  # after a surprise only
     ("leap", "leap"): 2e-5,
-    (None, "rescaling"): 3e-5,
+    (None, "rescaling"): 1e-4,
 }
 TENURE = 20.0  # an exclusive member keeps its place if it is so many times heavier than the newborn
 BIRTH_EVERY = 4  # rows
