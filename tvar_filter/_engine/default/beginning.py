@@ -82,7 +82,7 @@ def centre_on(model: Model, belief: Belief, other: Belief) -> None:
 
 
 def _mean_of(bank: Bank) -> Array:
-    weight = np.maximum(bank.weight[:] - prior.NEGLIGIBLE, 0.0)
+    weight = np.maximum(np.asarray(bank.weight) - prior.NEGLIGIBLE, 0.0)
     return np.array(bank.gaussians.mean[:] @ weight / weight.sum())
 
 
