@@ -18,7 +18,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-INSTALL = "pip", "install", "--quiet", "--disable-pip-version-check"
+# Python compiles the modules that are used, which are a small part of those installed.
+INSTALL = "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile"
 # On Linux the usual build brings gigabytes of CUDA, so only the CPU build is accepted.
 TORCH = "torch==2.13.0" + "+cpu" * (sys.platform == "linux")
 
@@ -44,6 +45,7 @@ def set_up(extra: str) -> None:
 def main() -> None:
     if sys.version_info < (3, 11):  # noqa: UP036 (this script is what meets older Pythons)
         sys.exit("This project needs Python 3.11 or later.")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     task, options = sys.argv[1:2], sys.argv[2:]
     if task == ["demo"]:
         set_up("plot")
