@@ -8,7 +8,7 @@ from stabletable._native import elementary as scalar
 from stabletable._native import lanes
 from stabletable._native.jit import compact, inline
 from stabletable._native.lanes import clip, exp, maximum, minimum, sqrt, total
-from stabletable._native.structs import row_of
+from stabletable._native.structs import row_of, spilled
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.banks import counted, shared
 from tvar_filter._engine.default.prior import FARTHEST, LEAST_DENSITY, ROUNDING
@@ -140,19 +140,21 @@ def _ask_noise(run: Run, bank: Bank, target: float) -> None:
     """Each noise member meets the linear members that go with it, merged, at two scales."""
     model, fit, own, stretch = run.model, run.linear_fit, run.noise_fit, run.overall.stretch
     trust = fit.noise_share * fit.noise_share
-    pivot = run.overall.centre  # so that no squares cancel
     per_trust = 1.0 / (shared(bank, trust) + LEAST_DENSITY)
-    apart = clip(fit.centre - pivot, -FARTHEST, FARTHEST)
-    shift = shared(bank, trust * apart) * per_trust
-    squares = shared(bank, trust * (fit.variance + apart * apart)) * per_trust
-    doubt = maximum(squares - shift * shift, 0.0) * (1.0 / model.core)
+    centres = clip(fit.centre, -FARTHEST, FARTHEST)
+    centre, squares = shared(bank, trust * centres) * per_trust, each(0.0)
+    trusts, places, variances = spilled(trust), spilled(centres), spilled(fit.variance)
+    for k in range(prior.MEMBERS):  # about each one's own centre, so that no squares cancel
+        apart = places[k] - centre
+        squares += (bank.joint[k] * trusts[k]) * (variances[k] + apart * apart)
+    doubt = squares * per_trust * (1.0 / model.core)
     first = shape_value(model.shapes[0], own.first)
     second = shape_value(model.shapes[1], own.second)
     anchor, own.anchor_by[0], own.anchor_by[1] = anchor_of(model, first, second)
     for k in range(2):
         noise = own.squared_scale[k] * (stretch * stretch)
         own.per_width[k] = 1.0 / sqrt(noise + doubt)
-        z = clip((target - pivot - shift) * own.per_width[k], -FARTHEST, FARTHEST)
+        z = clip((target - centre) * own.per_width[k], -FARTHEST, FARTHEST)
         ask(run.lookups, 1 + k, z + anchor, first, second)
 
 
