@@ -70,7 +70,7 @@ LINEAR = {
     "fading": Linear(
         0.03, phi_walk=2e-3, phi_bend=6e-4, phi_fade=3e-2, exog_walk=2e-2, location_walk=0.1
     ),
-    "restless": Linear(0.08, phi_walk=1.5e-2, exog_walk=6e-2, location_walk=0.2),
+    "restless": Linear(0.08, phi_walk=2.5e-2, exog_walk=6e-2, location_walk=0.15),
     "jump": _YOUNG_LINEAR._replace(
         span=8, heir="under 16", phi_jump=0.35, exog_jump=0.35, location_jump=1.8, pivot_jump=0.15
     ),

@@ -12,7 +12,7 @@ from tvar_filter._engine.default.state import (
 )
 from tvar_filter._engine.lookups import Lookups
 
-MEDIAN_GRID = 65, 33
+MEDIAN_GRID = 65, 65
 GROUPS = 3  # of points that a step looks up: the linear members', and two for the noise's
 
 
