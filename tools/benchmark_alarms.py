@@ -16,9 +16,9 @@ import pandas as pd
 from timing import seconds
 
 from tvar_filter import TVAR, simulate
+from tvar_filter._alarms.rate import RATE
 
 FALSE_ALARM = 0.11
-RATE = 0.001  # the default
 DAY = 288  # five-minute rows
 Corpus = dict[str, tuple[pd.Series, list[list[int]]]]
 

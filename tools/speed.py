@@ -7,22 +7,21 @@ import importlib
 import multiprocessing
 import sys
 
+from timing import print_rows
+
 GROUPS = ("table", "filter", "commands")
 
 
 def report(group: str) -> None:
-    print(f"\n| {group.title()} | Measured |\n|---|---|")
-    for what, figure in importlib.import_module(f"speed_{group}").measure():
-        print(f"| {what} | {float(f'{figure:.3g}'):,g} |", flush=True)
+    print_rows(group.title(), importlib.import_module(f"speed_{group}").measure())
 
 
 def main() -> None:
     groups = sys.argv[1:] or GROUPS
     if not set(groups) <= set(GROUPS):
         sys.exit(__doc__)
-    for (
-        group
-    ) in groups:  # each in a fresh process, so that none inherits another's allocator or threads
+    # Each in a fresh process, so that none inherits another's allocator or threads.
+    for group in groups:
         process = multiprocessing.get_context("spawn").Process(target=report, args=(group,))
         process.start()
         process.join()

@@ -12,12 +12,11 @@ from functools import partial
 import numba
 import numpy as np
 from scipy import stats
-from timing import POINTS, gaussian, run_python, seconds, warm_the_allocator
+from timing import POINTS, Row, gaussian, print_rows, run_python, seconds, warm_the_allocator
 
 import stabletable
 from stabletable._building.regions import REGIONS, draw
 
-Row = tuple[str, float]
 _cpu_seconds = partial(seconds, clock=time.process_time)
 
 
@@ -183,6 +182,4 @@ def measure(parts: Iterable[str] = PARTS) -> list[Row]:
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(PARTS):
         sys.exit(__doc__)
-    print("| Stable laws | Measured |\n|---|---|")
-    for what, figure in measure(sys.argv[1:] or PARTS):
-        print(f"| {what} | {float(f'{figure:.3g}'):,g} |")
+    print_rows("Stable laws", measure(sys.argv[1:] or PARTS))

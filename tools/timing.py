@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy import stats
@@ -24,6 +24,12 @@ def seconds(
             work()
             best[k] = min(best[k], clock() - start)
     return best
+
+
+def print_rows(title: str, rows: Iterable[Row]) -> None:
+    print(f"\n| {title} | Measured |\n|---|---|")
+    for what, figure in rows:
+        print(f"| {what} | {float(f'{figure:.3g}'):,g} |", flush=True)
 
 
 def run_python(*arguments: object, **environment: str) -> None:

@@ -333,6 +333,11 @@ def _set(context: Any, builder: ir.IRBuilder, signature: Any, values: tuple, nam
     _write(context, builder, place, _field_type(field), values[1], signature.args[1])
 
 
+def _before_row(builder: ir.IRBuilder, row: ir.Value) -> ir.Value:
+    """How many entries a lower triangle has above this row."""
+    return builder.lshr(builder.mul(row, builder.add(row, _LONG(1))), _LONG(1))
+
+
 def _element(context: Any, builder: ir.IRBuilder, signature: Any, values: tuple) -> ir.Value:
     array, given = signature.args[:2]
     is_tuple = isinstance(given, types.BaseTuple)
@@ -347,8 +352,7 @@ def _element(context: Any, builder: ir.IRBuilder, signature: Any, values: tuple)
         column = rest.pop(0)
         lower = builder.icmp_signed(">=", row, column)
         row, column = builder.select(lower, row, column), builder.select(lower, column, row)
-        before = builder.lshr(builder.mul(row, builder.add(row, _LONG(1))), _LONG(1))
-        offset = builder.mul(builder.add(before, column), step)
+        offset = builder.mul(builder.add(_before_row(builder, row), column), step)
     else:
         offset = builder.mul(row, step)
     return builder.gep(start, [builder.add(offset, rest[0]) if rest else offset])
@@ -408,12 +412,9 @@ def row_of(typing_context: object, matrix: _ArrayType, index: object) -> tuple:
     """A symmetric matrix's row as far as the diagonal, as a vector: a loop indexes that faster."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: object, values: tuple) -> ir.Value:
+        offset = builder.mul(_before_row(builder, values[1]), _LONG(_words(matrix.element)))
+        start = builder.gep(builder.extract_value(values[0], 0), [offset])
         length = builder.add(values[1], _LONG(1))
-        before = builder.lshr(builder.mul(values[1], length), _LONG(1))
-        start = builder.gep(
-            builder.extract_value(values[0], 0),
-            [builder.mul(before, _LONG(_words(matrix.element)))],
-        )
         return cgutils.make_anonymous_struct(builder, [start, length, _LONG(1)])
 
     return _ArrayType(Vector, matrix.element)(matrix, types.int64), generate

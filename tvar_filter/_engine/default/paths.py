@@ -225,9 +225,11 @@ def _credible(run: Run, noise: Array) -> Array:
 
     On a series of bursts and ties, alpha can fall so low that one value in ten is astronomical.
     """
+    if not run.model.learns_scale:
+        return noise
     span = max(_range(run)[1], np.ptp(_window(run)))
     refuted = np.flatnonzero(np.mean(abs(noise[:, :DRAWS]) > span, axis=1) > REFUTED)
-    if run.model.learns_scale and len(refuted):
+    if len(refuted):
         noise[refuted[0] :] = span * np.tanh(noise[refuted[0] :] / span)
     return noise
 

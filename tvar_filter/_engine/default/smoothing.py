@@ -101,16 +101,16 @@ def _pair(
     ahead: Bank,
     behind: Bank,
     theirs: Gaussians,
-    is_steady: Members,
+    schedule: Schedule,
 ) -> None:
     """Make the first set's backward side, and the second's forward side."""
-    twins = sets[0].gaussians
+    is_steady, twins = schedule.share > 0.0, sets[0].gaussians
     pool(theirs, counted(behind.weight), twins, run.apart)
     for i in range(len(twins.mean)):
-        twins.mean[i] = where(is_steady > 0.0, theirs.mean[i], twins.mean[i])
+        twins.mean[i] = where(is_steady, theirs.mean[i], twins.mean[i])
         for j in range(i + 1):
-            twins.cov[i, j] = where(is_steady > 0.0, theirs.cov[i, j], twins.cov[i, j])
-    steady = where(is_steady > 0.0, ahead.weight, 0.0)
+            twins.cov[i, j] = where(is_steady, theirs.cov[i, j], twins.cov[i, j])
+    steady = where(is_steady, ahead.weight, 0.0)
     pool(ahead.gaussians, counted(steady / total(steady)), sets[1].gaussians, run.apart)
 
 
@@ -152,6 +152,7 @@ def _multiply(work: Smoothing, pairs: Pairs, ahead: Gaussians, reported: int, si
 
 @inline
 def _combine_last(work: Smoothing, pairs: Pairs, ahead: Gaussians, last: int, size: int) -> None:
+    """Put the last parameter as it is reported, by `work.last`, in place of the state's own."""
     columns, c = work.columns, last % _TOGETHER
     for i in range(size):
         entry = columns[i, c]
@@ -213,7 +214,7 @@ def _combine(run: Run, work: Smoothing, moment: Moment, lane: int) -> None:
     linear, theirs = moment.linear.gaussians, belief.linear.gaussians
     reported, size = model.slopes + 1, len(linear.mean)
     _turn_trends(model, theirs)
-    _pair(run, work.linear, moment.linear, belief.linear, theirs, model.linear.share)
+    _pair(run, work.linear, moment.linear, belief.linear, theirs, model.linear)
     _factor(work.linear[0], linear, work.linear[0].gaussians, reported, size)
     _factor(work.linear[1], work.linear[1].gaussians, theirs, reported, size)
     _turn_trends(model, theirs)
@@ -223,7 +224,7 @@ def _combine(run: Run, work: Smoothing, moment: Moment, lane: int) -> None:
     rescale(theirs, TREND, each(-1.0))
     shear(noise, BASE, BURST, each(1.0))
     shear(theirs, BASE, BURST, each(1.0))
-    _pair(run, work.noise, moment.noise, belief.noise, theirs, model.noise.share)
+    _pair(run, work.noise, moment.noise, belief.noise, theirs, model.noise)
     _factor(work.noise[0], noise, work.noise[0].gaussians, TREND, TREND + 1)
     _factor(work.noise[1], work.noise[1].gaussians, theirs, TREND, TREND + 1)
 
