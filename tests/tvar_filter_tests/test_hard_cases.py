@@ -75,3 +75,11 @@ def test_rounding_changes_no_verdict(shared, name, method):
     assert abs(one.loglik - other.loglik) < 0.01
     assert list(one.anomalies().position) == list(other.anomalies().position)
     assert list(one.change_points().position) == list(other.change_points().position)
+
+
+def test_the_smoother_ends_where_the_filter_does(shared):
+    """A vowel's coefficients lie far from the prior, which must not pull them back at the end."""
+    y = read_series(shared / "data/speech.wav").to_numpy()[6000:8000]
+    filtered, smoothed = (run(y).mean.iloc[-1, :16] for run in (TVAR(16).filter, TVAR(16).smooth))
+    assert filtered.phi1 > 2
+    np.testing.assert_allclose(smoothed, filtered, atol=0.1)
