@@ -1,7 +1,7 @@
 """Set up `.venv` in this clone if need be, then run the demo or the checks.
 
 python tools/run.py demo [options of the demo]
-python tools/run.py test [options of pytest]
+python tools/run.py test [options of pytest]    -m "" adds the slow tests
 python tools/run.py frameworks    install JAX, NumPyro and PyTorch, so that their tests run too
 
 `frameworks` takes CPU builds only. On Linux, pip must be able to find PyTorch's: if it cannot, set
@@ -55,7 +55,7 @@ def main() -> None:
         python("ruff", "check", ".")
         python("ruff", "format", "--check", ".")
         python("mypy")
-        python("pytest", "--numprocesses=2", "--dist=loadfile", *options)
+        python("pytest", "--numprocesses=2", "--dist=loadfile", "-m", "not slow", *options)
     elif task == ["frameworks"]:
         set_up("jax")
         python(*INSTALL, TORCH)

@@ -1,4 +1,4 @@
-"""Programs written against the first release still run, and what it stored still opens."""
+"""Programs written against a release still run, and what the first one stored still opens."""
 
 import json
 import runpy
@@ -42,8 +42,9 @@ def accepts(now, then):
     return required <= {p[0] for p in then} and all(p[1] in kinds for p in loose)
 
 
-def test_every_public_name_is_there_and_takes_its_arguments():
-    now, then = record["public_names"](), stored("names.json")
+@pytest.mark.parametrize("release", ["release", "release2"])
+def test_every_public_name_is_there_and_takes_its_arguments(release):
+    now, then = record["public_names"](), stored(f"../{release}/names.json")
     assert [name for name in then if name not in now] == []
     made_by_us = ("Result", "Results", "Step", "Stream", "Table", "Fit", "OrderSelection")
     called = [name for name in then if then[name] and name.split(".")[-1] not in made_by_us]
@@ -51,10 +52,11 @@ def test_every_public_name_is_there_and_takes_its_arguments():
     assert not accepts(then["TVAR.filter"][::-1], then["TVAR.filter"])
 
 
-def test_every_flag_is_there_with_its_choices():
+@pytest.mark.parametrize("release", ["release", "release2"])
+def test_every_flag_is_there_with_its_choices(release):
     project = tomllib.loads((RELEASE.parents[2] / "pyproject.toml").read_text())["project"]
     now = record["flags"](project["scripts"].values())
-    then = stored("flags.json").items()
+    then = stored(f"../{release}/flags.json").items()
     assert [flag for flag, choices in then if flag not in now or {*choices} - {*now[flag]}] == []
 
 
