@@ -31,7 +31,7 @@ def imported_modules(module):
 
 def test_no_imports_run_in_a_circle():
     graph = {m: imported_modules(m) for m in FILES}
-    assert "tvar_filter._results.result" in graph["tvar_filter._model"]
+    assert "tvar_filter._results.result" in graph["tvar_filter._models.tvar"]
     graphlib.TopologicalSorter(graph).prepare()  # its CycleError names the circle
 
 

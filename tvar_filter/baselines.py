@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from tvar_filter import _checks
-from tvar_filter._bound import cramer_rao_bound
+from tvar_filter._base import checks
+from tvar_filter._base.errors import DataError
+from tvar_filter._data.inputs import as_values
 from tvar_filter._engine.least_squares import track
-from tvar_filter._errors import DataError
-from tvar_filter._running.inputs import as_values
+from tvar_filter._workflows.bound import cramer_rao_bound
 
 __all__ = ["cramer_rao_bound", "nmse", "rls"]
 
@@ -27,12 +27,12 @@ def rls(
     Returns:
         The columns `phi1` … `phiK`, with a row for each value.
     """
-    values, order = as_values(y), _checks.whole(order, "order", 1, _checks.MAX_ORDER)
+    values, order = as_values(y), checks.whole(order, "order", 1, checks.MAX_ORDER)
     if values.size <= order or np.isinf(values).any():
         raise DataError(f"y must have more than {order} values, and none that is infinite")
-    root = _checks.real(prior_variance, "prior_variance", 0, ends=False) ** -0.5
+    root = checks.real(prior_variance, "prior_variance", 0, ends=False) ** -0.5
     forgetting, out = (
-        _checks.real(forgetting, "forgetting", 0.01, 1),
+        checks.real(forgetting, "forgetting", 0.01, 1),
         np.zeros((values.size, order)),
     )
     track(values, forgetting, root * np.eye(order, order + 1), np.empty(order + 1), out)

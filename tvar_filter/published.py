@@ -8,9 +8,9 @@ import inspect
 import math
 from collections.abc import Sequence
 
-from tvar_filter._checks import real
-from tvar_filter._errors import SettingError
-from tvar_filter._model import TVAR
+from tvar_filter._base.checks import real
+from tvar_filter._base.errors import SettingError
+from tvar_filter._models.tvar import TVAR
 from tvar_filter._spec.arguments import every_lag, make_spec, published
 from tvar_filter._spec.noise import NoiseLaw, TableSource, noise_law, s1_location
 from tvar_filter._spec.parameters import Behaviour, Drifting

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tvar_filter import TVAR, DataError, SettingError, read_series
-from tvar_filter._running.next_times import next_times
+from tvar_filter._data.next_times import next_times
 
 
 def dated(freq, start="2023-01-02", periods=400, **more):

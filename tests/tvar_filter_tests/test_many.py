@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from tvar_filter import TVAR, DataError, SettingError, filter_many, simulate
+from tvar_filter._base.collector import collector_paused
 from tvar_filter._cli import main
-from tvar_filter._collector import collector_paused
 
 FRAME = pd.DataFrame({f"s{k}": simulate(150, 0.2 * k, seed=k)["y"] for k in range(4)})
 MODEL = TVAR(order=2)

@@ -1,15 +1,15 @@
 """The alarms' one setting."""
 
-from tvar_filter._errors import SettingError
+from tvar_filter._base.errors import SettingError
 
 RATE = 0.001  # false alarms a value
 HIGHEST_RATE = 0.01  # more would run into each other
 
 
 def checked_rate(rate: object) -> float:
-    from tvar_filter import _checks  # it loads NumPy, which the commands' --help does without
+    from tvar_filter._base import checks  # it loads NumPy, which the commands' --help does without
 
-    checked = _checks.probability(rate, "false_alarm_rate")
+    checked = checks.probability(rate, "false_alarm_rate")
     if checked > HIGHEST_RATE:
         raise SettingError(
             f"the false-alarm rate of incidents can be at most {HIGHEST_RATE:g}, or one in "

@@ -12,7 +12,7 @@ from tvar_filter._alarms import step
 from tvar_filter._alarms.gauges import PAST, ROOM, Learned
 from tvar_filter._alarms.limits import Gauge
 from tvar_filter._alarms.novelty import LAGS, LEAST_LAG
-from tvar_filter._compiling import compiled
+from tvar_filter._base.compiling import compiled
 
 Array = NDArray[np.float64]
 _ROW = numba.float64[::1]

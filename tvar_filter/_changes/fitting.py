@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tvar_filter._data.robust import NORMAL_MAD
+
 Array = NDArray[np.float64]
-NORMAL_MAD = 0.6745  # the median size of a standard normal number
 _ROUNDS = 8
 _DF = 3.0  # of the Student t law that weighs the rows
 

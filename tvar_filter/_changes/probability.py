@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tvar_filter._base.compiling import announced
 from tvar_filter._changes import cuts
 from tvar_filter._changes.prior import ADDED_LAGS, HABITS, KINDS, SHARES, Habit, new_cutter
 from tvar_filter._changes.units import Standard
-from tvar_filter._compiling import announced
 
 Array = NDArray[np.float64]
 _WINDOW = 4096  # rows; a longer series is cut up, so that the memory is bounded

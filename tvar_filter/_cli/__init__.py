@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from stabletable._native.process import start_quickly
-from tvar_filter._extras import MissingExtra
+from tvar_filter._base.extras import MissingExtra
 
 from .arguments import UsageError, parse
 from .console import explain, say

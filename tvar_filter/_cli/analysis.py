@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tvar_filter._checks import refuse_if_too_large
-from tvar_filter._errors import LabelWarning
+from tvar_filter._base.checks import refuse_if_too_large
+from tvar_filter._base.errors import LabelWarning
 from tvar_filter._reading.series import Reading
 
 from .arguments import run_settings

@@ -15,11 +15,11 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from tvar_filter._extras import MissingExtra
-from tvar_filter._many import summary_row
+from tvar_filter._base.extras import MissingExtra
+from tvar_filter._base.parallel import CLUSTER_BACKLOG, WorkLostError, core_count, in_order
 from tvar_filter._reading.options import Options
 from tvar_filter._reading.series import Reading
-from tvar_filter._running.parallel import CLUSTER_BACKLOG, WorkLostError, core_count, in_order
+from tvar_filter._workflows.many import summary_row
 
 from . import console, workers
 from .analysis import Report, analyse, check_settings, warm_up

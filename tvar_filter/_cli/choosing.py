@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from tvar_filter._model import TVAR
+from tvar_filter._models.tvar import TVAR
 
 from .arguments import model_settings
 from .console import Bars
@@ -21,7 +21,7 @@ class Chosen(NamedTuple):
 def choose(options: Namespace, y: pd.Series, exog: pd.DataFrame | None, bars: Bars) -> Chosen:
     settings: dict[str, Any] = model_settings(options) | {"seed": options.seed or 0, "exog": exog}
     if options.season == "auto":
-        from tvar_filter._model_selection import select_model
+        from tvar_filter._workflows.selection import select_model
 
         settings |= {"order": options.order} if isinstance(options.order, int) else {}
         with bars(None, "choosing the model", "values") as update:
@@ -29,7 +29,7 @@ def choose(options: Namespace, y: pd.Series, exog: pd.DataFrame | None, bars: Ba
         tried = choice.scores.reset_index().to_dict("records")
         return Chosen(choice.model, choice.verdict, {"models": tried})
     if options.order == "auto":
-        from tvar_filter._selection import ORDERS, select_order, verdict
+        from tvar_filter._workflows.order import ORDERS, select_order, verdict
 
         with bars(len(y) * len(ORDERS), "choosing the order", "values") as update:
             best = select_order(y, particles=options.particles, progress=update, **settings)

@@ -8,10 +8,10 @@ from contextlib import ExitStack
 import numpy as np
 import pandas as pd
 
-from tvar_filter._extras import MissingExtra
-from tvar_filter._model import TVAR
+from tvar_filter._base.extras import MissingExtra
+from tvar_filter._models.simulation import simulate
+from tvar_filter._models.tvar import TVAR
 from tvar_filter._results.result import Result
-from tvar_filter._simulation import simulate
 
 from . import console
 from .arguments import UsageError

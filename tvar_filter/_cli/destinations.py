@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from stabletable._native.files import replacing
-from tvar_filter._extras import require
+from tvar_filter._base.extras import require
 
 from . import interrupts
 from .arguments import UsageError

@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from tvar_filter._errors import DataError
+from tvar_filter._base.errors import DataError
+from tvar_filter._data.next_times import next_times
+from tvar_filter._data.transforms import TRANSFORMED
 from tvar_filter._reading.series import Reading
-from tvar_filter._reading.transforms import TRANSFORMED
 from tvar_filter._results.result import Result
 from tvar_filter._running.forecast import EXPLOSIVE
-from tvar_filter._running.next_times import next_times
 
 from .choosing import Chosen, choose
 from .console import Bars
 from .tables import stored_times
 
 if TYPE_CHECKING:
-    from tvar_filter._backtest import Backtest
+    from tvar_filter._workflows.backtest import Backtest
 
 warnings.filterwarnings("ignore", EXPLOSIVE)  # the advice has it, without Python's trimmings
 
@@ -51,7 +51,7 @@ def draw_forecast(
 
 def run_backtest(options: Namespace, reading: Reading, bars: Bars) -> tuple["Backtest", Chosen]:
     """What is left to be chosen is chosen before the first origin."""
-    from tvar_filter._backtest import backtest, first_origin
+    from tvar_filter._workflows.backtest import backtest, first_origin
 
     y, exog = reading.series, reading.beside
     start = first_origin(len(y), options.first_origin)

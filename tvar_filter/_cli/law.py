@@ -8,7 +8,7 @@ from pathlib import PurePath
 import numpy as np
 
 import stabletable
-from tvar_filter._errors import DataError
+from tvar_filter._base.errors import DataError
 from tvar_filter._reading.series import Reading
 
 Row = dict[str, float | str]

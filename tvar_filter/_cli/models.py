@@ -3,7 +3,7 @@
 from argparse import Namespace
 from typing import Any
 
-from tvar_filter._model import TVAR
+from tvar_filter._models.tvar import TVAR
 from tvar_filter.published import djuric2002, gencaga2007
 
 from .arguments import UsageError, model_settings

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tvar_filter._errors import DataError
-from tvar_filter._model import TVAR
+from tvar_filter._base.errors import DataError
+from tvar_filter._base.parallel import core_count
+from tvar_filter._models.tvar import TVAR
 from tvar_filter._reading.options import Options, counted
 from tvar_filter._reading.series import Reader
 from tvar_filter._reading.sound import Sound
@@ -22,7 +23,6 @@ from tvar_filter._reading.sources import Source, open_sound
 from tvar_filter._recovery import methods
 from tvar_filter._recovery.order import choose_order
 from tvar_filter._recovery.pieces import Piece, pieces
-from tvar_filter._running.parallel import core_count
 from tvar_filter._seasons.lengths import FEWEST_PERIODS, YEAR, calendar_lengths
 
 from . import console, sounds

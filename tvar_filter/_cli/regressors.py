@@ -7,11 +7,11 @@ from argparse import Namespace
 import numpy as np
 import pandas as pd
 
-from tvar_filter._errors import DataError
+from tvar_filter._base.errors import DataError
+from tvar_filter._data.transforms import transform
 from tvar_filter._reading.facts import show_time
 from tvar_filter._reading.options import Options
 from tvar_filter._reading.series import Reader, Reading
-from tvar_filter._reading.transforms import transform
 
 from .arguments import STEPS, UsageError
 

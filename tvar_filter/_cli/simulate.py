@@ -6,8 +6,8 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from tvar_filter._checks import refuse_if_too_large
-from tvar_filter._simulation import simulate
+from tvar_filter._base.checks import refuse_if_too_large
+from tvar_filter._models.simulation import simulate
 
 from .arguments import UsageError
 from .destinations import TABLES, Destinations, format_of

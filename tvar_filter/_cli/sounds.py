@@ -4,7 +4,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from tvar_filter._extras import require
+from tvar_filter._base.extras import require
 from tvar_filter._reading.sound import Sound, Stored
 
 from .arguments import UsageError

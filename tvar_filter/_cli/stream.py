@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import nullcontext, suppress
 from typing import Any
 
-from tvar_filter._resuming import load_stream
+from tvar_filter._models.resuming import load_stream
 from tvar_filter._running import checkpoint
 from tvar_filter._running.stream import Stream
 from tvar_filter._spec.arguments import to_settings

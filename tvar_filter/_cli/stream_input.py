@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tvar_filter._data.names import is_time_name
 from tvar_filter._reading.cells import DIGITS, MISSING_MARKS, NUMERIC, Kind, kind_of, tidy
-from tvar_filter._reading.names import is_time_name
 from tvar_filter._reading.numbers import read_number
 from tvar_filter._reading.options import Options, ReadError, quoted
 from tvar_filter._reading.splitting import WHOLE_LINE, find_separator, split

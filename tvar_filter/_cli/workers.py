@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from stabletable._native.process import start_quickly
-from tvar_filter._extras import require
+from tvar_filter._base.extras import require
 
 from .arguments import UsageError
 from .console import say

@@ -7,9 +7,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tvar_filter._base.errors import DataError
+from tvar_filter._data.units import Units, learn_units
 from tvar_filter._engine.trace import Trace
-from tvar_filter._engine.units import Units, learn_units
-from tvar_filter._errors import DataError
 from tvar_filter._spec.parameters import Drifting, is_learned
 from tvar_filter._spec.spec import Options, Spec
 

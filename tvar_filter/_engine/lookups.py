@@ -16,8 +16,7 @@ from numba.np.arrayobj import populate_array
 from stabletable._native.jit import helper, inline
 from stabletable._native.lanes import Lanes
 from stabletable._native.structs import Struct, Vector, address_of, put_lanes, shaped
-
-ARRAY, MATRIX = types.float64[::1], types.float64[:, ::1]
+from tvar_filter._spec.noise import ARRAY, MATRIX, Kernels
 
 
 class Lookups(Struct):
@@ -33,6 +32,12 @@ class Lookups(Struct):
     first: Vector[float] = shaped("points")
     second: Vector[float] = shaped("points")
     answers: Vector[float] = shaped("points")
+
+
+def connect(lookups: Lookups, kernels: Kernels) -> None:
+    """Hand compiled code the addresses. They are good for as long as `kernels` lives."""
+    lookups.logpdf, lookups.logcdf, lookups.logsf = map(kernels.address, kernels[1:4])
+    lookups.data, lookups.data_size = kernels.data.ctypes.data, kernels.data.size
 
 
 @intrinsic

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stabletable._native.files import replacing
-from tvar_filter._extras import require
+from tvar_filter._base.extras import require
 
 Target = str | os.PathLike[str] | BinaryIO | None
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tvar_filter._errors import DataError
+from tvar_filter._base.errors import DataError
 
 from . import canvas
 

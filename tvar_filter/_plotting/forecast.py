@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from tvar_filter._checks import whole
+from tvar_filter._base.checks import whole
 
 from . import canvas
 

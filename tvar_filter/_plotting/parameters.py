@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tvar_filter._alarms.rate import HIGHEST_RATE
-from tvar_filter._errors import SettingError
+from tvar_filter._base.errors import SettingError
 from tvar_filter._results import changes, events
 from tvar_filter._results.estimates import Estimates
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tvar_filter._extras import require
+from tvar_filter._base.extras import require
 from tvar_filter._reading.facts import describe_steps
 from tvar_filter._results import spectrum
 from tvar_filter._results.estimates import Estimates

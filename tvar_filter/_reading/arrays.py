@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from tvar_filter._extras import require
+from tvar_filter._base.extras import require
 
 from . import cf
 from .options import ReadError, Wanted, listing, quoted

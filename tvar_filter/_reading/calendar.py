@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from tvar_filter._data.names import CALENDAR, is_time_name, says, seconds_in_unit
+
 from .dates import DAY, SECOND, full_year
-from .names import CALENDAR, is_time_name, says, seconds_in_unit
 
 # The parts of a time, with their least and greatest values.
 LIMITS = {"year": (1700, 2099), "quarter": (1, 4), "month": (1, 12), "day": (1, 31)}

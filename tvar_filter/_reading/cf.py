@@ -7,9 +7,10 @@ import cftime
 import numpy as np
 import pandas as pd
 
+from tvar_filter._data.names import seconds_in_unit
+
 from .calendar import from_microseconds
 from .dates import SECOND
-from .names import seconds_in_unit
 from .table import Cells
 
 Attributes = Mapping[str, object]

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from tvar_filter._data.names import is_time_name, seconds_in_unit
+
 from .cells import NUMERIC, Kind, kind_of, tidy
 from .layout import Shape, Spans
-from .names import is_time_name, seconds_in_unit
 from .options import ReadError, quoted
 from .splitting import SPACES, WHOLE_LINE, Lines, Row, split
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import date
 
-from tvar_filter._errors import TVARError
+from tvar_filter._base.errors import ReadError as ReadError
 
 Wanted = Sequence[str | int]  # columns, by name or by position counted from 1
 RowSpan = str | tuple[int | None, int | None]
@@ -17,10 +17,6 @@ CHOICES = {
     "dates": ("day-first", "month-first", "year-first"),
     "decimal": (".", ","),
 }
-
-
-class ReadError(TVARError):
-    """A file cannot be read as a series. The message names the cause and what settles it."""
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from tvar_filter._data.transforms import note
+
 from .options import Bound, Options, ReadError, RowSpan, in_python_terms
 from .series import Reader
 from .sources import Source
-from .transforms import note
 
 
 def read_series(

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tvar_filter._extras import MissingExtra, require
+from tvar_filter._base.extras import MissingExtra, require
 
 from .options import ReadError, Wanted
 from .table import Table, check_size, table_of_arrays

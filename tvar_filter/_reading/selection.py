@@ -7,10 +7,11 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from tvar_filter._data.names import COUNTER, says
+
 from .cells import NUMERIC, Kind, kind_of, tidy
 from .dates import part_number
 from .facts import span
-from .names import COUNTER, says
 from .numbers import parse_numbers, sampled_numbers, typed_numbers
 from .options import Bound, Options, ReadError, RowSpan, Wanted, listing, quoted
 from .table import WRAPPED, Cells, Table, is_text

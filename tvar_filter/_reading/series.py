@@ -8,15 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from tvar_filter._data.names import is_time_name
+from tvar_filter._data.transforms import TRANSFORMED, transform
+
 from . import facts, selection
-from .names import is_time_name
 from .numbers import parse_numbers
 from .options import Options, ReadError, Wanted, counted
 from .sources import Source, open_table, source_name
 from .table import Rows, take
 from .time_columns import direction, find_time_columns
 from .times import Times, read_times
-from .transforms import TRANSFORMED, transform
 
 
 @dataclass

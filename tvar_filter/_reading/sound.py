@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvar_filter._extras import require
+from tvar_filter._base.extras import require
 
 from .options import ReadError
 

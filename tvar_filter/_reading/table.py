@@ -7,10 +7,10 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from tvar_filter._checks import refuse_if_too_large
+from tvar_filter._base.checks import refuse_if_too_large
+from tvar_filter._data.names import plain_name, without_unit
 
 from .cells import Kind, kind_of_column
-from .names import plain_name, without_unit
 from .options import ReadError, quoted
 
 Cells: TypeAlias = np.ndarray | pd.Index  # text is an array of str objects

@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from . import names
+from tvar_filter._data import names
+
 from .calendar import IN_FULL, LIMITS, as_calendar, from_digits, within_limits
 from .cells import Kind
 from .dates import DAY, MONTH_AND_YEAR, part_number, sampled_moments

@@ -8,10 +8,11 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from tvar_filter._data.names import seconds_in_unit
+
 from .calendar import LIMITS, as_calendar, days_of, from_microseconds, time_since
 from .cells import Kind, is_missing, tidy
 from .dates import DAY, SECOND, parse_moment, part_number, sampled_moments
-from .names import seconds_in_unit
 from .numbers import parse_numbers
 from .options import CHOICES, Options, ReadError, counted
 from .table import Cells, Fetched, Table, is_text

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from decimal import Decimal
 
-from tvar_filter._extras import require
+from tvar_filter._base.extras import require
 
 from .cells import NUMERIC
 from .options import Options, ReadError, Wanted, listing, quoted

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 import stabletable
-from tvar_filter._compiling import announced
-from tvar_filter._errors import DataError, SettingError
-from tvar_filter._running.parallel import in_order
+from tvar_filter._base.compiling import announced
+from tvar_filter._base.errors import DataError, SettingError
+from tvar_filter._base.parallel import in_order
 from tvar_filter._spec.noise import StableLaw
 from tvar_filter._spec.parameters import Constant, Drifting
 from tvar_filter._spec.spec import Spec

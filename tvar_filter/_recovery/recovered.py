@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tvar_filter import _checks
-from tvar_filter._running.observations import observations
+from tvar_filter._base import checks
+from tvar_filter._data.observations import observations
 from tvar_filter._spec.arguments import described
 from tvar_filter._spec.spec import Spec
 
@@ -78,7 +78,7 @@ class Recovered:
 def recover(
     y: object, spec: Spec, cleaning: bool, coverage: float, progress: Callable[[int], object] | None
 ) -> Recovered:
-    seen, coverage = observations(y), _checks.probability(coverage, "coverage")
+    seen, coverage = observations(y), checks.probability(coverage, "coverage")
     parts = []
     for part in pieces(seen.values, spec, methods.clean if cleaning else methods.fill, coverage):
         parts.append(part)

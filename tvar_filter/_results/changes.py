@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tvar_filter import _checks
+from tvar_filter._base import checks
+from tvar_filter._base.errors import SettingError
 from tvar_filter._changes.differences import CLEAR, Difference, differences
-from tvar_filter._changes.fitting import NORMAL_MAD
 from tvar_filter._changes.points import Point, points
 from tvar_filter._changes.units import Standard
-from tvar_filter._errors import SettingError
+from tvar_filter._data.robust import NORMAL_MAD
 from tvar_filter._results.estimates import Estimates
 
 _SIDE = 500  # the most rows on either side that say what changed
@@ -36,7 +36,7 @@ class _Change(NamedTuple):
 def listed(result: Estimates, min_probability: float = 0.5) -> list[Point]:
     if result._spec.paper:
         raise SettingError("the published methods have no jumps; use TVAR for change points")
-    min_probability = _checks.probability(min_probability, "min_probability")
+    min_probability = checks.probability(min_probability, "min_probability")
     return points(result.change_probability.to_numpy(), min_probability, result.smoothed)
 
 

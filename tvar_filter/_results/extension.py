@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from tvar_filter._base.errors import DataError
+from tvar_filter._data.containers import as_table
+from tvar_filter._data.observations import observations, warn
+from tvar_filter._data.time_order import overlap, times_of
 from tvar_filter._engine.interface import HINDSIGHT, Progress
-from tvar_filter._errors import DataError
-from tvar_filter._running.containers import as_table
-from tvar_filter._running.observations import observations, warn
 from tvar_filter._running.passes import Run, run_series
-from tvar_filter._running.time_order import overlap, times_of
 
 
 def extend(

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tvar_filter._data.time_order import disorder
 from tvar_filter._results import added_noise, changes, events
 from tvar_filter._results.estimates import Estimates
-from tvar_filter._running.time_order import disorder
 from tvar_filter._seasons.lengths import CLEAR_CYCLE, is_harmonic, spectral_lengths
 
 Array = NDArray[np.float64]

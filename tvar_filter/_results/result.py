@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from tvar_filter import _checks
 from tvar_filter._alarms.rate import RATE
-from tvar_filter._errors import SettingError
+from tvar_filter._base import checks
+from tvar_filter._base.errors import SettingError
 from tvar_filter._results import changes as _changes
 from tvar_filter._results import events as _events
 from tvar_filter._results import report as _report
@@ -64,7 +64,7 @@ class Result(Estimates):
 
         A published method runs again for any but the median.
         """
-        probability = _checks.probability(probability, "the quantile's probability")
+        probability = checks.probability(probability, "the quantile's probability")
         if probability == 0.5:
             return self.predicted.rename(probability)
         quantile = _passes.predictive_quantile(self._run, probability)
@@ -75,7 +75,7 @@ class Result(Estimates):
 
         Where the predicted law has no mean it is -inf, with a warning.
         """
-        probability = _checks.probability(probability, "the shortfall's probability")
+        probability = checks.probability(probability, "the shortfall's probability")
         shortfall = _risk.of_each_value(self._run, probability)
         return pd.Series(shortfall, self._index, name=probability, copy=False)
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tvar_filter import _checks
-from tvar_filter._errors import SettingError
+from tvar_filter._base import checks
+from tvar_filter._base.errors import SettingError
 from tvar_filter._running.passes import Run, predictive_quantile
-from tvar_filter._running.shortfall import integrated_cdf, quantile
+from tvar_filter._spec.shortfall import integrated_cdf, quantile
 
 Array = NDArray[np.float64]
 PATHS = 100_000
@@ -38,8 +38,8 @@ def of_each_value(run: Run, probability: float) -> Array:
 
 
 def checked_probability(probability: object, paths: object) -> float:
-    probability = _checks.probability(probability, "the shortfall's probability")
-    if min(probability, 1 - probability) * _checks.whole(paths, "paths", 1) < _FEWEST:
+    probability = checks.probability(probability, "the shortfall's probability")
+    if min(probability, 1 - probability) * checks.whole(paths, "paths", 1) < _FEWEST:
         raise SettingError(f"too few of {paths:,} paths lie beyond that quantile; ask for more")
     return probability
 

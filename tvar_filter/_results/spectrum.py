@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from tvar_filter._checks import real, refuse_if_too_large, whole
-from tvar_filter._errors import SettingError
+from tvar_filter._base.checks import real, refuse_if_too_large, whole
+from tvar_filter._base.errors import SettingError
 
 _COMPANION_CELLS = 2**20  # of the matrices whose roots are found at once
 

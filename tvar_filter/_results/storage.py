@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from stabletable._native.files import replacing, writing_hdf5
+from tvar_filter._base.errors import CheckpointError, TVARError
+from tvar_filter._data.units import Units
 from tvar_filter._engine.trace import Trace
-from tvar_filter._engine.units import Units
-from tvar_filter._errors import CheckpointError, TVARError
 from tvar_filter._results.stored_labels import index_from, label_from, plain_index, plain_label
 from tvar_filter._running.methods import engine_class
 from tvar_filter._running.passes import Run

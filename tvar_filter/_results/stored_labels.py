@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tvar_filter._errors import DataError
+from tvar_filter._base.errors import DataError
 
 Plain = dict[str, Any]
 _TIMES = {"timestamp": pd.Timestamp, "date": datetime.date, "time": datetime.time}

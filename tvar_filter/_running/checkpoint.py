@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from stabletable._native.files import replacing
-from tvar_filter._errors import CheckpointError
+from tvar_filter._base.errors import CheckpointError
 
 VERSION = 2
 _MAGIC = b"tvar-filter checkpoint "

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from tvar_filter import _checks
+from tvar_filter._base import checks
+from tvar_filter._base.errors import DataError, SettingError
+from tvar_filter._data.next_times import next_times
+from tvar_filter._data.observations import future_exog, warn
+from tvar_filter._data.transforms import TRANSFORMED, end_of
 from tvar_filter._engine.interface import Engine
-from tvar_filter._errors import DataError, SettingError
-from tvar_filter._reading.transforms import TRANSFORMED, end_of
-from tvar_filter._running.next_times import next_times
-from tvar_filter._running.observations import future_exog, warn
 
 Array = NDArray[np.float64]
 Dates = bool | ArrayLike
@@ -56,7 +56,7 @@ def paths(engine: Engine, asked: Request, latest: Latest) -> pd.DataFrame:
 def quantiles(
     engine: Engine, probabilities: Sequence[float], asked: Request, latest: Latest
 ) -> pd.DataFrame:
-    levels = [_checks.probability(q, "a quantile's probability") for q in np.ravel(probabilities)]
+    levels = [checks.probability(q, "a quantile's probability") for q in np.ravel(probabilities)]
     regressors, index = _begin(engine, asked, latest)
     transform, last = _transform(asked, latest.y)
     table = None if transform else engine.forecast_quantiles(regressors, np.array(levels))
@@ -69,9 +69,9 @@ def quantiles(
 def _begin(engine: Engine, asked: Request, latest: Latest) -> tuple[Array, pd.Index]:
     """Check the request. Returns the regressors, and the table's index."""
     options = engine.options
-    steps, count = _checks.whole(asked.steps, "steps", 1), _checks.whole(asked.paths, "paths", 1)
+    steps, count = checks.whole(asked.steps, "steps", 1), checks.whole(asked.paths, "paths", 1)
     size = 24.0 * count * (steps + engine.spec.order + 3 * len(engine.spec.lags))
-    _checks.refuse_if_too_large(size, "this forecast", "ask for fewer steps or paths")
+    checks.refuse_if_too_large(size, "this forecast", "ask for fewer steps or paths")
     regressors = future_exog(asked.exog, steps, len(options.exog_names), options.exog_labels)
     if engine.is_explosive():
         warn(EXPLOSIVE, RuntimeWarning)
@@ -90,7 +90,7 @@ def _begin(engine: Engine, asked: Request, latest: Latest) -> tuple[Array, pd.In
 def _sample(
     engine: Engine, regressors: Array, asked: Request, transform: str | None, last: float
 ) -> Array:
-    seed = engine.options.seed if asked.seed is None else _checks.settled_seed(asked.seed)
+    seed = engine.options.seed if asked.seed is None else checks.settled_seed(asked.seed)
     sample = engine.sample_paths(regressors, asked.paths, np.random.default_rng([seed, 2]))
     if transform is None:
         return sample
@@ -125,4 +125,4 @@ def _transform(asked: Request, y: pd.Series | None) -> tuple[str | None, float]:
     if last is None and noted.get("name") != name:
         raise SettingError(f"undo={name!r} needs last=, the last value before the transform")
     low = 0 if name == "log-return" else -np.inf
-    return str(name), _checks.real(noted["last"] if last is None else last, "last", low, ends=False)
+    return str(name), checks.real(noted["last"] if last is None else last, "last", low, ends=False)

@@ -5,10 +5,10 @@ import dataclasses
 import numpy as np
 from numpy.typing import NDArray
 
-from tvar_filter._checks import refuse_if_too_large
+from tvar_filter._base.checks import refuse_if_too_large
+from tvar_filter._data.units import Units
 from tvar_filter._engine.interface import Engine, Progress, State
 from tvar_filter._engine.trace import CHANGE_PROBABILITY, PREDICTED, TAIL_PROBABILITY, Trace
-from tvar_filter._engine.units import Units
 from tvar_filter._running.methods import engine_class
 from tvar_filter._running.startup import Rows, engine_rows
 from tvar_filter._spec.spec import Options, Spec

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tvar_filter._base.errors import DataError
 from tvar_filter._engine.interface import STARTUP
-from tvar_filter._errors import DataError
 
 Array = NDArray[np.float64]
 _LEAST_TO_SMOOTH = 15  # present values

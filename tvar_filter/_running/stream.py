@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tvar_filter._alarms.rate import RATE, checked_rate
+from tvar_filter._base.errors import DataError
+from tvar_filter._data.inputs import as_number
+from tvar_filter._data.observations import Labels, observations, one_row, warn
+from tvar_filter._data.units import Units
 from tvar_filter._engine.interface import BREAKDOWN, STARTUP, Engine
 from tvar_filter._engine.trace import PREDICTED, Trace
-from tvar_filter._engine.units import Units
-from tvar_filter._errors import DataError
 from tvar_filter._running import checkpoint
-from tvar_filter._running.inputs import as_number
 from tvar_filter._running.methods import engine_class
-from tvar_filter._running.observations import Labels, observations, one_row, warn
 from tvar_filter._running.passes import new_engine
 from tvar_filter._running.startup import Startup
 from tvar_filter._running.step import Step
@@ -125,9 +125,9 @@ class Stream:
         """
         import pandas as pd
 
+        from tvar_filter._data.next_times import recent_labels
+        from tvar_filter._data.time_order import overlap
         from tvar_filter._running.frames import as_frame
-        from tvar_filter._running.next_times import recent_labels
-        from tvar_filter._running.time_order import overlap
 
         seen = observations(values, exog, self._exog.shape[1], self._options.exog_labels, "values")
         piece, regressors, index = seen.values, seen.exog, seen.rows

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from stabletable._native.jit import helper, jit
 from stabletable._native.structs import Matrix, Struct, Symmetric, Vector, pointer_to, shaped
-from tvar_filter._compiling import compiled
-from tvar_filter._engine.units import robust_spread
+from tvar_filter._base.compiling import compiled
+from tvar_filter._data.robust import robust_spread
 
 Array = NDArray[np.float64]
 

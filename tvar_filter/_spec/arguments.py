@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from tvar_filter import _checks
-from tvar_filter._errors import CheckpointError, SettingError
+from tvar_filter._base import checks
+from tvar_filter._base.errors import CheckpointError, SettingError
 from tvar_filter._spec.noise import NoiseLaw, StableLaw, TableSource, noise_law
 from tvar_filter._spec.parameters import Drifting, behaviour, behaviours, from_json, to_json
 from tvar_filter._spec.spec import RESAMPLE_BELOW, RESAMPLING_SCHEMES, Paper, Spec
@@ -24,15 +24,15 @@ _DEFAULTS = {
 
 
 def every_lag(order: object) -> tuple[int, ...]:
-    return tuple(range(1, _checks.whole(order, "order", 0, _checks.MAX_ORDER) + 1))
+    return tuple(range(1, checks.whole(order, "order", 0, checks.MAX_ORDER) + 1))
 
 
 def _checked_lags(lags: object) -> list[int]:
     if isinstance(lags, str) or not isinstance(lags, Iterable):
         raise SettingError(f"lags must be a list such as [1, 2, 24], not {lags!r}")
-    checked = [_checks.whole(lag, "a lag", 1, _checks.MAX_LAG) for lag in lags]
-    if len(checked) > _checks.MAX_ORDER:
-        raise SettingError(f"there can be at most {_checks.MAX_ORDER} lags, not {len(checked):,}")
+    checked = [checks.whole(lag, "a lag", 1, checks.MAX_LAG) for lag in lags]
+    if len(checked) > checks.MAX_ORDER:
+        raise SettingError(f"there can be at most {checks.MAX_ORDER} lags, not {len(checked):,}")
     if len(set(checked)) < len(checked):
         raise SettingError(f"lags has {max(checked, key=checked.count)} more than once")
     return checked
@@ -45,7 +45,7 @@ def _checked_seasons(season: object) -> tuple[int, ...]:
             "select_model finds them"
         )
     given = season if isinstance(season, Iterable) else [] if season is None else [season]
-    lengths = sorted({_checks.whole(rows, "a season's length", 2, MAX_SEASON) for rows in given})
+    lengths = sorted({checks.whole(rows, "a season's length", 2, MAX_SEASON) for rows in given})
     if len(lengths) > MAX_SEASONS:
         raise SettingError(f"there can be at most {MAX_SEASONS} seasons, not {len(lengths):,}")
     return tuple(lengths)
@@ -89,7 +89,7 @@ def make_spec(
         glitches=bool(glitches),
         table=None if table is None else os.fspath(getattr(table, "path", table)),  # type: ignore[arg-type]
         resampling=resampling,
-        resample_below=_checks.real(resample_below, "resample_below", 0, 1),
+        resample_below=checks.real(resample_below, "resample_below", 0, 1),
         season=_checked_seasons(season),
     )
     for name in shapes:
@@ -208,7 +208,7 @@ def published(
     shape_priors: tuple[tuple[float, float] | None, ...] = (None, None),
 ) -> Spec:
     """The spec, to be run by the papers' particle filter."""
-    forgetting = _checks.real(forgetting, "forgetting", 0.01, 1)
-    particles = _checks.whole(particles, "particles", 2, _checks.MAX_PARTICLES)
+    forgetting = checks.real(forgetting, "forgetting", 0.01, 1)
+    particles = checks.whole(particles, "particles", 2, checks.MAX_PARTICLES)
     paper = Paper(name, forgetting, particles, shape_priors)
     return dataclasses.replace(spec, glitches=False, paper=paper)

@@ -11,11 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 import stabletable
-from tvar_filter._checks import real
-from tvar_filter._compiling import compiled, native_address
-from tvar_filter._engine import densities
-from tvar_filter._engine.lookups import ARRAY, MATRIX, Lookups
-from tvar_filter._errors import SettingError
+from tvar_filter._base.checks import real
+from tvar_filter._base.compiling import compiled, native_address
+from tvar_filter._base.errors import SettingError
+from tvar_filter._spec import densities
 
 Array = NDArray[np.float64]
 Real = float | Array
@@ -23,6 +22,7 @@ TableSource = str | os.PathLike[str] | stabletable.Table | None
 Batch = Callable[..., None]  # compiled, and called as `Kernels` says
 Scalar = Callable[..., float]
 Sampler = Callable[[np.random.Generator, Array, Array], Array]
+ARRAY, MATRIX = numba.float64[::1], numba.float64[:, ::1]
 _NO_DATA = np.zeros(1)
 
 
@@ -57,11 +57,6 @@ class Kernels(NamedTuple):
         data = _array_type(self.data.dtype, self.data.flags.writeable)
         out = MATRIX if function is self.slopes else ARRAY
         return native_address(function, data, ARRAY, ARRAY, ARRAY, out)
-
-    def connect(self, lookups: Lookups) -> None:
-        """Hand compiled code the addresses. They are good for as long as this object lives."""
-        lookups.logpdf, lookups.logcdf, lookups.logsf = map(self.address, self[1:4])
-        lookups.data, lookups.data_size = self.data.ctypes.data, self.data.size
 
 
 class Law:

@@ -4,8 +4,8 @@ import dataclasses
 import math
 from typing import Any
 
-from tvar_filter._checks import real
-from tvar_filter._errors import SettingError
+from tvar_filter._base.checks import real
+from tvar_filter._base.errors import SettingError
 
 
 def _checked_prior(prior: tuple[float, float] | None) -> tuple[float, float] | None:

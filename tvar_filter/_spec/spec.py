@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tvar_filter import _checks
-from tvar_filter._errors import SettingError
+from tvar_filter._base import checks
+from tvar_filter._base.errors import SettingError
 from tvar_filter._spec.noise import Law, NoiseLaw, StableLaw
 from tvar_filter._spec.parameters import Behaviour, behaviours
 
@@ -102,13 +102,13 @@ def checked_options(
     """A run's options, from a user's arguments."""
     usual = spec.paper.particles if spec.paper else PARTICLES
     count = usual if particles is None else particles
-    count = _checks.whole(count, "particles", 2, _checks.MAX_PARTICLES)
+    count = checks.whole(count, "particles", 2, checks.MAX_PARTICLES)
     if spec.paper is None:
         count = max(-(-count // _PARTICLE_STEP) * _PARTICLE_STEP, _FEWEST_PARTICLES)
     behaviours(spec.exog, "exog_coefficients", len(exog_names))
     if len(set(exog_names)) < len(exog_names):
         raise SettingError(f"two regressors have the same name: {', '.join(exog_names)}")
-    probability = _checks.probability(coverage, "coverage")
+    probability = checks.probability(coverage, "coverage")
     if all(name.startswith("exog_") for name in exog_names):
         exog_labels = tuple(name.removeprefix("exog_") for name in exog_names)
-    return Options(_checks.settled_seed(seed), count, probability, exog_names, exog_labels)
+    return Options(checks.settled_seed(seed), count, probability, exog_names, exog_labels)

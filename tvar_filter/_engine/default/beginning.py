@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from tvar_filter._data.robust import noise_spread, robust_spread
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.settings import place_of
 from tvar_filter._engine.default.state import (
@@ -21,7 +22,6 @@ from tvar_filter._engine.default.state import (
     Past,
 )
 from tvar_filter._engine.default.workspace import Model
-from tvar_filter._engine.units import noise_spread, robust_spread
 from tvar_filter._spec.parameters import Behaviour, is_learned
 
 Array = NDArray[np.float64]

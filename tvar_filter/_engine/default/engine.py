@@ -7,8 +7,9 @@ from collections.abc import Callable
 import numba
 import numpy as np
 
-from tvar_filter._checks import refuse_if_too_large
-from tvar_filter._compiling import compiled
+from tvar_filter._base.checks import refuse_if_too_large
+from tvar_filter._base.compiling import compiled
+from tvar_filter._data.units import Units
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.beginning import (
     begin_belief,
@@ -33,7 +34,6 @@ from tvar_filter._engine.interface import (
     check_finite,
 )
 from tvar_filter._engine.trace import Trace
-from tvar_filter._engine.units import Units
 from tvar_filter._spec.spec import Options, Spec
 
 _INTEGER, _VECTOR, _MATRIX = numba.int64, numba.float64[::1], numba.float64[:, ::1]

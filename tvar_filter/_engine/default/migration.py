@@ -7,6 +7,7 @@ drift is learned anew, and so are the dates of earlier jumps.
 import numpy as np
 from numpy.typing import NDArray
 
+from tvar_filter._data.units import Units
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.beginning import set_bank, set_weights
 from tvar_filter._engine.default.centres import interpolated
@@ -14,7 +15,6 @@ from tvar_filter._engine.default.settings import place_of
 from tvar_filter._engine.default.state import BASE, FIRST, LEVERAGE, NOISE_SIZE
 from tvar_filter._engine.default.workspace import Run
 from tvar_filter._engine.interface import State
-from tvar_filter._engine.units import Units
 
 Array = NDArray[np.float64]
 _OVERHANG = 0.015  # by which version 1 stretched a shape's range, on a logistic scale

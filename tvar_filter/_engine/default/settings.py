@@ -7,12 +7,13 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
+from tvar_filter._data.units import Units
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.centres import anchors, medians
 from tvar_filter._engine.default.prior import MEMBERS
 from tvar_filter._engine.default.state import NOISE_SIZE
 from tvar_filter._engine.default.workspace import MEDIAN_GRID, Hazards, Model, Run, Schedule
-from tvar_filter._engine.units import Units
+from tvar_filter._engine.lookups import connect
 from tvar_filter._spec.noise import Law
 from tvar_filter._spec.parameters import Behaviour, Drifting, is_learned
 from tvar_filter._spec.spec import Options, Spec
@@ -72,7 +73,7 @@ def new_run(spec: Spec, options: Options, units: Units) -> Run:
     model.log_normaliser = 0.5 * math.log(2 * math.pi * model.core)
     model.tail_index = 0.0 if spec.is_stable else law.tail_index
     kernels = law.kernels()  # first, since this compiles them with a notice
-    kernels.connect(run.lookups)
+    connect(run.lookups, kernels)
     run.lookups.slopes = kernels.address(kernels.slopes)
     _describe_shapes(model, spec)
     _describe_motion(model, law)

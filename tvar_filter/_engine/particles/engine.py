@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterator
 import numba
 import numpy as np
 
-from tvar_filter._checks import refuse_if_too_large
-from tvar_filter._compiling import compiled
+from tvar_filter._base.checks import refuse_if_too_large
+from tvar_filter._base.compiling import compiled
+from tvar_filter._base.errors import DataError, SettingError
+from tvar_filter._data.units import Units, robust_spread
 from tvar_filter._engine.interface import (
     STARTUP,
     Array,
@@ -16,11 +18,10 @@ from tvar_filter._engine.interface import (
     State,
     check_finite,
 )
+from tvar_filter._engine.lookups import connect
 from tvar_filter._engine.particles import paths, product, settings, steps
 from tvar_filter._engine.particles.state import WIDTH, Filter, Notes
 from tvar_filter._engine.trace import Trace
-from tvar_filter._engine.units import Units, robust_spread
-from tvar_filter._errors import DataError, SettingError
 from tvar_filter._spec.spec import Options, Spec
 
 _WHOLE, _COLUMN, _TABLE = numba.int64, numba.float64[::1], numba.float64[:, ::1]
@@ -42,7 +43,7 @@ class ParticleEngine(Engine):
         refuse_if_too_large(2.0 * Filter.bytes_needed(**sizes), what, "use fewer particles")
         self._run = settings.new_filter(spec, spec.paper, options)
         self._kernels = spec.law.kernels()  # kept alive, since the filter holds their addresses
-        self._kernels.connect(self._run.law)
+        connect(self._run.law, self._kernels)
         work = options.particles * (3 * sizes["parameters"] + 130)
         integration = 250_000 if self._run.law.logsf else 0
         self.rows_per_call = max(1, int(_WORK_A_CALL / (work + integration)))

@@ -6,6 +6,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from tvar_filter._data.robust import robust_spread
 from tvar_filter._engine.particles.history import HUGE
 from tvar_filter._engine.particles.state import (
     FIRST_SHAPE,
@@ -16,7 +17,6 @@ from tvar_filter._engine.particles.state import (
     Filter,
 )
 from tvar_filter._engine.particles.weights import SCHEMES
-from tvar_filter._engine.units import robust_spread
 from tvar_filter._spec.parameters import Behaviour, Drifting, is_learned
 from tvar_filter._spec.spec import Options, Paper, Spec
 

@@ -11,7 +11,7 @@ from numba.core import event
 from numba.core.dispatcher import Dispatcher
 
 from stabletable._native.jit import compiler_off
-from tvar_filter._collector import collector_paused
+from tvar_filter._base.collector import collector_paused
 
 _lock = threading.Lock()
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from tvar_filter import _checks
 from tvar_filter._alarms.rate import RATE
-from tvar_filter._collector import collector_paused
-from tvar_filter._errors import SettingError
-from tvar_filter._running.observations import exog_names, observations
+from tvar_filter._base import checks
+from tvar_filter._base.collector import collector_paused
+from tvar_filter._base.errors import SettingError
+from tvar_filter._data.observations import exog_names, observations
 from tvar_filter._running.passes import run_series
 from tvar_filter._running.stream import Stream
 from tvar_filter._spec.arguments import every_lag, make_spec
@@ -196,7 +196,7 @@ class TVAR(Model):
         if hasattr(exog, "__len__"):
             names = tuple(f"exog_{name}" for name in exog)  # type: ignore[union-attr]
         else:
-            names = exog_names((), _checks.whole(exog, "exog", 0, _checks.MAX_ORDER))
+            names = exog_names((), checks.whole(exog, "exog", 0, checks.MAX_ORDER))
         options = checked_options(self._spec, seed, particles, coverage, names)
         return Stream(self, options, false_alarm_rate)
 

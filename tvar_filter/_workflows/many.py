@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from tvar_filter import _checks
-from tvar_filter._errors import SettingError
-from tvar_filter._model import TVAR
+from tvar_filter._base import checks
+from tvar_filter._base.errors import SettingError
+from tvar_filter._base.parallel import CLUSTER_BACKLOG, Brake, core_count, in_order
+from tvar_filter._models.tvar import TVAR
 from tvar_filter._results.result import Result
-from tvar_filter._running.parallel import CLUSTER_BACKLOG, Brake, core_count, in_order
 from tvar_filter._spec.spec import checked_options
-from tvar_filter._splitting import Task, split
+from tvar_filter._workflows.splitting import Task, split
 
 
 class Results(dict[Hashable, Any]):
@@ -99,7 +99,7 @@ def filter_many(
         raise SettingError(f"the first argument must be a TVAR, not a {type(model).__name__}")
     if executor is not None and workers is not None:
         raise SettingError("give executor or workers, not both")
-    seed = _checks.settled_seed(seed)
+    seed = checks.settled_seed(seed)
     # A wrong setting is no one series' failure.
     checked_options(model._spec, seed, particles, coverage)
     settings: dict[str, Any] = {"seed": seed, "particles": particles, "coverage": coverage}
@@ -107,7 +107,7 @@ def filter_many(
     with ExitStack() as stack:
         backlog = CLUSTER_BACKLOG
         if executor is None:
-            workers = core_count() if workers is None else _checks.whole(workers, "workers", 1)
+            workers = core_count() if workers is None else checks.whole(workers, "workers", 1)
             executor, backlog = stack.enter_context(ThreadPoolExecutor(workers)), 16 * workers
             settings["progress"] = stack.enter_context(closing(Brake()))
         elif hasattr(executor, "get_executor"):

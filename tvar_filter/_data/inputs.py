@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tvar_filter._checks import MAX_ORDER
-from tvar_filter._errors import DataError
+from tvar_filter._base.checks import MAX_ORDER
+from tvar_filter._base.errors import DataError
 
 Array = NDArray[np.float64]
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from tvar_filter import _checks
+from tvar_filter._base import checks
+from tvar_filter._base.errors import DataError, SettingError
+from tvar_filter._data.observations import observations
 from tvar_filter._engine.interface import STARTUP
-from tvar_filter._errors import DataError, SettingError
-from tvar_filter._model import TVAR
-from tvar_filter._running.observations import observations
+from tvar_filter._models.tvar import TVAR
 
 if TYPE_CHECKING:
     from tvar_filter._plotting.canvas import Target
@@ -79,7 +79,7 @@ class Backtest:
 
 def first_origin(rows: int, start: int | None) -> int:
     """The number of rows that the first forecast has seen."""
-    return max(rows // 2, STARTUP) if start is None else _checks.whole(start, "start", STARTUP)
+    return max(rows // 2, STARTUP) if start is None else checks.whole(start, "start", STARTUP)
 
 
 def backtest(
@@ -113,8 +113,8 @@ def backtest(
         )
     seen, seasons = observations(y, exog), model.season
     values, count = seen.values, len(seen.values)
-    steps = _checks.whole((*seasons, 10)[0] if steps is None else steps, "steps", 1)
-    period = _checks.whole(
+    steps = checks.whole((*seasons, 10)[0] if steps is None else steps, "steps", 1)
+    period = checks.whole(
         (1, *seasons)[-1] if naive_season is None else naive_season, "naive_season", 1
     )
     origins = _origins(first_origin(count, start), count, steps, every, (*seasons, period))
@@ -158,7 +158,7 @@ def _origins(
         every = max((rows - steps - first) // ORIGINS, 1)
         while np.gcd(every, periods).max() > 1:
             every += 1
-    return np.arange(first, rows - steps + 1, _checks.whole(every, "every", 1))
+    return np.arange(first, rows - steps + 1, checks.whole(every, "every", 1))
 
 
 def _naive(values: Array, origins: NDArray[np.int64], steps: int, period: int) -> Array:

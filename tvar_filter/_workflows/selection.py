@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from tvar_filter._errors import DataError
-from tvar_filter._model import TVAR
-from tvar_filter._running.observations import Observations, observations
+from tvar_filter._base.errors import DataError
+from tvar_filter._data.observations import Observations, observations
+from tvar_filter._data.time_order import times_of
+from tvar_filter._models.tvar import TVAR
 from tvar_filter._running.passes import run_series
-from tvar_filter._running.time_order import times_of
 from tvar_filter._seasons.lengths import (
     ABOUT,
     CLEAR_CYCLE,
@@ -22,8 +22,8 @@ from tvar_filter._seasons.lengths import (
     calendar_lengths,
     spectral_lengths,
 )
-from tvar_filter._selection import WILD
 from tvar_filter._spec.spec import checked_options
+from tvar_filter._workflows.order import WILD
 
 ORDERS = (2, 3, 4, 6, 8, 12, 16)  # climbed from the first
 PATIENCE = 2  # orders in a row that may fail to improve

@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 import stabletable
-from tvar_filter import _checks
-from tvar_filter._errors import DataError, SettingError
-from tvar_filter._running.inputs import as_values
+from tvar_filter._base import checks
+from tvar_filter._base.errors import DataError, SettingError
+from tvar_filter._data.inputs import as_values
 
 Array = NDArray[np.float64]
 _NOISE = ("location", "alpha", "beta", "log_dispersion")
@@ -74,23 +74,23 @@ def cramer_rao_bound(
     Returns:
         A variance for each time and each unknown parameter.
     """
-    series, order = _ensemble(y), _checks.whole(order, "order", 0, _checks.MAX_ORDER)
+    series, order = _ensemble(y), checks.whole(order, "order", 0, checks.MAX_ORDER)
     if not step_variance or set(step_variance) - {"phi", *_NOISE}:
         raise SettingError(f"step_variance must name some of phi, {', '.join(_NOISE)}")
-    alpha, beta = _checks.real(alpha, "alpha", _LEAST_ALPHA, 2), _checks.real(beta, "beta", -1, 1)
+    alpha, beta = checks.real(alpha, "alpha", _LEAST_ALPHA, 2), checks.real(beta, "beta", -1, 1)
     if (alpha == 2 and "alpha" in step_variance) or (abs(beta) == 1 and "beta" in step_variance):
         raise SettingError("the bound does not hold for an unknown alpha of 2, or beta of ±1")
-    noise = _information(alpha, beta, _checks.real(dispersion, "dispersion", 0, ends=False))
-    discount = 1 / _checks.real(forgetting, "forgetting", 0.01, 1) - 1
+    noise = _information(alpha, beta, checks.real(dispersion, "dispersion", 0, ends=False))
+    discount = 1 / checks.real(forgetting, "forgetting", 0.01, 1) - 1
 
     slopes = order if "phi" in step_variance else 0
     names = ["phi"] * slopes + [name for name in _NOISE if name in step_variance]
-    steps = np.array([_checks.real(step_variance[name], name, 0) for name in names])
+    steps = np.array([checks.real(step_variance[name], name, 0) for name in names])
     # A coefficient's score is the location's, times its regressor.
     rows = [0 if name == "phi" else _NOISE.index(name) for name in names]
     noise, factors = noise[np.ix_(rows, rows)], np.ones((len(series), len(names)))
     identity, discounts = np.eye(len(names)), discount * (np.arange(len(names)) < slopes)
-    bound = _checks.real(prior_variance, "prior_variance", 0, ends=False) * identity
+    bound = checks.real(prior_variance, "prior_variance", 0, ends=False) * identity
     out = np.tile(bound.diagonal(), (series.shape[1], 1))
     for t in range(order, series.shape[1]):
         factors[:, :slopes] = series[:, t - slopes : t][:, ::-1]

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from tvar_filter._errors import DataError
-from tvar_filter._running.time_order import times_of
+from tvar_filter._base.errors import DataError
+from tvar_filter._data.time_order import times_of
 
 RECENT = 2000  # times from which the rhythm is learned
 _DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)

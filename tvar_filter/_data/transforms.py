@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from .options import ReadError
+from tvar_filter._base.errors import ReadError
 
 TRANSFORMED = {"diff": "change of", "log": "log of", "log-return": "log return of"}
 

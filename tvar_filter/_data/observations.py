@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tvar_filter._errors import DataError, LabelWarning
-from tvar_filter._running.containers import Table, as_table, is_a
-from tvar_filter._running.inputs import as_exog, as_floats, as_values
+from tvar_filter._base.errors import DataError, LabelWarning
+from tvar_filter._data.containers import Table, as_table, is_a
+from tvar_filter._data.inputs import as_exog, as_floats, as_values
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,7 +72,7 @@ def observations(
         given = _on_rows(given, index, strict)
     regressors = as_exog(given.numbers, values, count)
     if index is not None:
-        from tvar_filter._running.time_order import disorder, is_newest_first
+        from tvar_filter._data.time_order import disorder, is_newest_first
 
         if is_newest_first(index):
             values, regressors, index = values[::-1].copy(), regressors[::-1].copy(), index[::-1]
@@ -96,7 +96,7 @@ def future_exog(exog: object, steps: int, count: int, labels: Labels) -> Array:
     given = _regressors(exog, steps, labels)
     regressors = as_exog(given.numbers, np.zeros(steps), count)
     if given.rows is not None:
-        from tvar_filter._running.time_order import disorder, is_newest_first
+        from tvar_filter._data.time_order import disorder, is_newest_first
 
         order = slice(None, None, -1 if is_newest_first(given.rows) else 1)
         regressors = regressors[order].copy()
@@ -164,7 +164,7 @@ def _listed(names: Sequence[str]) -> str:
 
 def _on_rows(given: _Regressors, index: "pd.Index | None", strict: bool) -> _Regressors:
     """The regressors on y's rows. With `strict`, labels that are no times must agree too."""
-    from tvar_filter._running.time_order import disorder, times_of
+    from tvar_filter._data.time_order import disorder, times_of
 
     theirs = given.rows
     if theirs is None or given.numbers is None or (index is not None and index.equals(theirs)):

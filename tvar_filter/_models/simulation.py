@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from tvar_filter import _checks
-from tvar_filter._errors import SettingError
+from tvar_filter._base import checks
+from tvar_filter._base.errors import SettingError
 from tvar_filter._spec.noise import NoiseLaw, noise_law
 
 Array = NDArray[np.float64]
@@ -35,7 +35,7 @@ def _path(
     if array.shape not in ((), (length,)):
         raise SettingError(f"{name} must be one number or {length:,}, not of shape {array.shape}")
     for extreme in (array.min(), array.max()):
-        _checks.real(float(extreme), name, low, high)
+        checks.real(float(extreme), name, low, high)
     return np.broadcast_to(array, length)
 
 
@@ -44,7 +44,7 @@ def _coefficients(phi: Any, length: int) -> Array:
     if array.shape == (length,):
         array = array[:, None]
     array = np.atleast_2d(array)
-    if array.ndim > 2 or len(array) not in (1, length) or array.shape[1] > _checks.MAX_ORDER:
+    if array.ndim > 2 or len(array) not in (1, length) or array.shape[1] > checks.MAX_ORDER:
         raise SettingError(
             f"phi must be the coefficients, or a row of them for each of the {length:,} values, "
             f"not of shape {np.shape(phi) or array.shape}"
@@ -83,11 +83,11 @@ def simulate(
     Returns:
         The series in the column `y`, and the true parameters in the columns of `Result.mean`.
     """
-    length = _checks.whole(length, "length", 1)
-    _checks.refuse_if_too_large(160.0 * length, f"{length:,} values", "simulate fewer")
+    length = checks.whole(length, "length", 1)
+    checks.refuse_if_too_large(160.0 * length, f"{length:,} values", "simulate fewer")
     law, coefficients = noise_law(noise), _coefficients(phi, length)
     order = coefficients.shape[1]
-    _checks.refuse_if_too_large(16.0 * length * order, f"{length:,} values", "simulate fewer")
+    checks.refuse_if_too_large(16.0 * length * order, f"{length:,} values", "simulate fewer")
     truth = {f"phi{k + 1}": coefficients[:, k] for k in range(order)}
     for shape in law.shapes:
         value = shapes.pop(shape.name, _USUAL.get(shape.name))
@@ -105,7 +105,7 @@ def simulate(
         raise SettingError(f"initial must have {order} values, not {before.size}")
 
     # Apart from the stream that the filter draws from the same seed.
-    rng = np.random.default_rng([_checks.settled_seed(seed), 3])
+    rng = np.random.default_rng([checks.settled_seed(seed), 3])
     first, second = ([truth[shape.name] for shape in law.shapes] + [np.zeros(length)] * 2)[:2]
     y = truth["location"] + truth["scale"] * law.sample(rng, first, second)
     lags = deque(before[::-1].tolist(), maxlen=order)

@@ -32,7 +32,7 @@ def times_of(index: pd.Index) -> pd.Index | None:
     if index.dtype.kind in "iuf":
         if not isinstance(index.name, str):
             return None
-        from tvar_filter._reading.names import is_time_name
+        from tvar_filter._data.names import is_time_name
 
         return index.astype(float) if is_time_name(index.name) else None
     first = index[0] if len(index) else None

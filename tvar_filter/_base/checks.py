@@ -7,7 +7,7 @@ import secrets
 import numpy as np
 
 from stabletable._native.limits import usable_memory
-from tvar_filter._errors import SettingError
+from tvar_filter._base.errors import SettingError
 
 MAX_ORDER = 256  # also of the exogenous regressors
 MAX_LAG = 10_000

@@ -13,6 +13,10 @@ class DataError(TVARError):
     """The series cannot be filtered as it is."""
 
 
+class ReadError(TVARError):
+    """A file cannot be read as a series. The message names the cause and what settles it."""
+
+
 class CheckpointError(TVARError):
     """A file is not a stream's checkpoint, is damaged, or is from a later release."""
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from tvar_filter._checks import settled_seed
-from tvar_filter._errors import DataError, SettingError
-from tvar_filter._model import TVAR
-from tvar_filter._running.inputs import as_values
+from tvar_filter._base.checks import settled_seed
+from tvar_filter._base.errors import DataError, SettingError
+from tvar_filter._data.inputs import as_values
+from tvar_filter._models.tvar import TVAR
 
 ORDERS = (0, 1, 2, 3, 4, 5, 6, 8, 12, 16)
 WILD = 1e-9  # a value that every order finds less likely than this says nothing of the order

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from tvar_filter._errors import DataError
+from tvar_filter._base.errors import DataError
 
 if TYPE_CHECKING:
     import pandas as pd

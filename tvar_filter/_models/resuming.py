@@ -4,7 +4,7 @@ import os
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from tvar_filter._errors import CheckpointError, TVARError
+from tvar_filter._base.errors import CheckpointError, TVARError
 from tvar_filter._running import checkpoint
 from tvar_filter._running.stream import Stream, revive
 from tvar_filter._spec.arguments import check_ranges, from_settings, shape_ranges

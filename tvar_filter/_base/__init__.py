@@ -1,0 +1,1 @@
+"""What every part needs: errors, checks, optional libraries, compiling and threads."""

@@ -1,0 +1,1 @@
+"""Users' series, made ready for the methods: numbers, labels, the clock and units."""

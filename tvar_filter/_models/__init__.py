@@ -1,0 +1,1 @@
+"""The public models, and how stored ones are opened."""

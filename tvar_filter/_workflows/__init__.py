@@ -1,0 +1,1 @@
+"""What runs a model many times: its choice, backtests, and many series."""
