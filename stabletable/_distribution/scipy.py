@@ -1,5 +1,6 @@
 """A stand-in for `scipy.stats.levy_stable`."""
 
+import functools
 from collections.abc import Callable, Sequence
 from os import PathLike
 from typing import Any
@@ -46,10 +47,13 @@ def _standard(name: str) -> Callable[..., Values]:
 def _placed(name: str) -> Callable[..., Values]:
     """SciPy's public method, mended at α = 1 in S1, where the scale also moves the law."""
 
-    def method(self: "LevyStable", x: ArrayLike, *args: ArrayLike, **keywords: ArrayLike) -> Values:
-        return getattr(rv_continuous, name)(self, x, *self._located(*args, **keywords))
+    first = "q" if name in ("ppf", "isf") else "x"
 
-    method.__name__, method.__doc__ = name, getattr(rv_continuous, name).__doc__
+    @functools.wraps(getattr(rv_continuous, name))
+    def method(self: "LevyStable", *args: ArrayLike, **keywords: ArrayLike) -> Values:
+        args = (keywords.pop(first), *args) if first in keywords else args
+        return getattr(rv_continuous, name)(self, *args[:1], *self._located(*args[1:], **keywords))
+
     return method
 
 

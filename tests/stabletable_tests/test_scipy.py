@@ -90,3 +90,31 @@ def test_a_censored_fit_needs_no_guess():
     sample = levy_stable.rvs(1.4, 0.5, 2, 3, 1500, random_state=3)
     censored = stats.CensoredData.right_censored(np.minimum(sample, 12), sample > 12)
     assert levy_stable.fit(censored) == pytest.approx(levy_stable.fit(sample), rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("names", "keywords"),
+    [
+        ("pdf logpdf cdf logcdf sf logsf", {"x": 0.4}),
+        ("ppf isf", {"q": 0.3}),
+        ("interval", {"confidence": 0.5}),
+        ("moment", {"order": 0}),
+        ("stats", {"moments": "v"}),
+        ("median var std support", {}),
+        ("rvs", {"size": 3, "random_state": 0}),
+    ],
+)
+def test_every_argument_goes_by_scipys_keyword(names, keywords):
+    law = {"alpha": 1.5, "beta": 0.2, "loc": 1, "scale": 2}
+    for name in names.split():
+        wanted = getattr(stats.levy_stable, name)(**keywords, **law)
+        np.testing.assert_allclose(getattr(levy_stable, name)(**keywords, **law), wanted, 2e-5)
+        np.testing.assert_allclose(getattr(levy_stable(**law), name)(**keywords), wanted, 2e-5)
+
+
+def test_the_likelihood_goes_by_keyword():
+    sample = levy_stable.rvs(1.4, 0.5, size=300, random_state=1)
+    theta = levy_stable.fit(data=sample, method="MLE", loc=0, scale=1, fbeta=0.5)
+    assert levy_stable.nnlf(theta=theta, x=sample) == pytest.approx(
+        -levy_stable.logpdf(sample, *theta).sum()
+    )
