@@ -1,5 +1,6 @@
 """Checking and broadcasting what users pass."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,32 @@ def real(name: str, values: ArrayLike) -> np.ndarray:
     return array if mask is False else np.where(mask, np.nan, array)
 
 
+def labels(values: Any) -> list[Any]:
+    """The index along each axis of a pandas, Dask or xarray object. Others have none."""
+    if hasattr(values, "get_index"):
+        return [values.get_index(name) for name in values.dims]
+    return list(getattr(values, "axes", ()))
+
+
+def require_same_labels(**named: list[Any]) -> None:
+    """Refuse to pair by position what is labelled differently. Axes line up as in broadcasting."""
+    for (name, axes), (other, others) in itertools.combinations(named.items(), 2):
+        for a, b in zip(axes[::-1], others[::-1], strict=False):
+            if a is None or b is None or (hasattr(a, "equals") and a.equals(b)):
+                continue
+            if len(a) == len(b) and not np.array_equal(a, b):
+                raise ValueError(
+                    f"{name} and {other} are labelled differently; align them, or pass "
+                    "plain arrays to pair them by position"
+                )
+
+
+def reals(**named: ArrayLike) -> list[np.ndarray]:
+    """Arguments that will broadcast together, as float64."""
+    require_same_labels(**{name: axes for name in named if (axes := labels(named[name]))})
+    return [real(name, values) for name, values in named.items()]
+
+
 def require(name: str, values: np.ndarray, valid: np.ndarray, rule: str) -> None:
     if not valid.all():
         raise ValueError(f"{name} must be {rule}; got {float(values[~valid].flat[0])!r}")
@@ -40,10 +67,10 @@ def law(
     alpha: ArrayLike, beta: ArrayLike, loc: ArrayLike, scale: ArrayLike
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The four parameters of a stable law, checked."""
-    arrays = real("alpha", alpha), real("beta", beta), real("loc", loc), real("scale", scale)
-    check_shape(*arrays[:2])
-    check_placement(*arrays[2:])
-    return arrays
+    alpha, beta, loc, scale = reals(alpha=alpha, beta=beta, loc=loc, scale=scale)
+    check_shape(alpha, beta)
+    check_placement(loc, scale)
+    return alpha, beta, loc, scale
 
 
 def is_s1(parameterization: str) -> bool:

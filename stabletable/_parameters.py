@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import Values, law, real, require
+from ._arguments import Values, law, reals, require
 
 
 def tan_half_pi(alpha: np.ndarray) -> np.ndarray:
@@ -40,6 +40,7 @@ def scale_to_dispersion(alpha: ArrayLike, scale: ArrayLike) -> Values:
 
 def dispersion_to_scale(alpha: ArrayLike, dispersion: ArrayLike) -> Values:
     """The scale γ^(1/α)."""
-    alpha, dispersion = law(alpha, 0.0, 0.0, 1.0)[0], real("dispersion", dispersion)
+    alpha, dispersion = reals(alpha=alpha, dispersion=dispersion)
+    law(alpha, 0.0, 0.0, 1.0)
     require("dispersion", dispersion, (dispersion > 0) & (dispersion < np.inf), "in (0, inf)")
     return dispersion ** (1 / alpha)

@@ -6,7 +6,7 @@ It is about a thousand times slower than a lookup, and right to 1e-10. α runs f
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import Values, common_shape, flat, real, require
+from ._arguments import Values, common_shape, flat, reals, require
 from ._integral.batches import integrals
 from ._integral.integral import LOG_CDF, LOG_PDF, LOG_SF
 from ._storage.grid import LEAST_ALPHA
@@ -15,7 +15,7 @@ __all__ = ["logcdf", "logpdf", "logsf"]
 
 
 def _evaluate(row: int, z: ArrayLike, alpha: ArrayLike, beta: ArrayLike) -> Values:
-    z, alpha, beta = real("z", z), real("alpha", alpha), real("beta", beta)
+    z, alpha, beta = reals(z=z, alpha=alpha, beta=beta)
     require("alpha", alpha, (alpha >= LEAST_ALPHA) & (alpha <= 2), f"in [{LEAST_ALPHA}, 2]")
     require("beta", beta, np.abs(beta) <= 1, "in [-1, 1]")
     shape = common_shape(z=z, alpha=alpha, beta=beta)

@@ -17,6 +17,7 @@ import numpy as np
 from ._distribution import draws
 from ._integral.tangent import tangent
 from ._lookup import quantiles
+from ._lookup.elliptical import differentiate_radii, radius_at
 from ._lookup.entries import look_up, look_up_one
 from ._lookup.gradient import differentiate_each, differentiate_one
 from ._lookup.layout import DENSITY, TAIL, Route
@@ -25,6 +26,8 @@ from ._native.jit import helper, jit
 from ._native.memory import Doubles, advance, doubles, stack
 
 __all__ = [
+    "elliptical_logpdf",
+    "elliptical_logpdf_and_gradient_batch",
     "logcdf",
     "logcdf_batch",
     "logpdf",
@@ -183,3 +186,19 @@ def ppf_batch(
         quantiles.guess(doubles(data), False, rows, count)
         quantiles.solve(doubles(data), False, False, rows, count, None, None, results)
         _copy_out(results, start, count, out)
+
+
+@_kernel
+def elliptical_logpdf(data: np.ndarray, r2: float, alpha: float, dimension: int) -> float:
+    """The standard elliptical law's log density at the squared radius r2, in 1 to 64 dimensions."""
+    return radius_at(doubles(data), np.float64(r2), np.float64(alpha), 0.5 * dimension)
+
+
+@_kernel
+def elliptical_logpdf_and_gradient_batch(
+    data: np.ndarray, r2: np.ndarray, alpha: np.ndarray, dimension: int, out: np.ndarray
+) -> None:
+    """Fill the three rows of `out` with those log densities and their derivatives in r2 and α."""
+    if not len(r2) == len(alpha) == out.shape[1] or len(out) != 3:
+        raise ValueError("r2, alpha and each of the three rows of out must have one length")
+    differentiate_radii(doubles(data), r2, alpha, dimension, out)

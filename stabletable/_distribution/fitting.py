@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import is_s1, real, require
+from .._arguments import is_s1, labels, real, require, require_same_labels
 from .._parameters import s1_shift
 from . import regressors
 from .fitted import NAMES, Evidence, Fit
@@ -30,6 +30,7 @@ def _checked(sample: ArrayLike, x: ArrayLike | None) -> tuple[np.ndarray, np.nda
     values = values.ravel()
     require(f"each value of {name}", values, np.isfinite(values), "finite (drop NaN and inf)")
     columns = regressors.checked(x, values.size)
+    require_same_labels(y=labels(sample)[:1], x=labels(x)[:1])
     if values.size < (fewest := _FEWEST + 2 * columns.shape[1]):
         raise ValueError(f"{name} is too short: {values.size} values; a fit needs {fewest}")
     if values.min() == values.max():

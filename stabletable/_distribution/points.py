@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import Values, check_placement, common_shape, flat, is_s1, real
+from .._arguments import Values, check_placement, common_shape, flat, is_s1, reals
 from .._lookup.standard import offset
 from .._native.threads import in_pieces
 
@@ -34,8 +34,7 @@ class Points(NamedTuple):
         scale: ArrayLike,
         parameterization: str,
     ) -> Self:
-        x, alpha, beta = real("x", x), real("alpha", alpha), real("beta", beta)
-        loc, scale = real("loc", loc), real("scale", scale)
+        x, alpha, beta, loc, scale = reals(x=x, alpha=alpha, beta=beta, loc=loc, scale=scale)
         shape = common_shape(x=x, alpha=alpha, beta=beta, loc=loc, scale=scale)
         check_placement(loc, scale)
         one_law = alpha.size == beta.size == 1

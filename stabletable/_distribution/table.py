@@ -3,6 +3,7 @@
 from numpy.typing import ArrayLike
 
 from .._arguments import Values
+from .elliptical import elliptical_logpdf
 from .fitted import Fit
 from .gradient import Gradient, logpdf_and_gradient
 from .points import Points
@@ -160,6 +161,16 @@ class Table(Source):
     ) -> Gradient:
         """The derivatives of `logpdf`."""
         return self.logpdf_and_gradient(x, alpha, beta, loc, scale, parameterization)[1]
+
+    def elliptical_logpdf(
+        self, x: ArrayLike, alpha: ArrayLike, shape: ArrayLike, loc: ArrayLike = 0.0
+    ) -> Values:
+        """The log density of the multivariate sub-Gaussian stable law; x is [point, channel].
+
+        Its characteristic function is exp(i·tᵀloc − (tᵀ·shape·t)^(α/2)), so at α = 2 the covariance
+        is 2·shape. `alpha` and `loc` may differ from point to point.
+        """
+        return elliptical_logpdf(self, x, alpha, shape, loc)
 
     def fit(
         self,

@@ -9,7 +9,7 @@ from .._native.memory import Doubles
 BODY, PEAK = 0, 1
 DENSITY, TAIL, MASS = range(3)  # kinds of lookup: the log density, the log cdf and the cdf itself
 EDGE, REST = 0, 1
-SHORTCUT, TAIL_SHORTCUT, TAIL_SPANS, STARTS, GRIDS = range(8, 13)  # the grids after those eight
+SHORTCUT, TAIL_SHORTCUT, TAIL_SPANS, STARTS, ELLIPTICAL, GRIDS = range(8, 14)  # after those eight
 
 ALPHA_LOW, ALPHA_HIGH, BETA_LIMIT = range(3)
 RANGE_FIELDS = 8

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .._lookup import layout
 from .._native.jit import source_hash
 from .grid import (
+    ELLIPTICAL_AXES,
     GRID_NAMES,
     SHORTCUT_NAME,
     STARTS_NAME,
@@ -19,6 +21,7 @@ from .grid import (
 )
 
 VERSION = 2
+ELLIPTICAL_FILE = Path(__file__).with_name("elliptical.npy")
 # numba keys a caller's cache on its arguments' types, and a field's name is part of the type.
 DATA_TYPE = np.dtype([(f"stabletable_{source_hash()}", np.float64)])
 
@@ -67,6 +70,7 @@ def pack(contents: Contents) -> np.ndarray:
     descriptions = header[layout.RANGE_FIELDS :].reshape(layout.GRIDS, layout.GRID_FIELDS)
     pieces, size = [(0, header)], layout.HEADER
     grids = dict.fromkeys([*_LINES, TAIL_SPANS_NAME], declining) | contents.grids
+    grids["elliptical"] = Grid(ELLIPTICAL_AXES, np.load(ELLIPTICAL_FILE))
     for name, grid in grids.items():
         if 4 * _LINES.get(name, 0) * grid.axes[-1].cells > layout.LONGEST_LINE:
             grid = declining  # its line would not fit on the stack
@@ -76,7 +80,7 @@ def pack(contents: Contents) -> np.ndarray:
             width = axis.high - axis.low
             gain = axis.cells * (1 + axis.warp) / width
             fields += [axis.low, gain, axis.warp / width, axis.cells, stride]
-        descriptions[GRID_NAMES.index(name), : len(fields)] = fields
+        descriptions[(*GRID_NAMES, "elliptical").index(name), : len(fields)] = fields
         pieces.append((size, values))
         size += values.size * (2 if name in _LINES else 1) + layout.PADDING
         size += -size % 8  # each grid starts on a cache line

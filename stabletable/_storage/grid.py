@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._lookup.charts import BODY_REACH, EDGE_REACH, PEAK_REACH, SEAM
+from .._lookup.elliptical import FLAT, MOST_CHANNELS, REACH, WIDTH
 
 LEAST_ALPHA = 0.1
 CHARTS = ("body", "peak")
@@ -73,6 +74,11 @@ _AXES = {
         Axis(-3.0, 3.0, 144),
     ),
 }
+ELLIPTICAL_AXES = (
+    Axis(0.0, math.log(2 / LEAST_ALPHA), 36, 0.7),
+    Axis(math.log(0.5), math.log(MOST_CHANNELS / 2), 12, -0.3),
+    Axis(math.asinh(math.log(FLAT) / WIDTH), math.asinh(REACH / WIDTH), 136, 0.3),
+)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import json
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
 
@@ -106,6 +107,16 @@ def test_the_covariance_and_the_intervals_match_the_scatter(table):
 def test_bad_input_is_named(table, change, message):
     with pytest.raises(ValueError, match=message):
         table.regress(*change(*simulated(1.5, 0)))
+
+
+def test_labelled_rows_are_never_paired_by_position(table):
+    y, x = simulated(1.5, 0)
+    dates = pd.date_range("2020", periods=400, tz="UTC")
+    wanted, y, x = table.regress(y, x), pd.Series(y, dates), pd.DataFrame(x, dates)
+    assert table.regress(y, x.tz_convert("Asia/Tokyo")) == table.regress(y, x.values) == wanted
+    for pair in ((y, x[::-1]), (y[1:], x[:-1]), (y.to_frame(), x[0].reset_index(drop=True))):
+        with pytest.raises(ValueError, match="y and x are labelled differently"):
+            table.regress(*pair)
 
 
 def test_goodness_of_fit(table):

@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -52,6 +53,21 @@ def test_scalars_and_broadcasting(table, name):
 def test_bad_arguments_are_named(table, name, arguments, message):
     with pytest.raises(ValueError, match=message):
         getattr(table, name)(**{"x": 0.5, "alpha": 1.5} | arguments)
+
+
+def test_labelled_arguments_are_never_paired_by_position(table):
+    frame = pd.DataFrame([[0.1, 0.2], [0.3, 0.4]], columns=["a", "b"])
+    row = pd.Series({"a": 1.0, "b": 2.0})
+    assert (table.cdf(frame, row) == table.cdf(frame.values, [1, 2])).all()
+    for call in (
+        lambda: table.ppf(frame, 1.5, scale=row[::-1]),
+        lambda: table.logpdf(row.to_xarray(), row[::-1].to_xarray()),
+        lambda: direct.logpdf(row, row[::-1]),
+        lambda: stabletable.rvs(row, loc=row[::-1]),
+        lambda: stabletable.dispersion_to_scale(row, row[::-1]),
+    ):
+        with pytest.raises(ValueError, match="labelled differently"):
+            call()
 
 
 def test_the_integral_refuses_a_tiny_alpha():
