@@ -12,8 +12,8 @@ from scipy import linalg, signal, stats
 import stabletable
 from tvar_filter import TVAR, DataError, SettingError, read_series
 from tvar_filter._recovery import autoregression, hiss, impulses, laws, pieces, windows
-from tvar_filter._recovery.cycle import cycle
 from tvar_filter._recovery.order import choose_order
+from tvar_filter._seasons.profile import profiles
 
 TABLE = stabletable.load()
 RESONANT = np.poly(0.97 * np.exp([0.2j, -0.2j, 0.7j, -0.7j])).real
@@ -171,7 +171,7 @@ def test_clean_removes_each_kind_of_damage(kind, least):
 def test_short_gaps_leave_no_steps_in_the_profile():
     rng, rows = np.random.default_rng(0), np.arange(2400)
     x = np.sin(np.pi * rows / 24) * (4 + np.repeat(rng.normal(size=100), 24))
-    whole, gappy = (cycle(y, (48,)) for y in (x, np.where(rows % 50 < 2, np.nan, x)))
+    whole, gappy = (profiles(y, (48,)) for y in (x, np.where(rows % 50 < 2, np.nan, x)))
     assert np.abs(np.diff(gappy - whole))[100:-100].max() < 0.01
 
 

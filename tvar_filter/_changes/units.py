@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -50,13 +49,3 @@ def standard(values: Array, exog: Array, lags: Sequence[int]) -> Standard:
     usable = tuple(lag for lag in lags if lag <= len(halves) / 4)
     regressors = np.ascontiguousarray(exog / exog_units)
     return Standard(scaled, regressors, usable, 2 * origin, 2 * unit, exog_units, least_scale)
-
-
-def without_seasons(values: Array, seasons: Sequence[int]) -> Array:
-    """Less the median of each phase, of each season that the series has had three times."""
-    for season in sorted(s for s in seasons if 3 * s <= len(values)):
-        series = pd.Series(values)
-        level = series.rolling(season, min_periods=1, center=True).mean()
-        profile = (series - level).groupby(np.arange(len(values)) % season).transform("median")
-        values = values - profile.fillna(0).to_numpy()
-    return values

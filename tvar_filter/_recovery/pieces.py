@@ -12,12 +12,12 @@ import stabletable
 from tvar_filter._base.compiling import announced
 from tvar_filter._base.errors import DataError, SettingError
 from tvar_filter._base.parallel import in_order
+from tvar_filter._seasons.profile import profiles
 from tvar_filter._spec.noise import StableLaw
 from tvar_filter._spec.parameters import Constant, Drifting
 from tvar_filter._spec.spec import Spec
 
 from .autoregression import LEAD_IN, Array, Problem
-from .cycle import cycle
 from .methods import Estimate
 
 Method = Callable[[Problem, stabletable.Table], Estimate]
@@ -57,7 +57,7 @@ def pieces(
     """
     _check(y, spec)
     table = spec.law.table if isinstance(spec.law, StableLaw) else stabletable.load()
-    cycles = cycle(y.astype(float), spec.season) if spec.season else np.broadcast_to(0.0, len(y))
+    cycles = profiles(y.astype(float), spec.season) if spec.season else np.broadcast_to(0.0, len(y))
 
     def recover(span: tuple[slice, slice]) -> Piece:
         seen, kept = span

@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
-from .kernels.regressions import LEAST_SQUARES, TILE, solve, sum_around
+from tvar_filter._data.neighbours import around
+
+from .kernels.regressions import LEAST_SQUARES, TILE, solve
 from .laws import student
 
 Array = NDArray[np.float64]
@@ -22,14 +24,6 @@ VARIANCE_WINDOWS = (1000.0, 600.0, 150.0, 40.0, 12.0, 4.0)  # in samples
 _JUDGED_BLOCKS, _JUDGED_SAMPLES = 8.0, 200.0  # a window's score is gathered over so many
 _TEMPER = 0.3  # the share of a score that counts: neighbours' errors are not independent
 _LENT_SAMPLES = 0.1  # each variance borrows so much of the next longer window's
-
-
-def around(values: Array, length: float) -> Array:
-    """For each row, the sum of the others, weighted by exp(−distance / length)."""
-    rows = np.require(values, float, ["C", "W"]).reshape(len(values), -1)
-    out = np.empty_like(rows)
-    sum_around(rows, math.exp(-1 / length), np.zeros((2, rows.shape[1])), out)
-    return out.reshape(values.shape)
 
 
 def local_mean(values: Array, length: float) -> Array:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tvar_filter._changes.units import Standard, standard, without_seasons
+from tvar_filter._changes.units import Standard, standard
 from tvar_filter._running.passes import Run
+from tvar_filter._seasons.profile import profiles
 from tvar_filter._spec.model import Model
 
 
@@ -83,7 +84,8 @@ class Estimates:
 
     def _standard(self) -> Standard:
         """The series as change points are judged in it: less its seasons, in its own units."""
-        values = without_seasons(self._values, self._spec.season)
+        seasons = tuple(s for s in self._spec.season if 3 * s <= len(self._values))
+        values = self._values - profiles(self._values, seasons)
         return standard(values, self._run.exog, self._spec.lags)
 
     @functools.cached_property

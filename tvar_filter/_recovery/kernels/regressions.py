@@ -14,20 +14,6 @@ _RIDGE = 1e-12
 
 
 @jit
-def sum_around(values: np.ndarray, decay: float, running: np.ndarray, out: np.ndarray) -> None:
-    """out[t] = Σ decay^|t − s|·values[s] over s ≠ t. `running` is two rows of zeros."""
-    count, width = values.shape
-    for t in range(count):
-        for j in range(width):
-            out[t, j] = running[0, j]
-            running[0, j] = decay * (running[0, j] + values[t, j])
-    for t in range(count - 1, -1, -1):
-        for j in range(width):
-            out[t, j] += running[1, j]
-            running[1, j] = decay * (running[1, j] + values[t, j])
-
-
-@jit
 def solve(
     sums: np.ndarray, matrix: np.ndarray, w: np.ndarray, out: np.ndarray, errors: np.ndarray
 ) -> None:

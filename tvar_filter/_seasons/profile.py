@@ -1,11 +1,15 @@
-"""A series' cycles, from the periods on both sides of each row."""
+"""A series' cycles, from the periods on both sides of each row.
+
+This is for the methods that see the whole series: filling, cleaning and change points.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.ndimage import binary_opening, gaussian_filter1d, uniform_filter1d
 
-from .windows import Array, around
+from tvar_filter._data.neighbours import around
+from tvar_filter._data.robust import Array, robust_spread
 
 _WINDOWS = (0.7, 2.0, 6.0, 1e6)  # in periods
 _SHRINKINGS = (1e-9, 0.3, 1.0, 3.0)  # periods of no cycle at all, imagined beside those seen
@@ -13,19 +17,24 @@ _BLURS = (0.1, 0.7, 1.5, 3.0, 8.0)  # in rows
 _CLIP = 5.0  # in median distances: a value farther from the profile counts for less
 _LONG_GAP = 6  # rows
 _PASSES = 3
+_LARGEST = 1e12  # spreads
 
 
-def cycle(y: Array, seasons: tuple[int, ...]) -> Array:
+def profiles(y: Array, seasons: tuple[int, ...]) -> Array:
     """The sum of a profile for each season.
 
     No row's profile holds the row itself, so what is left at a present value is as uncertain as
     what is left at a missing one.
     """
     total = np.zeros(len(y))
+    if not seasons:
+        return total
     rows, present = np.arange(len(y)), np.flatnonzero(~np.isnan(y))
     # Short gaps are bridged, or each would leave a step in the other periods' profiles.
     weight = 1.0 - binary_opening(np.isnan(y), np.ones(_LONG_GAP))
-    y = y - np.nanmedian(y)
+    y = y / 2 - np.nanmedian(y / 2)
+    unit = robust_spread(y[present]) or 1.0
+    y = np.clip(y, -_LARGEST * unit, _LARGEST * unit) / unit
     for _ in range(_PASSES):
         y = total + np.interp(rows, present, (y - total)[present])
         left, total = y - _level(y - total, weight, seasons[-1]), np.zeros(len(y))
@@ -34,7 +43,7 @@ def cycle(y: Array, seasons: tuple[int, ...]) -> Array:
         distance = np.abs(left - total)
         limit = _CLIP * np.median(distance[weight > 0]) or np.inf
         weight = (weight > 0) / np.maximum(distance / limit, 1) ** 2
-    return total
+    return 2 * unit * total
 
 
 def _level(y: Array, weight: Array, period: int) -> Array:
