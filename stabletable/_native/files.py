@@ -24,13 +24,14 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     stem, suffix = f"{target.stem[:100]}.{secrets.token_hex(4)}", target.suffix[:20]
     temporary = target.with_name(f".{stem}.part{suffix}")
     try:
-        temporary.touch(exist_ok=False)
+        # The old file may be private, and a kill leaves this one behind.
+        temporary.touch(0o600 if target.exists() else 0o666, exist_ok=False)
         try:
             yield temporary
             with temporary.open("rb+") as file:
                 os.fsync(file.fileno())
             with contextlib.suppress(FileNotFoundError):
-                temporary.chmod(target.stat().st_mode)
+                _share_alike(temporary, target.stat())
             _replace(temporary, target, target.with_name(stem + suffix))
         finally:
             temporary.unlink(missing_ok=True)
@@ -38,6 +39,14 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         if error.filename == str(temporary) or (error.errno in _NO_ROOM and not error.filename):
             raise OSError(error.errno, error.strerror, os.fspath(path)) from None
         raise
+
+
+def _share_alike(path: Path, old: os.stat_result) -> None:
+    """Open the file to those who could open the old one, and to no other group."""
+    if path.stat().st_gid != old.st_gid:
+        with contextlib.suppress(OSError):
+            os.chown(path, -1, old.st_gid)
+    path.chmod(old.st_mode if path.stat().st_gid == old.st_gid else old.st_mode & ~0o070)
 
 
 def _replace(finished: Path, target: Path, refuge: Path) -> None:

@@ -1,6 +1,7 @@
 """The commands, called in this process."""
 
 import csv
+import hashlib
 import io
 import json
 import os
@@ -293,3 +294,40 @@ def test_northridge(run, shared):
     )
     assert after > before + 1.2
     assert late < after - 1
+
+
+def test_names_stay_text_on_the_screen_and_in_hdf5(run):
+    pd.DataFrame({"when": TIMES, "\x1b[2Jkm/h": Y}).to_csv("b.csv", index=False)
+    assert "\x1b" not in "".join(run("fill b.csv --out o.h5 --order 1"))
+    with h5py.File("o.h5") as file:
+        assert all(isinstance(item, h5py.Dataset) for item in file.values())
+    assert read_series("o.h5", "\\x1b[2Jkm/h").iloc[0] == Y[0]
+
+
+def test_a_stream_is_not_appended_to_its_input(folder, monkeypatch):
+    before = (folder / "a.csv").read_bytes()
+    with open("a.csv") as source, open("a.csv", "a") as sink:
+        monkeypatch.setattr(sys, "stdin", source)
+        monkeypatch.setattr(sys, "stdout", sink)
+        assert main(["stream"]) == 2
+    assert (folder / "a.csv").read_bytes() == before
+
+
+def test_a_deeply_nested_checkpoint_is_called_damaged(run, folder):
+    body = "[" * 100_000 + "\n"
+    checksum = hashlib.sha256(body.encode()).hexdigest()
+    (folder / "s").write_bytes(f"tvar-filter checkpoint 2\n{checksum}\n{body}".encode())
+    assert "damaged" in run("stream --state s", "1\n", status=1)[1]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such modes")
+def test_a_private_output_is_private_while_it_is_written(run, folder, monkeypatch):
+    def rows(*_):
+        modes.extend(path.stat().st_mode & 0o777 for path in folder.glob(".o.*"))
+        yield b""
+
+    modes = []
+    (folder / "o.csv").touch(0o600)
+    monkeypatch.setattr(tables, "text_rows", rows)
+    run("filter a.csv --out o.csv")
+    assert [*modes, (folder / "o.csv").stat().st_mode & 0o777] == [0o600, 0o600]

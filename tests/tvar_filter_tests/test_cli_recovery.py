@@ -10,7 +10,7 @@ import soundfile
 from scipy import signal
 from scipy.io import wavfile
 
-from tvar_filter import TVAR
+from tvar_filter import TVAR, read_series
 from tvar_filter._cli import main
 from tvar_filter._recovery import pieces
 
@@ -35,6 +35,7 @@ def run(line, status=0):
         ("a.wav", "PCM_24", {"format": "WAVEX"}),
         ("a.wav", "PCM_24", {"endian": "BIG"}),
         ("a.flac", "PCM_24", {}),
+        *((f"a.{suffix}", "PCM_16", {}) for suffix in ("aiff", "au", "caf", "w64")),
     ],
 )
 def test_sound_comes_back_in_its_own_coding(name, subtype, more):
@@ -59,6 +60,33 @@ def test_peaks_beyond_full_scale_clip_and_tags_stay(capsys):
     assert facts["clipped"] > facts["filled"] / 2 > 10
     np.testing.assert_allclose(soundfile.read("b.wav", dtype="int16")[0], loud * 1.0, atol=600)
     assert Path("b.wav").read_bytes().endswith(b"mine") and Path("b.png").stat().st_size
+
+
+@pytest.mark.parametrize(("subtype", "mark"), [("ULAW", 0), ("ALAW", 8)])
+def test_a_clipped_trough_keeps_its_sign(subtype, mark):
+    loud = 2.63 * 32767 * TONES[:, 0]
+    soundfile.write("a.wav", np.where(abs(loud) > 31000, 0, loud).astype("i2"), 8000, subtype)
+    run(f"fill a.wav --out b.wav --missing {mark} --order 4")
+    assert soundfile.read("b.wav")[0][loud < -31000].max() < -0.8
+
+
+@pytest.mark.parametrize("suffix", ["flac", "mp3", "ogg"])
+def test_packed_sound_keeps_its_tags_and_its_quality(suffix):
+    clicked = np.resize(TONES[:571, 0], 20_000) + 0.5 * (np.arange(20_000) == 9000)
+    best = {"compression_level": 0, "bitrate_mode": "CONSTANT"} if suffix == "mp3" else {}
+    with soundfile.SoundFile(given := f"a.{suffix}", "w", 44100, 1, **best) as file:
+        file.title = "Side A"
+        file.write(clicked)
+    run(f"fill {given} --out same.{suffix} --order 2")
+    assert Path(f"same.{suffix}").read_bytes() == Path(given).read_bytes()
+    lost = float(read_series(given).iloc[9000])
+    run(f"fill {given} --out b.{suffix} --order 2 --missing {lost!r}")
+    assert soundfile.SoundFile(f"b.{suffix}").title == "Side A"
+    assert Path(f"b.{suffix}").stat().st_size > 0.9 * Path(given).stat().st_size
+    before, after = soundfile.read(given)[0], soundfile.read(f"b.{suffix}")[0]
+    assert len(after) == len(before) and abs(after[9000] - before[9000]) > 0.3
+    # The second coding loses no more than the first did.
+    assert np.std((after - before)[:8000]) <= 1.1 * np.std((before - clicked)[:8000])
 
 
 def test_threads_do_not_change_the_answer(monkeypatch):
@@ -111,6 +139,7 @@ def test_each_series_of_a_long_table_is_cleaned_alone():
         ("clean a.wav --out a.wav", "will not be overwritten"),
         ("clean a.csv --out b.wav", "is no sound"),
         ("clean a.wav --out b.flac", "cannot hold"),
+        ("clean a.wav --out b.opus", "cannot hold"),
         ("clean a.wav --out b.wav --start 0", "comes back whole"),
         ("clean a.wav --out b.wav --channel 3", "no channel 3"),
         ("fill a.csv --out b.csv --transform diff", "can only be log"),

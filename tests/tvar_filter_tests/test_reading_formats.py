@@ -174,12 +174,24 @@ def test_wav_that_was_cut_short_says_so():
         ("RF64", "PCM_16", 2**15),
         ("FLAC", "PCM_24", 2**23),
         ("AIFF", "PCM_16", 2**15),
+        ("CAF", "PCM_16", 2**15),
     ],
 )
 def test_other_sound(tmp_path, kind, subtype, scale):
     samples = np.array([0.5, -0.25, 0.125, 0])
     soundfile.write(tmp_path / "a", samples, 4000, subtype, format=kind)
     np.testing.assert_array_equal(read_series(tmp_path / "a"), samples * scale)
+
+
+def test_sound_with_no_tag_or_no_stated_length_is_read_whole(tmp_path):
+    tone = 0.5 * np.sin(np.arange(8000) / 5)
+    for name in ("a.mp3", "a.flac", "a.wav"):
+        soundfile.write(tmp_path / name, tone, 8000)
+    np.testing.assert_allclose(read_series(tmp_path / "a.mp3")[0.1:0.9], tone[800:7201], atol=0.02)
+    for name, length in (("a.flac", slice(22, 42)), ("a.wav", slice(40, 44))):
+        data = bytearray((tmp_path / name).read_bytes())
+        data[length] = bytes(len(data[length]))
+        np.testing.assert_allclose(read_series(io.BytesIO(data)), tone * 2**15, atol=1)
 
 
 def test_a_missing_extra_gives_a_command_for_this_interpreter(tmp_path, monkeypatch):

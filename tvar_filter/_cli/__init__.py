@@ -1,17 +1,17 @@
 """The `tvar-filter` command. Nothing heavy is imported until a command runs."""
 
-import contextlib
 import errno
 import importlib
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout, suppress
 
 from stabletable._native.process import start_quickly
 from tvar_filter._base.extras import MissingExtra
 
 from .arguments import UsageError, parse
-from .console import explain, say
+from .console import Screen, explain, say
 from .interrupts import prompt_interrupts
 
 _MODULES = {"demo": "demo", "simulate": "simulate", "stream": "stream"}
@@ -25,6 +25,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a name may not fit the locale
+    with redirect_stdout(Screen(sys.stdout)), redirect_stderr(Screen(sys.stderr)):
+        return _run(arguments)
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     try:
         options = parse(arguments)
         with prompt_interrupts():
@@ -37,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return getattr(interrupt, "status", 130)
     except (ValueError, OSError, MissingExtra, MemoryError) as error:
         if _is_closed_pipe(error):  # as after `| head`
-            with contextlib.suppress(OSError, AttributeError):
+            with suppress(OSError, AttributeError):
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 141
         say(f"tvar-filter: error: {explain(error)}")

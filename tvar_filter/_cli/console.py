@@ -2,12 +2,14 @@
 
 import json
 import math
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any
+from typing import Any, TextIO
 
 JSON_VERSION = 1
+_CONTROLS = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
 
 Bars = Callable[[int | None, str, str], AbstractContextManager[Any]]  # as `progress` is
 
@@ -22,6 +24,27 @@ _TERMS = {
     "model.stream()": "tvar-filter stream",
     "value of y ": "value ",
 }
+
+
+def printable(text: str) -> str:
+    """The text with its control characters spelled out, so that no terminal obeys them."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+class Screen:
+    """Standard output or error, with all that is printed made `printable`."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self.stream = stream
+
+    def write(self, text: str) -> int:
+        return self.stream.write(printable(text))
+
+    def flush(self) -> None:
+        self.stream.flush()
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self.stream, name)
 
 
 def say(message: str) -> None:
@@ -66,7 +89,6 @@ def progress(total: int | None, what: str, unit: str) -> Iterator[Callable[[int]
         return
     from tqdm import tqdm
 
-    with tqdm(
-        total=total, desc=what, unit=f" {unit}", unit_scale=unit == "values", leave=False
-    ) as bar:
+    long = unit == "values"
+    with tqdm(desc=what, total=total, leave=False, unit=f" {unit}", unit_scale=long) as bar:
         yield bar.update

@@ -3,6 +3,7 @@
 import os
 import stat
 import sys
+import tempfile
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -36,13 +37,8 @@ def format_of(path: str, formats: dict[str, str]) -> str:
 
 def is_pipe(path: str) -> bool:
     """Standard output, a device or a named pipe: to be written into, never replaced."""
-    if path in ("-", "/dev/stdout"):
-        return True
-    try:
-        mode = os.stat(path).st_mode
-    except OSError:
-        return False
-    return not stat.S_ISREG(mode) and not stat.S_ISDIR(mode)
+    special = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+    return special or path in ("-", "/dev/stdout")
 
 
 class Destinations:
@@ -51,16 +47,14 @@ class Destinations:
     def __init__(self, inputs: Iterable[str | None] = ()) -> None:
         self._inputs = {_identity(sys.stdin if p == "-" else p) for p in inputs if p} - {None}
         self._claimed: set[str] = set()
+        if _identity(sys.stdout) in self._inputs:
+            raise UsageError("standard output goes into an input file; send it elsewhere")
 
     def claim(self, path: str) -> None:
-        if path == "-" and _identity(sys.stdout) in self._inputs:
-            raise UsageError("standard output goes into an input file; send it elsewhere")
         if is_pipe(path):
             return
         if _identity(path) in self._inputs:
-            raise UsageError(
-                f"{path} is an input, and will not be overwritten; choose another name"
-            )
+            raise UsageError(f"{path} is an input, and will not be overwritten; give another name")
         target = Path(os.path.realpath(path))
         if os.path.normcase(target) in self._claimed:
             raise UsageError(f"{path} is given for two outputs")
@@ -76,10 +70,8 @@ def check_writable(path: str) -> None:
         raise UsageError(f"cannot write {path}: there is no folder {Path(path).parent}")
     if target.exists() and not os.access(target, os.W_OK):
         raise UsageError(f"cannot write {path}: it is read-only")
-    probe = target.with_name(f".tvar-filter.{os.getpid()}.probe")
     try:
-        probe.touch()
-        probe.unlink()
+        tempfile.TemporaryFile(dir=target.parent).close()
     except OSError as error:
         raise UsageError(f"cannot write {path}: {error.strerror}") from None
 
@@ -97,21 +89,10 @@ def open_output(stack: ExitStack, path: str) -> Any:
     """A binary file that becomes `path` if the stack closes without an error."""
     if path in ("-", "/dev/stdout"):
         sys.stdout.flush()
-        return _StandardOutput()
+        return sys.stdout.buffer
     if is_pipe(path):
         return stack.enter_context(open(path, "wb"))
     temporary = stack.enter_context(replacing(path))
     interrupts.unfinished.add(temporary)
     stack.callback(interrupts.unfinished.discard, temporary)
     return stack.enter_context(temporary.open("w+b"))
-
-
-class _StandardOutput:
-    def write(self, data: bytes) -> None:
-        if hasattr(sys.stdout, "buffer"):
-            sys.stdout.buffer.write(data)
-        else:
-            sys.stdout.write(data.decode())
-
-    def flush(self) -> None:
-        sys.stdout.flush()

@@ -9,7 +9,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_SIGNALS = [signal.SIGINT, signal.SIGTERM]
+if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as by nohup
+    _SIGNALS.append(signal.SIGHUP)
 _GRACE = 0.7  # seconds in which the main thread may end the command by itself
 
 unfinished: set[Path] = set()  # temporary files, to remove if it does not

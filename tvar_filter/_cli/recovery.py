@@ -132,7 +132,7 @@ def _sound(job: _Job, how: Options) -> None:
     head = f"{counted(count, 'channel')}, {counted(frames, 'sample')}, {sound.rate:g} a second"
     job.say("\n  ".join([f"{options.file}: {head}, {sound.subtype}", *sound.notes]))
 
-    samples = sound.samples.astype(sound.samples.dtype.newbyteorder("="))
+    samples = sound.samples.copy()
     for channel in channels:
         y = _with_gaps(sound, channel, marks)
         for piece in job.recover(f"channel {channel + 1}", y, least_order=_SOUND_ORDER):
@@ -162,7 +162,6 @@ def _mark(text: str) -> float:
 def _with_gaps(sound: Sound, channel: int, marks: list[float]) -> np.ndarray:
     """The channel in a type as small as it can be, with NaN where a sample is no number."""
     y = sound.samples[:, channel]
-    y = y.astype(y.dtype.newbyteorder("="), copy=False)
     gaps = np.isinf(y)
     for mark in marks:
         gaps |= y == mark

@@ -24,13 +24,14 @@ from .tables import number_cells, text_cell
 
 
 def run(options: Namespace) -> int:
+    destinations = Destinations(["-", options.table])
     if not options.state:
         if options.replay:
             raise UsageError("--replay needs --state")
         return _filter(options, _new_stream(options), Seen(None, 0))
     if is_pipe(options.state):
         raise UsageError(f"--state must be a file, not {options.state}")
-    Destinations(["-", options.table]).claim(options.state)
+    destinations.claim(options.state)
     with exclusive(options.state):
         resumes = os.path.exists(options.state)
         stream = _resumed_stream(options) if resumes else _new_stream(options)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from stabletable._native.files import writing_hdf5
 
+from .console import printable
 from .destinations import open_output
 
 FORMAT_VERSION = 1
@@ -19,6 +20,7 @@ _CELLS_AT_ONCE = 100_000  # short enough for Ctrl-C
 
 def text_cell(text: str) -> str:
     """A user's text, kept as text: a spreadsheet would run one that begins like a formula."""
+    text = printable(text)
     if text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r"):
         text = "'" + text
     if any(mark in text for mark in ',;\t"\r\n'):
@@ -47,9 +49,7 @@ def with_times(table: pd.DataFrame) -> pd.DataFrame:
 def as_plain(frame: pd.DataFrame) -> pd.DataFrame:
     """The table with its times as ISO text."""
     dated = [name for name, dtype in frame.dtypes.items() if dtype.kind == "M"]
-    return frame.assign(
-        **{name: frame[name].astype(str).where(frame[name].notna(), "") for name in dated}
-    )
+    return frame.assign(**{k: frame[k].astype(str).where(frame[k].notna(), "") for k in dated})
 
 
 def text_rows(frame: pd.DataFrame, separator: str) -> Iterator[bytes]:
@@ -92,7 +92,7 @@ class TableWriter:
             self.store.write_table(pyarrow.Table.from_pandas(frame, self.store.schema, False))
         elif self.kind == "hdf5":
             for name, column in as_plain(frame).items():
-                dataset, start = self.store[name], len(self.store[name])
+                start = len(dataset := self.store[_dataset_name(name)])
                 dataset.resize((start + len(column),))
                 dataset[start:] = column.to_numpy(dtype=dataset.dtype)
         else:
@@ -117,7 +117,8 @@ class TableWriter:
             rows = int(np.clip(len(frame), 1024, 65_536))
             for name, dtype in frame.dtypes.items():
                 stored = {"M": "S40", "O": h5py.string_dtype()}.get(dtype.kind, dtype)
-                self.store.create_dataset(name, (0,), stored, maxshape=(None,), chunks=(rows,))
+                growing = {"maxshape": (None,), "chunks": (rows,)}
+                self.store.create_dataset(_dataset_name(name), (0,), stored, **growing)
         else:
             if self.kind == "csv.gz":
                 self.file = self.stack.enter_context(gzip.GzipFile("", "wb", 4, self.file, 0))
@@ -125,8 +126,10 @@ class TableWriter:
             self.file.write(names.encode() + b"\n")
 
 
+def _dataset_name(name: str) -> str:
+    """To HDF5 a slash and a lone point are paths, so their wide forms stand in for them."""
+    return "．" if name == "." else printable(name).replace("/", "／")
+
+
 def _layout(frame: pd.DataFrame) -> dict[str, str]:
-    return {
-        name: dtype.kind + "z" * (getattr(dtype, "tz", None) is not None)
-        for name, dtype in frame.dtypes.items()
-    }
+    return {name: dtype.kind + "z" * hasattr(dtype, "tz") for name, dtype in frame.dtypes.items()}

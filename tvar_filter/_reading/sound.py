@@ -1,28 +1,20 @@
-"""Sound, with a column for each channel. Integer samples stay the file's own counts."""
+"""Sound, through libsndfile. Integer samples stay the file's own counts."""
 
 import io
 import re
-import struct
 from typing import NamedTuple
 
 import numpy as np
 
-from tvar_filter._base.extras import require
-
 from .options import ReadError
+from .table import check_memory
 
-_SIGNS = re.compile(rb"(?s)(RIF[FX]|RF64|riff\.|fLaC|OggS|ID3[\3\4]|\.snd).{0,60}\0|.{8}AIF[FC]")
-_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
-_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32, "ULAW": 16, "ALAW": 16}
-
-
-class Stored(NamedTuple):
-    """Where a plain WAV file keeps its samples."""
-
-    data: memoryview  # the whole file
-    start: int
-    width: int  # a sample's bytes
-    order: str  # and theirs: < or >
+# Asked about any bytes, libsndfile would take some text for MP3.
+_SIGNS = re.compile(
+    rb"(?s)(RIF[FX]|RF64|riff\.|fLaC|OggS|ID3[\2-\4]|\.snd|dns\.|caff).{0,60}\0|.{8}AIF[FC]|NIST_1A"
+    rb"|\xff[\xe2-\xe5\xf2-\xf5\xfa-\xfd]"
+)
+_FRAMES_AT_ONCE = 2**20
 
 
 class Sound(NamedTuple):
@@ -32,62 +24,42 @@ class Sound(NamedTuple):
     subtype: str
     bits: int | None  # counts lie within ±2 ** (bits - 1); None for floats
     notes: list[str]
-    stored: Stored | None = None
+    data: bytes  # the whole file
 
 
 def read_sound(data: bytes) -> Sound | None:
     if not _SIGNS.match(data):
         return None
-    try:
-        sound = (data[8:12] == b"WAVE" and _plain_wav(data)) or _through_soundfile(data)
-    except (ValueError, TypeError, struct.error, ZeroDivisionError, RuntimeError) as error:
-        cause = getattr(error, "error_string", error)
-        raise ReadError(f"the sound file is damaged, cut short or unusual ({cause})") from None
-    if not len(sound.samples) or sound.rate <= 0:
-        raise ReadError("the sound file holds no samples")
-    return sound
+    import soundfile
+
+    class Onward(soundfile.SoundFile):
+        def seekable(self) -> bool:
+            return False  # or each read ends in a seek, which fails where the length is unknown
+
+    with Onward(io.BytesIO(_without_false_length(data))) as file:
+        coded = re.search(r"(?:PCM|ALAC)_\D?(\d+)|[UA]LAW", file.subtype)
+        valid = re.search(r"Valid Bits *: ([1-9]\d*)", file.extra_info)
+        bits = coded and min(int(coded[1] or 16), int(valid[1]) if valid and coded[1] else 32)
+        kind = "float64" if file.subtype == "DOUBLE" else "float32"
+        kind = kind if not bits else "int16" if bits <= 16 else "int32"
+        blocks: list[np.ndarray] = []
+        while len(block := file.read(_FRAMES_AT_ONCE // file.channels, kind, always_2d=True)):
+            blocks.append(block >> 8 * block.itemsize - bits if bits else block)
+            check_memory(len(blocks) * _FRAMES_AT_ONCE, 2 * block.itemsize, noun="samples")
+        if not blocks:
+            raise ReadError("the sound file holds no samples")
+        cut = bool(re.search(r"data : \d+ \(should be", file.extra_info))
+        notes = ["the header gives a wrong length, so the recording may be cut short"] * cut
+        coding = file.samplerate, file.format, file.subtype, bits
+        return Sound(np.concatenate(blocks), *coding, notes, data)
 
 
-def _plain_wav(data: bytes) -> Sound | None:
-    """Uncompressed WAV needs no extra, and its samples are a view of the file's bytes."""
-    order = ">" if data.startswith(b"RIFX") else "<"
-
-    def chunk(name: bytes) -> tuple[int, int]:
-        at = 12
-        while (head := struct.unpack_from(order + "4sI", data, at))[0] != name:
-            at += 8 + head[1] + head[1] % 2
-        return at + 8, head[1]
-
-    (at, _), (start, size) = chunk(b"fmt "), chunk(b"data")
-    coding, channels, rate, speed, frame = struct.unpack_from(order + "HHIIH", data, at)
-    width, bits, format, notes = frame // channels, 0, "WAV", []
-    if coding == _EXTENSIBLE:
-        format, (bits, _, coding) = "WAVEX", struct.unpack_from(order + "HII", data, at + 18)
-    if coding not in (_PCM, _FLOAT) or (coding == _PCM and speed != rate * frame):
-        return None
-    if data.startswith(b"RF64"):
-        format, (size,) = "RF64", struct.unpack_from("<Q", data, chunk(b"ds64")[0] + 8)
-    if not 0 < size <= len(data) - start:  # the recorder lost power, or wrote to a pipe
-        size = len(data) - start
-        notes.append("the header gives a wrong length, so the recording may be cut short")
-    stored = Stored(memoryview(data), start, width, order)
-    # Three bytes are read as the top of four. Unused bits are the lowest, and are shifted out.
-    word, bits = 1 << (width - 1).bit_length(), min(bits or 8 * width, 8 * width)
-    data, start = (data, start + width - word) if order == "<" else (data + bytes(word), start)
-    kind = f"{order}{'f' if coding == _FLOAT else 'u' if width == 1 else 'i'}{word}"
-    samples = np.ndarray((size // frame, channels), kind, data, start, (frame, width))
-    if coding == _FLOAT:
-        return Sound(samples, rate, format, "FLOAT" if width < 8 else "DOUBLE", None, notes, stored)
-    if width == 1:
-        return Sound(samples.astype(np.int16) - 128, rate, format, "PCM_U8", 8, notes, stored)
-    samples = samples >> 8 * word - bits if bits < 8 * word else samples
-    return Sound(samples, rate, format, f"PCM_{8 * width}", bits, notes, stored)
-
-
-def _through_soundfile(data: bytes) -> Sound:
-    soundfile = require("soundfile", "Reading sound other than plain WAV")
-    with soundfile.SoundFile(io.BytesIO(data)) as file:
-        bits = _BITS.get(file.subtype)
-        samples = file.read(file.frames, "int32" if bits else "float64", always_2d=True)
-        samples = np.right_shift(samples, 32 - bits, out=samples) if bits else samples
-        return Sound(samples, file.samplerate, file.format, file.subtype, bits, [])
+def _without_false_length(data: bytes) -> bytes:
+    """libsndfile stops at the length that it expects, so make that too long where it is unsure."""
+    if empty := re.match(rb"(?s)RIF[FX].{32,4096}?data(?=\0{4})", data):  # the recorder lost power
+        return empty[0] + b"\xff" * 4 + data[empty.end() + 4 :]
+    if re.match(rb"ID3|\xff", data) and not re.search(rb"(Xing|Info)\0\0\0", data):
+        # An MP3's length is then guessed from its size, which an empty tag inflates.
+        size = min(20 * len(data), 2**28 - 1)
+        return b"ID3\3\0\0" + bytes(size >> k & 127 for k in (21, 14, 7, 0)) + bytes(size) + data
+    return data

@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO
 
+from tvar_filter._base.errors import TVARError
+
 from . import seismic, sound, workbook
 from .bulk import read_bulk
 from .options import Options, ReadError, Wanted, listing
@@ -46,7 +48,9 @@ def open_table(source: Source, options: Options, columns: Wanted) -> Table:
     kind = _format(data := _read(source))
     if options.sheet is not None and kind in ("text", "Parquet"):
         raise ReadError("--sheet is for workbooks and files of arrays, and this is neither")
-    if found := sound.read_sound(data):
+    with _damage_reported("sound"):
+        found = sound.read_sound(data)
+    if found:
         table = table_of_arrays([""] * found.samples.shape[1], list(found.samples.T), "sample")
         table.column_noun, table.rate, table.notes = "channel", float(found.rate), found.notes
         return table
@@ -72,17 +76,20 @@ def open_table(source: Source, options: Options, columns: Wanted) -> Table:
 
 def open_sound(source: Source) -> sound.Sound | None:
     """All of a sound's channels in its own coding, or None if the source is no sound."""
-    return sound.read_sound(_read(source))
+    data = _read(source)
+    with _damage_reported("sound"):
+        return sound.read_sound(data)
 
 
 @contextmanager
 def _damage_reported(kind: str) -> Iterator[None]:
     try:
         yield
-    except (ReadError, ImportError, MemoryError):
+    except (TVARError, ImportError, MemoryError):
         raise
     except Exception as error:  # each library has its own errors for a damaged file
-        raise ReadError(f"the {kind} file is damaged, cut short or unusual ({error})") from None
+        cause = getattr(error, "error_string", error)
+        raise ReadError(f"the {kind} file is damaged, cut short or unusual ({cause})") from None
 
 
 def _format(data: bytes) -> str:

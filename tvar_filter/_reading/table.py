@@ -98,8 +98,8 @@ def check_size(size: float) -> None:
         raise ReadError(f"the file holds over {MAX_BYTES / 2**30:g} GiB, the limit; {_SMALLER}")
 
 
-def check_memory(lines: int, bytes_each: int, more: int = 0) -> None:
-    refuse_if_too_large(lines * bytes_each + more, f"reading {lines:,} lines", _SMALLER)
+def check_memory(lines: int, bytes_each: int, more: int = 0, noun: str = "lines") -> None:
+    refuse_if_too_large(lines * bytes_each + more, f"reading {lines:,} {noun}", _SMALLER)
 
 
 def spread(length: int, count: int) -> list[int]:

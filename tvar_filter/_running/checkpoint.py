@@ -60,5 +60,5 @@ def read(path: str | os.PathLike[str]) -> tuple[int, dict[str, Any]]:
         raise damaged
     try:
         return int(version), json.loads(body, object_hook=_decode)
-    except (ValueError, TypeError):
+    except (ValueError, TypeError, RecursionError):
         raise damaged from None
