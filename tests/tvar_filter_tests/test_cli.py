@@ -331,3 +331,20 @@ def test_a_private_output_is_private_while_it_is_written(run, folder, monkeypatc
     monkeypatch.setattr(tables, "text_rows", rows)
     run("filter a.csv --out o.csv")
     assert [*modes, (folder / "o.csv").stat().st_mode & 0o777] == [0o600, 0o600]
+
+
+def test_every_series_note_is_shown(run):
+    frame = pd.DataFrame(dict.fromkeys("abcde", Y.clip(-9, 9)), TIMES)
+    frame.loc[TIMES[-3:], "e"] = -999
+    frame.to_csv("b.csv")
+    out, err = run("forecast b.csv --all-columns --steps 1")
+    assert "-999 is taken as missing, in 3 rows" in err.partition("('e')")[2]
+    assert abs(table(out)["q0.5"]).max() < 9
+
+
+@pytest.mark.parametrize("line", ["fill b.csv --out - --order 1", "filter b.csv --lags 1,24"])
+def test_empty_lines_are_asked_about_where_they_matter(run, folder, line):
+    (folder / "b.csv").write_text("v\n" + "".join(f"{v}\n" for v in Y).replace("nan", ""))
+    assert "line 122 on; give --empty-lines" in run(line, status=1)[1]
+    assert len(table(run(f"{line} --empty-lines gap")[0])) == 300
+    assert len(table(run(f"{line} --empty-lines skip")[0])) == 299

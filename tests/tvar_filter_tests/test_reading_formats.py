@@ -1,7 +1,9 @@
 import bz2
+import decimal
 import gzip
 import io
 import lzma
+import re
 import struct
 import sys
 import tracemalloc
@@ -17,6 +19,7 @@ import scipy.io
 import soundfile
 
 from tvar_filter import read_series
+from tvar_filter._base import checks
 from tvar_filter._reading import table
 
 VALUES = np.round(np.random.default_rng(1).normal(0, 50, 60), 3)
@@ -369,3 +372,133 @@ def test_without_obspy_the_message_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "obspy", None)
     with pytest.raises(ValueError, match=r"pip install .*obspy"):
         read_series(io.BytesIO(b"000001D " + b"\0\1" * 252))
+
+
+HOURS = pd.date_range("2023-01-05", periods=len(VALUES), freq="h")
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "parquet"])
+@pytest.mark.parametrize("clock", [HOURS.time, HOURS - HOURS.normalize(), HOURS.strftime("%H:%M")])
+@pytest.mark.parametrize("date", [HOURS.date, HOURS.normalize()])
+def test_a_typed_date_beside_a_time_of_day(tmp_path, suffix, date, clock):
+    frame, path = pd.DataFrame({"Date": date, "Time": clock, "y": VALUES}), tmp_path / suffix
+    if suffix == "xlsx":
+        workbook(path, S=[list(frame), *frame.itertuples(index=False)])
+    else:
+        frame.to_parquet(path)
+    assert list(assert_read(path, dated=False).index) == list(HOURS)
+
+
+def test_parquet_keeps_periods_zones_decimals_and_durations(tmp_path):
+    path, exact = tmp_path / "a", [decimal.Decimal(f"{v:.3f}") for v in VALUES]
+    for unit in "DMQ":
+        periods = pd.period_range("2000", periods=len(VALUES), freq=unit)
+        pd.DataFrame({"y": exact}, periods).to_parquet(path)
+        assert list(assert_read(path, dated=False).index) == list(periods.start_time)
+    pd.DataFrame({"y": VALUES}, DAYS.tz_localize("Asia/Tokyo")).to_parquet(path)
+    assert str(read_series(path).index[0]) == "2023-01-05 00:00:00+09:00"
+    pd.DataFrame({"y": VALUES}, (HOURS - HOURS[0]) / 7200).to_parquet(path)
+    assert assert_read(path, dated=False).attrs["rate"] == 2
+
+
+def test_json_leaves_dates_to_the_reader():
+    months = pd.date_range("2015", periods=len(VALUES), freq="MS")
+    frame = pd.DataFrame({"date": months.strftime("%d/%m/%Y"), "wait_time": 10**8 + months.day})
+    series = read_series(io.StringIO(frame.to_json(orient="records")), "wait_time")
+    assert (list(series.index), series.iloc[0]) == (list(months), 10**8 + 1)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("layout", ["fixed", "table"])
+@pytest.mark.parametrize("zone", [None, "UTC", "-03:30", "Asia/Tokyo"])
+def test_frames_that_pandas_stored_in_hdf5(tmp_path, layout, zone):
+    pytest.importorskip("tables", reason="PyTables writes these files")
+    frame = pd.DataFrame({"n": 7, "été": VALUES, "k": "x"}, DAYS.tz_localize(zone).rename("Day"))
+    for stored in (frame, frame["été"], frame.reset_index()):
+        stored.to_hdf(tmp_path / "a", key="df", mode="w", format=layout)
+        series = assert_read(tmp_path / "a", dated=False)
+        assert list(map(str, series.index)) == list(map(str, frame.index))
+    frame.set_axis(DAYS.to_period()).to_hdf(tmp_path / "a", key="df", mode="w", format=layout)
+    with pytest.raises(ValueError, match="periods"):
+        read_series(tmp_path / "a")
+
+
+@pytest.mark.parametrize("engine", ["scipy", "netcdf4"])
+def test_netcdf_variables_go_by_their_dimensions(tmp_path, engine):
+    pytest.importorskip("netCDF4" if engine == "netcdf4" else engine)
+    xarray, later = pytest.importorskip("xarray"), DAYS + pd.Timedelta(days=9999)
+    variables = {"old": ("a", -VALUES), "new": ("b", VALUES), "depth": ("site", VALUES)}
+    variables["y"] = (("site", "a"), np.outer(np.arange(len(VALUES)), VALUES))
+    about = {"sampling_rate": 20.0}  # the instrument's, before the means were taken
+    xarray.Dataset(variables, {"a": DAYS, "b": later}, about).to_netcdf(
+        tmp_path / "a", engine=engine
+    )
+    assert list(assert_read(tmp_path / "a", "new", dated=False).index) == list(later)
+    assert assert_read(tmp_path / "a", "y[2]").attrs["rate"] == pytest.approx(1 / 86_400)
+    assert read_series(tmp_path / "a", "depth").index.dtype.kind != "M"
+
+
+def test_cf_limits_and_zones_as_they_are_really_written(tmp_path):
+    with h5py.File(tmp_path / "a", "w") as file:
+        file["time"], file["y"] = np.arange(60.0), VALUES.clip(0, 0.1).astype("f4")
+        file["time"].attrs["units"] = "seconds since 1992-10-8 15:15:42.5 -6:00"
+        file["y"].attrs["valid_max"] = 0.1
+    series = read_series(tmp_path / "a")
+    assert (series.count(), series.index[0]) == (60, pd.Timestamp("1992-10-08 21:15:42.5"))
+
+
+def test_matlab_text_is_no_series_and_cells_are(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"trials": np.array([VALUES[:40], VALUES], object)})
+    assert_read(tmp_path / "a.mat", "trials/2", dated=False)
+    with h5py.File(tmp_path / "b.mat", "w", userblock_size=512) as file:
+        file["#refs#/a"], file["note"] = VALUES[None], np.full((99, 1), ord("x"), "u2")
+        file["trials"] = np.array([[file["#refs#/a"].ref]], h5py.ref_dtype)
+        for path, kind in {"#refs#/a": b"double", "note": b"char", "trials": b"cell"}.items():
+            file[path].attrs["MATLAB_class"] = np.bytes_(kind)
+    for column in (None, "trials/1"):
+        assert_read(tmp_path / "b.mat", column, dated=False)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_other_channels_of_a_miniseed_do_no_harm(tmp_path):
+    obspy = pytest.importorskip("obspy", reason="the seismic extra is not installed")
+    counts, log = np.arange(99, dtype="i4"), np.frombuffer(b"GPS lock " * 9, "S1").copy()
+    pieces = [(counts, "BHZ", 9, 0), (log, "LOG", 0, 0), (log, "LOG", 0, 99)]
+    pieces += [(counts, "BHN", 9, 0), (counts, "BHN", 5, 1e9)]
+    names = ("channel", "sampling_rate", "starttime")
+    traces = [obspy.Trace(x, dict(zip(names, about, strict=True))) for x, *about in pieces]
+    for count, channel in ((3, None), (5, "BHZ")):
+        obspy.Stream(traces[:count]).write(tmp_path / "a", "MSEED")
+        np.testing.assert_array_equal(read_series(tmp_path / "a", channel), counts)
+
+
+def test_a_formula_that_was_never_computed_is_named_where_it_matters(tmp_path):
+    rows = [[day, value, f"=B{k}*2"] for k, (day, value) in enumerate(FRAME.to_numpy(), 2)]
+    assert_read(path := workbook(tmp_path / "a.xlsx", S=[["date", "y", "z"], *rows]), "y")
+    with pytest.raises(ValueError, match=r"row 2.*no stored value"):
+        read_series(path, "z")
+    saved = io.BytesIO()  # as a spreadsheet would, where the first formula gives ""
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(saved, "w") as new:
+        for name in old.namelist():
+            text = re.sub(rb"</f><v ?(/>|></v>)", b"</f><v>4</v>", old.read(name))
+            new.writestr(name, text.replace(b"><f>B2*2</f><v>4", b' t="str"><f>B2*2</f><v>'))
+    np.testing.assert_array_equal(read_series(io.BytesIO(saved.getvalue()), "z")[:2], [np.nan, 4])
+
+
+def test_a_stray_cell_far_away_costs_no_memory(tmp_path):
+    book = openpyxl.load_workbook(workbook(tmp_path / "a.xlsx", S=[["v"], *zip(VALUES.tolist())]))
+    book.active["XFD5000"] = "x"
+    book.save(tmp_path / "a.xlsx")
+    tracemalloc.start()
+    try:
+        assert_read(tmp_path / "a.xlsx", dated=False)
+        assert tracemalloc.get_traced_memory()[1] < 2**25
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize(("unit", "cause"), [(b"1\n", "memory"), (b"\0\0", "without a line end")])
+def test_a_packed_file_that_swells_is_refused_early(monkeypatch, unit, cause):
+    monkeypatch.setattr(checks, "usable_memory", lambda: 2**29)
+    with pytest.raises(ValueError, match=cause):
+        read_series(io.BytesIO(gzip.compress(unit * 2**19, 1) * 1500))

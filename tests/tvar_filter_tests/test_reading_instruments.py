@@ -50,8 +50,6 @@ def test_files(case):
         return
     series = read_series(path, column)
     assert case["says"] in series.attrs["description"]
-    if "missing=" in case["says"]:
-        series = read_series(path, column, missing=99)
     assert series.count() == int(case["values"])
     assert series.sum() == pytest.approx(float(case["sum"]), rel=1e-6)
     for time, text in ((series.index[0], case["first"]), (series.index[-1], case["last"])):
@@ -74,6 +72,11 @@ def test_files(case):
         ("Day,Month,Year,v", "{t:%d,%m,%Y},{v}", DAYS),
         ("Año;Mes;Día;v", "{t:%Y;%m;%d};{v}", DAYS),
         ("year,quarter,v", "{t:%Y},Q{t.quarter},{v}", QUARTERS),
+        ("Year,Period,v", "{t:%Y},M{t:%m},{v}", MONTHS),
+        ("Year,Period,v", "{t:%Y},Q0{t.quarter},{v}", QUARTERS),
+        ("Year,Period,v", "{t:%Y,%b},{v}", MONTHS),
+        ("Date,Time,v", "{t:%m/%d/%Y} 12:00:00 AM,{t:%I:%M %p},{v}", HOURS),
+        ("Date,Stamp,v", "{t:%F},{t},{v}", HOURS),
         ("Year,Month,Day,Time,v", "{t:%Y,%m,%d,%H:%M},{v}", HOURS),
         ("Date,Hour,v", "{t:%F},{t.hour},{v}", HOURS),
         ("date,time,v", "{t:%Y%m%d},{t.hour}00,{v}", HOURS),
@@ -172,10 +175,104 @@ def test_one_table_is_not_cut_in_two(text, options):
     assert len(read(text, **options)) == len(NOISE)
 
 
-def test_months_directly_below_quarters_are_another_table():
-    text = rows("{t:%Y} Q{t.quarter},{v}", QUARTERS) + rows("{t:%Y %b},{v}", MONTHS)
-    assert list(read(text).index) == list(QUARTERS)
-    assert list(read(text, header=len(NOISE)).index) == list(MONTHS)
+def test_periods_of_several_lengths_are_asked_about():
+    years = pd.date_range("1990", periods=9, freq="YS")
+    kinds = [("{t:%Y}", years), ("{t:%Y} Q{t.quarter}", QUARTERS), ("{t:%Y %b}", MONTHS)]
+    text = "Title,sun\n" + "".join(rows(f'"{form}",{{v}}', times) for form, times in kinds)
+    with pytest.raises(ValueError, match=r"header=1 for the years, or header=10 .* header=250"):
+        read(text)
+    for line, (_, times) in zip((1, 10, 250), kinds, strict=True):
+        series = read(text, "sun", header=line)
+        assert series.tolist() == NOISE[: len(times)].tolist()
+        assert [str(time)[:4] for time in series.index] == list(times.strftime("%Y"))
+
+
+def test_a_start_and_a_rate_above_the_values_are_asked_about():
+    text = "1577836800.000000\n4.000000\n" + rows("{v}")
+    with pytest.raises(ValueError, match="header=2 rate=4"):
+        read(text)
+    np.testing.assert_array_equal(read(text, header=2, rate=4), NOISE)
+
+
+def test_yearly_means_among_the_months_are_left_out():
+    text = "Year,Period,v\n" + rows("{t:%Y},M{t:%m},{v}", MONTHS)
+    series = read(text.replace("\n2002,M01", "\n2001,M13,7.5\n2002,M01"))
+    assert (series.tolist(), list(series.index)) == (NOISE.tolist(), list(MONTHS))
+
+
+@pytest.mark.parametrize("flag", ["*", "#", " p", " e", "E", " (r)", " [p]", "†"])
+@pytest.mark.parametrize("row", ["{t:%F},{v}", "{v}"])
+def test_a_flag_is_no_part_of_its_number(flag, row):
+    values = [f"{v}{flag * (i % 7 == 0 or i > 236)}" for i, v in enumerate(NOISE)]
+    series = read(("t,v\n" if "," in row else "v\n") + rows(row, values=values))
+    np.testing.assert_array_equal(series, NOISE)
+    assert "flags" in series.attrs["description"]
+
+
+@pytest.mark.parametrize(
+    ("row", "zone", "start"),
+    [
+        ("{t:%F %H:%M %Z},{v}", "America/New_York", "2023-11-01"),
+        ("{t:%a %b %d %T %Z %Y},{v}", "America/Chicago", "2023-11-01"),
+        ("{t:%d/%m/%Y %H:%M %Z},{v}", "Europe/London", "2023-10-25"),
+        ("{t:%F},{t:%H:%M %Z},{v}", "Australia/Adelaide", "2023-03-28"),
+        ("{t:%F %H:%M}\t{t:%Z}\t{v}", "America/Denver", "2023-11-01"),
+        ("{t:%F %T} Europe/Paris,{v}", "Europe/Paris", "2023-10-25"),
+        ("{t:%FT%T%z}[Europe/Paris],{v}", "Europe/Paris", "2023-10-25"),
+    ],
+)
+def test_a_zones_name_tells_the_repeated_hour_apart(row, zone, start):
+    times = pd.date_range(start, periods=len(NOISE), freq="h", tz=zone)
+    assert list(map(str, read(rows(row, times)).index)) == list(map(str, times))
+
+
+@pytest.mark.parametrize("row", ["{t:%d-%b-%y},{v}", "{t:%m/%d/%y},{v}", "{t:%b-%y},{v}"])
+@pytest.mark.parametrize(("first", "last"), [("1928", "1990"), ("1900", "2020"), ("1995", "2030")])
+@pytest.mark.parametrize("way", [1, -1])
+def test_two_digit_years_run_on(row, first, last, way):
+    times = pd.date_range(first, last, freq="QS")
+    assert list(read(rows(row, times[::way], np.resize(NOISE, 999))).index) == list(times)
+
+
+@pytest.mark.parametrize(
+    "labels", [["a", "#3 pump", "%cpu"], ["#3", "a", "b"], ["#1", "#2", "#3"], ["7", "8", "#9"]]
+)
+def test_a_label_that_begins_like_a_comment_keeps_its_rows(labels):
+    body = "".join(rows(label + ",{t:%F},{v}") for label in labels)
+    text = f"#made in 2020\nid,day,v\n{body}# {labels[0]},2030-01-01,5\n"
+    for label in labels:
+        np.testing.assert_array_equal(read(text, "v", where=f"id={label}"), NOISE)
+
+
+def test_a_row_behind_a_comment_sign_stays_out():
+    for row in ("{t:%F},{v}", "a,{t:%F},{v}", "{i},{v}"):
+        lines = rows(row).splitlines(keepends=True)
+        assert len(read("".join([*lines[:-1], "#" + lines[-1]]), len(row.split(",")))) == 239
+
+
+@pytest.mark.parametrize(("row", "empty"), [("{v}", ""), ("{v},x", ",")])
+def test_empty_lines_are_gaps_on_request(row, empty):
+    lines = rows(row).splitlines()
+    lines[30:33] = [empty] * 3
+    text, kept = "\n".join(lines), np.r_[NOISE[:30], [np.nan] * 3, NOISE[33:]]
+    np.testing.assert_array_equal(read(text, empty_lines="gap"), kept)
+    np.testing.assert_array_equal(read(text), kept[~np.isnan(kept)])
+
+
+def test_four_prices_a_line_are_not_one_series():
+    ticks = 100 + np.random.default_rng(0).normal(size=6000).cumsum().reshape(300, 20)
+    bars = np.c_[ticks[:, 0], ticks.max(1), ticks.min(1), ticks[:, -1]].round(3)
+    with pytest.raises(ValueError, match="several columns"):
+        read(text := wrapped(bars.ravel(), 4))
+    np.testing.assert_array_equal(read(text, 1), bars[:, 0])
+
+
+def test_a_long_line_is_a_series_or_is_refused():
+    line = ",".join(map(str, values := np.resize(NOISE, 200_000)))
+    np.testing.assert_array_equal(read(line + "\n"), values)
+    for text in (f"v\n1\n{line}\n", "x" * 2**21):
+        with pytest.raises(ValueError, match=r"line 3 is over 1 MiB|no rows of numbers"):
+            read(text)
 
 
 @pytest.mark.parametrize(
@@ -211,15 +308,31 @@ def test_names_come_from_neither_prose_nor_units(heading, name):
     assert read(heading + rows("{t:%F} A {v}")).name == name
 
 
-@pytest.mark.parametrize("mark", ["99", "-1", "9999.9", "-9.99", "-7999", "1e+20", "-200"])
-def test_a_mark_for_missing_is_named(mark):
-    values = [mark if i % 9 == 0 else abs(v) for i, v in enumerate(NOISE)]
-    assert f"missing='{mark}'" in said(rows("{v}", values=values))
+@pytest.mark.parametrize("mark", ["99", "9999.9", "-9.99", "-7999", "1e+20", "-999"])
+def test_a_customary_mark_far_from_the_rest_is_missing(mark):
+    lost = np.arange(len(NOISE)) % 9 == 0
+    text = rows("{v}", values=np.where(lost, mark, abs(NOISE).astype(str)))
+    np.testing.assert_array_equal(read(text), np.where(lost, np.nan, abs(NOISE)))
+    assert f"{mark} is taken as missing, in 27 rows" in said(text)
+    assert read(text, missing="none").iloc[0] == float(mark)
 
 
-def test_ordinary_values_get_no_hint():
+def test_marks_are_found_beside_each_other_and_beside_true_outliers():
+    values = np.r_[20 + NOISE[:200], -999, -999, -9999, -9999, 4000]
+    assert read(rows("{v}", values=values)).dropna().tolist() == [*values[:200], 4000]
+
+
+@pytest.mark.parametrize("mark", [-1, -200])
+def test_a_doubtful_mark_stays_and_is_named(mark):
+    series = read(rows("{v}", values=[mark if i % 9 == 0 else abs(v) for i, v in enumerate(NOISE)]))
+    assert series.iloc[0] == mark and f"missing='{mark}'" in series.attrs["description"]
+
+
+def test_ordinary_values_are_no_marks():
     for values in (np.sign(NOISE), NOISE.clip(0), NOISE.clip(-1), np.arange(100)):
         assert "missing=" not in said(rows("{v}", values=values))
+    for values in (np.r_[99, abs(NOISE).round()], np.r_[999, 999, 1020 + NOISE]):
+        assert not read(rows("{v}", values=values)).hasnans
 
 
 def test_wind_speeds_are_not_prices():

@@ -93,7 +93,7 @@ def test_hints():
 
     assert "look like prices" in described(100 * np.exp(np.cumsum(steps) / 100))
     assert "look like prices" not in described(100 + steps)
-    assert "missing='-999'" in described([*steps, -999])
+    assert "-999 is taken as missing" in described([*steps, -999])
 
 
 def test_a_long_table_gives_each_label_its_own_rows_times_and_changes():

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from tvar_filter._base.checks import refuse_if_too_large
-from tvar_filter._base.errors import LabelWarning
+from tvar_filter._base.errors import LabelWarning, ReadError
 from tvar_filter._reading.series import Reading
 
 from .arguments import run_settings
@@ -78,6 +78,8 @@ def analyse(
     bars: Bars = lambda *_: nullcontext(),
 ) -> Report:
     """Run the command. `formats` has the format of each output that is wanted."""
+    if reading.doubt and (getattr(options, "season", None) or getattr(options, "lags", None)):
+        raise ReadError(reading.doubt)
     options, reading = with_regressors(options, reading)
     if options.command == "fit":
         return _fit(options, formats, reading)

@@ -226,6 +226,7 @@ def _add_reading(sub: Any, regressors: bool = True) -> None:
     add = sub.add_argument_group("where the file leaves it open").add_argument
     add("--time", metavar="NAME|NUMBER|none", help="the column of times")
     add("--rate", type=float, metavar="HZ", help="the sampling rate")
+    add("--empty-lines", choices=CHOICES["empty_lines"], help="among values without times")
     add("--dates", choices=CHOICES["dates"], help="the order in 01/02/03")
     _add_spelling(add)
     add("--header", type=_natural, metavar="LINE", help="the line of the names; 0 for none")

@@ -54,6 +54,7 @@ class Batch:
         self.facts: dict[str, dict[str, Any]] = {}
         self.errors: dict[str, str] = {}
         self.lost = False
+        self.common: set[str] = set()
         self.file_names: set[str] = set()
         self.expected = len(self.files) * max(1, len(options.column))
         with ExitStack() as stack:
@@ -154,8 +155,12 @@ class Batch:
                 self.lost = True
                 tqdm.write(f"tvar-filter: from {name} on, {self.errors[name]}", sys.stderr)
             return
-        if not self.options.quiet and len(self.facts) < 3:
-            tqdm.write(outcome.reading, sys.stderr)
+        # The first series has every note, and each other those in which it differs.
+        head, *notes = outcome.reading.split("\n")
+        own = [note for note in notes if note not in self.common]
+        self.common = self.common & {*notes} if self.facts else {*notes}
+        if not self.options.quiet and (own or len(self.facts) < 3):
+            tqdm.write("\n".join([f"{name}: {head}", *own]), sys.stderr)
         self.facts[name] = outcome.facts
 
     def _write(self, name: str, report: Report) -> None:

@@ -183,7 +183,8 @@ def _columns(job: _Job, reader: Reader, prefix: str) -> pd.DataFrame:
     signals: dict[str, pd.Series] = {}
     others: dict[str, pd.Series] = {}
     for column in reader.columns:
-        reading = reader.read(column)
+        if (reading := reader.read(column)).doubt:
+            raise DataError(reading.doubt)
         # The advice to filter a price's changes is not for these commands.
         reading.notes = [note for note in reading.notes if "--transform" not in note]
         job.say(reading.describe())

@@ -5,7 +5,7 @@ import pandas as pd
 
 from tvar_filter._data.names import CALENDAR, is_time_name, says, seconds_in_unit
 
-from .dates import DAY, SECOND, full_year
+from .dates import DAY, SECOND, centuries_back, full_year
 
 # The parts of a time, with their least and greatest values.
 LIMITS = {"year": (1700, 2099), "quarter": (1, 4), "month": (1, 12), "day": (1, 31)}
@@ -28,7 +28,9 @@ def from_microseconds(values: np.ndarray) -> pd.DatetimeIndex:
 
 def days_of(parts: Parts) -> pd.DatetimeIndex:
     month = parts.get("month", 3 * parts.get("quarter", 1) - 2)
-    frame = {"year": full_year(parts["year"]), "month": month, "day": parts.get("day", 1)}
+    year = np.asarray(full_year(parts["year"]))
+    year = year - 100 * centuries_back(year) if (parts["year"] < 100).any() else year
+    frame = {"year": year, "month": month, "day": parts.get("day", 1)}
     return pd.DatetimeIndex(pd.to_datetime(frame, errors="coerce"))
 
 

@@ -15,6 +15,8 @@ from .table import Cells
 
 Attributes = Mapping[str, object]
 
+_NUMBERS = ["_FillValue", "missing_value", "scale_factor", "add_offset"]
+_NUMBERS += ["valid_min", "valid_max", "valid_range"]
 _DEFAULT_FILL = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
 _DEFAULT_FILL |= {"i8": 2 - 2**63, "u8": 2**64 - 2, "f4": 15 * 2**119, "f8": 15 * 2**119}
 
@@ -33,15 +35,17 @@ def decode(name: str, array: np.ndarray, attributes: Attributes, notes: list[str
     if array.dtype.kind not in "iuf":
         return array
     array = array.astype(array.dtype.newbyteorder("="), copy=False)
-    numbers = {key: np.ravel(np.asarray(value)) for key, value in attributes.items()}
+    numbers = {key: np.ravel(np.asarray(attributes[key])) for key in _NUMBERS if key in attributes}
     numbers = {key: value for key, value in numbers.items() if value.dtype.kind in "iuf"}
     if "DIMENSION_LIST" in attributes and (fill := _DEFAULT_FILL.get(array.dtype.str[1:])):
         numbers.setdefault("_FillValue", np.array([fill], array.dtype))
     if array.dtype.kind == "i" and text_of(attributes, "_Unsigned").lower() == "true":
         alike, array = array.dtype.name, array.astype(f"u{array.itemsize}")
         numbers |= {k: v.astype(array.dtype) for k, v in numbers.items() if v.dtype.name == alike}
+    if array.dtype == "f4":  # marks and limits are often doubles, which no value would equal
+        numbers |= {k: v.astype("f4") for k, v in numbers.items() if k not in _NUMBERS[2:4]}
     marks = [*numbers.get("_FillValue", ()), *numbers.get("missing_value", ())]
-    absent, values = np.isin(array, np.array(marks, "f4" if array.dtype == "f4" else None)), array
+    absent, values = np.isin(array, marks), array
     if {"scale_factor", "add_offset"} & numbers.keys():
         values = array.astype(float) * numbers.get("scale_factor", 1) + numbers.get("add_offset", 0)
     bounds = numbers.get("valid_min", [-np.inf])[0], numbers.get("valid_max", [np.inf])[0]

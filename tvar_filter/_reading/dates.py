@@ -20,12 +20,13 @@ _YEAR = """january jänner janvier enero gennaio janeiro januari, february févr
     novembro, december dezember décembre decembre diciembre dicembre dezembro"""
 _NAMES = {name: k for k, names in enumerate(_YEAR.split(","), 1) for name in names.split()}
 _MONTHS = {name[:n]: k for name, k in _NAMES.items() for n in range(3, 11) if name[:n] != "jui"}
+_PERIODS = {"h": 6, "s": 6, "q": 3, "m": 1}  # months in a half, a semester and so on
 _WEEKDAY = r"^((mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son)[a-z]*|mo|di|mi|do|fr|sa|so)\b"
 _FILLERS = frozenset({"st", "nd", "rd", "th", "of", "de", "at", "um", "t", "年", "月", "日"})
 _CLOCK = re.compile(
     r"(?<!\d)(\d{1,3}):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)?(?!\d)(?:\s*([ap])\.?m\b\.?)?"
     r"(?:\s*(z\b|utc|gmt))?(?:\s*([+-])(\d\d?):?(\d\d)?(?!\d))?"
-    r"(?:\s*(?:uhr|[a-z]{1,3}[tz]\b|\([a-z /]+\)))?"
+    r"(?:\s*(?:uhr|\[?[a-z]+/[\w/]+\]?|(?!oct|sept)[a-z]{1,3}[tz]\b|\([a-z /]+\)))?"
 )
 _WITHOUT_COLONS = re.compile(  # a date, and then hours, minutes and seconds
     r"(\d{8})(?:[t _:-]|(?=\d\d:))(\d\d):?(\d\d):?(\d\d)?(?!\d)|(\d{4}-\d\d-\d\d|\d\d\.\d\d\.\d{4})"
@@ -64,6 +65,20 @@ def full_year(year: np.ndarray | int) -> np.ndarray | int:
     return year + (year < 100) * 1900 + (year < 40) * 100
 
 
+def centuries_back(years: np.ndarray) -> np.ndarray:
+    """How far to move each of two-digit years, first put in 1940 to 2039, so that they run on."""
+    back, known = np.zeros(len(years), int), ~np.isnan(years)
+    if not known.any():
+        return back
+    years = years[known]
+    if np.abs(np.diff(onward := np.unwrap(years, period=100))).max(initial=0) > 10:
+        # They are not in order, so they end where the longest run of unused years begins.
+        used = np.unique(years)
+        onward = years - 100 * (years > used[np.argmax(np.diff(used, append=used[0] + 100))])
+    back[known] = np.round((years - onward) / 100) + (onward.max() - 1940) // 100
+    return back
+
+
 def _parse_moment(text: str) -> Moment | None:
     if compact := _WITHOUT_COLONS.match(text):
         stamp, *parts = [*filter(None, compact.groups()), "00", "00"][:4]
@@ -90,9 +105,9 @@ def _parse_day(text: str) -> list[int | None] | None:
 
 def _readings(text: str) -> list[tuple[str, int | str, int | str]]:
     """The year, month and day of a date, or three such if their order is open."""
-    if period := re.fullmatch(r"(\d{4})[- ]?([qmw])(\d\d?)|q([1-4])[-/ ](\d{4})", text):
+    if period := re.fullmatch(r"(\d{4})[- ]?([hsqmw])(?:tr ?)?(\d\d?)|q([1-4])[-/ ](\d{4})", text):
         year, unit, n = period[1] or period[5], period[2] or "q", int(period[3] or period[4])
-        return [(year, "week", n) if unit == "w" else (year, 3 * n - 2 if unit == "q" else n, 1)]
+        return [(year, "week", n) if unit == "w" else (year, _PERIODS[unit] * (n - 1) + 1, 1)]
     tokens = re.findall(r"[0-9]+|[^\W\d_]+|[^\w\s,./:-]", re.sub(_WEEKDAY, "", text))
     numbers = [token for token in tokens if token.isascii() and token.isdigit()]
     sizes = [len(number) for number in numbers]

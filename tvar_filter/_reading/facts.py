@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from .cells import NUMERIC, Kind, kind_of
+from .marks import suspects
 from .options import Options, counted, quoted
 from .table import Table
 from .time_columns import direction
 
-# What loggers and agencies write for no value: nines, -1, and the ends of a type's range.
-_MARK = r"-?9*\.?9{2,}|-9\.?9*|-1|-?999\.25|8{4,}|-[67]999|-?3276[78]|65535|.*e\+[2-3]\d"
 _PHYSICAL = r"(?i)wind|spd|speed|\bws|gu?st|temp|pres|humid|flow|discharge|height|wvht|depth|m/s"
 _DURATIONS = (("days", 86_400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3), ("µs", 1e-6))
 
@@ -84,7 +83,7 @@ def hints(table: Table, column: int, present: np.ndarray, options: Options) -> I
     near = [(at, row) for at, row in table.left_out if row[column:]]
     for at, row in [(at, row) for at, row in near if kind_of(row[column]) in NUMERIC][:3]:
         yield f"{table.place_noun} {at} is not taken as data: {quoted(' '.join(row))}"
-    yield from _marks_for_missing(present)
+    yield from [] if options.keeps_marks else suspects(present)
     if not (options.transform or re.search(_PHYSICAL, table.names[column])) and _is_price(present):
         remedy = "log-return" if present.min() > 0 else "diff"
         yield f"these look like prices; to filter their changes, give --transform {remedy}"
@@ -96,24 +95,6 @@ def several_series(table: Table, index: pd.Index) -> Iterator[str]:
         if 1 < len(set(cells := table.sample[j])) <= len(cells) / 4:
             example = quoted(f"{table.names[j] or j + 1}={cells[0].strip()}")
             yield f"if these are several series, choose one, as in --where {example}"
-
-
-def _marks_for_missing(present: np.ndarray) -> Iterator[str]:
-    """A mark for missing is the least or the greatest value, and stands apart from the rest."""
-    for extreme in sorted({float(present.min()), float(present.max())}):
-        narrow = abs(extreme) < 1e38 and float(np.float32(extreme)) == extreme
-        text = str(np.float32(extreme) if narrow else extreme).removesuffix(".0")
-        count, usual = int(np.count_nonzero(present == extreme)), re.fullmatch(_MARK, text)
-        if not (usual or count > 2):
-            continue
-        rest = present[present != extreme]
-        varied, gap = len(set(rest[:1000])) > 4, np.abs(rest - extreme).min(initial=np.inf)
-        # The more like a mark it is, the less far it need stand, in spans of the rest.
-        spans = 0 if extreme <= -1 < 0 <= rest.min(initial=0) else 0.1 if count > 1 else 1
-        far = gap > (spans if usual and varied else 1) * (np.ptp(rest) if len(rest) else 0)
-        if far and (varied or (usual and extreme != -1)):
-            where = f"{text} stands apart from all else, in {counted(count, 'row')}"
-            yield f"{where}; if it marks a missing value, give --missing '{text}'"
 
 
 def _is_price(present: np.ndarray) -> bool:

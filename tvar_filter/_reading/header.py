@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import accumulate
 
 import numpy as np
 
@@ -28,6 +29,7 @@ _TIMING = re.compile(  # the name of a step or of a rate, its unit, the number, 
     r"|fs|sampl\w+[ _]?(?:rate|freq\w*))[ _]?([(\[]?[a-zµ/]{0,9}[)\]]?)[\s\x1f\",;:=]+"
     r"((?:\d*\.)?\d+(?:e[-+]?\d+)?)(?![.,' ]?\d)[ \t,]*([a-zµ/]*)"
 )
+_READ = 1000  # characters of a line, for what it says in words
 _HERTZ = re.compile(r"(?i)\W*([kmg]?)(hz|sps|sa?/s|samples?(/s\w*)?)\W*")
 
 
@@ -38,7 +40,9 @@ def find_names(lines: Lines, shape: Shape, start: int, given: int | None) -> Hea
         return shape.padded(_names(lines, shape, (above | remarks).get(given, ""))), [], given
     for texts in (above, remarks):
         loose = texts is remarks or lines.separator == SPACES  # a sentence splits into any width
-        places = [at for at in texts if not (loose and _PROSE.match(texts[at].strip()))][-200:]
+        places = [at for at in texts if not (loose and _PROSE.match(texts[at].strip()[:_READ]))][
+            -200:
+        ]
         far = [*remarks][:-3]  # and so does a title, of plain words far above the data
         titles = {at for at in far if re.fullmatch(r"\s*[^\W_]+( [^\W_]+)*\s*", remarks[at])}
         places = [at for at in places if at not in titles or is_time_name(texts[at].split()[0])]
@@ -116,14 +120,19 @@ def _names_by_position(text: str, spans: Spans) -> Row | None:
 
 def _joined_names(others: list[Row], names: Row) -> list[Row]:
     """`group name`, for a header of two rows whose upper cells span several columns."""
-    groups = [[next(filter(None, row[j::-1]), "") for j in range(len(row))] for row in others[-2:]]
+    groups = [accumulate(row, _or_left) for row in others[-2:]]
     pairs = [list(zip(row, names, strict=True)) for row in groups]
     return [[" ".join(pair[::way]) for pair in row] for row in pairs for way in (1, -1)]
 
 
+def _or_left(left: str, cell: str) -> str:
+    return cell or left
+
+
 def declared_rate(texts: Iterable[str]) -> tuple[float, str] | None:
     """The rate that an instrument wrote above its samples, and its words for it."""
-    texts = (re.sub(r"(\S+) +NPTS, DT", r"DT=\1", re.sub(r"\b0,(?=\d)", "0.", x)) for x in texts)
+    texts = (re.sub(r"\b0,(?=\d)", "0.", text[:_READ]) for text in texts)
+    texts = (re.sub(r"(?<!\S)(\S+) +NPTS, DT", r"DT=\1", text) for text in texts)
     for found in filter(None, map(_TIMING.search, texts)):
         is_step, number, unit = found[1], float(found[3]) or np.nan, found[2] or found[4]
         # A whole step with no unit could be in any.

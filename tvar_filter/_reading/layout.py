@@ -8,7 +8,7 @@ import numpy as np
 
 from .cells import NUMERIC, Kind, is_missing, kind_of, kind_of_column, tidy
 from .options import ReadError
-from .splitting import Lines, Row
+from .splitting import Lines, Row, split
 from .table import spread
 
 Spans = list[tuple[int, int]]  # where each field stands in a line, if they keep fixed places
@@ -80,6 +80,23 @@ class Shape:
         """Whether a row beside the data, with no time to tell by, is a faulty row of it."""
         loose = (_LOOSE_NUMBER.search(tidy(row[j])) or row[j][:1] == "#" for j in self.numeric)
         return not self.times and len(row) == self.width and any(loose)
+
+
+def labelled(lines: Lines, marked: list[int], texts: list[str]) -> list[int]:
+    """Of the lines that begin like comments, those that are rows with a label such as `#3`."""
+    shape = Shape(lines, 0)
+    firsts = [lines.row(i)[0].strip() for i in spread(len(lines), 2000)]
+    repeats = shape.times[:1] > [0] and len({*firsts}) < len(firsts) / 4
+    if shape.width == 1 or not (shape.kinds[0] is Kind.WORD or repeats):
+        return []
+    top, known = lines.places[0] * (not shape.fits(lines.row(0))), {*firsts}
+
+    def is_row(row: Row) -> bool:
+        bare = row[0].lstrip("#%/").strip()  # if this is a label or a time, the row is set aside
+        aside = bare in known or kind_of(bare) is Kind.TIME or re.fullmatch(r"-?\d*\.\d+", bare)
+        return len(row) == shape.width and shape.fits(row) and not aside
+
+    return [at for at in marked if at > top and is_row(split(texts[at - 1], lines.separator))]
 
 
 def first_row_of_data(lines: Lines, shape: Shape) -> int:
@@ -160,8 +177,6 @@ def second_table(lines: Lines, shape: Shape, start: int, marks: Row) -> tuple[in
     texts, first = lines.texts, lines.row(start)[0].strip()
     heading, worded = set(texts[:start]), first[:1].isalpha()
     for i in range(start + 1, len(lines)):
-        if "Q" in first and "Q" not in texts[i] and 0 in shape.times and shape.fits(lines.row(i)):
-            return i, i  # months directly below quarters
         gap = lines.places[i] > lines.places[i - 1] + 1
         if not (gap or (not worded and texts[i].lstrip(' \t,;"\x1f')[:1].isalpha())):
             continue

@@ -8,8 +8,18 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from .cells import DIGITS, MISSING_MARKS, NUMERIC, Kind, Spelled, spell_number, tidy
-from .options import Options, ReadError, quoted
+from .cells import (
+    DIGITS,
+    FORMULA,
+    MISSING_MARKS,
+    NUMERIC,
+    UNCOMPUTED,
+    Kind,
+    Spelled,
+    spell_number,
+    tidy,
+)
+from .options import Options, ReadError, listing, quoted
 from .table import Cells, Rows, Table, is_text, spread, take
 
 _MAGNITUDES = {"": 0, "K": 3, "k": 3, "M": 6, "B": 9, "T": 12, "Mil": 6, "Bil": 9}
@@ -42,7 +52,8 @@ def parse_numbers(
             raise _FaultyCell(chosen[np.argmax(np.isinf(values))], "is infinite")
     except _FaultyCell as faulty:
         cell, cause = faulty.args
-        cause += f"; mend it, or to take it as missing give --missing {quoted(cell)}"
+        cause = UNCOMPUTED if cell == FORMULA else cause + "; mend it"
+        cause += f", or to take it as missing give --missing {quoted(cell)}"
         if (row := rows[int(np.argmax(chosen == cell))]) < 2 and table.separator in ("", " "):
             cause += f"; if it is a name, give --header {table.places[row]}"
         raise table.fault(row, column, cell, cause) from None
@@ -62,7 +73,7 @@ def read_number(text: str, decimal: str = ".") -> float | None:
     with suppress(ValueError):
         return float(tidy(text))
     number = spell_number(tidy(text))
-    plain = number and not number.unit and DIGITS[decimal].fullmatch(number.digits)
+    plain = number and not (number.unit or number.flag) and DIGITS[decimal].fullmatch(number.digits)
     return _value(number, decimal) if number and plain else None
 
 
@@ -84,6 +95,8 @@ def _parse(cells: Cells, decimal: str, marks: Set[str], notes: list[str]) -> np.
             mark = "comma" if decimal == "," else "point"
             raise _FaultyCell(cell, f"is not a number with a decimal {mark}")
         numbers[cell] = number
+    if flags := sorted({number.flag for number in numbers.values()} - {""}):
+        notes.append(f"the flags after numbers are ignored: {listing(flags)}")
     scales = _unit_scales(numbers, notes)
     value_of = {c: _value(n, decimal, *scales.get(n.unit, (0, 1))) for c, n in numbers.items()}
     return np.array([value_of.get(cell, np.nan) for cell in distinct], dtype=float)[codes]

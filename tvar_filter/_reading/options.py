@@ -14,6 +14,7 @@ Bound = str | float | date  # of a span of times
 CHOICES = {
     "transform": ("diff", "log", "log-return"),
     "missing_rows": ("gap", "skip"),
+    "empty_lines": ("gap", "skip"),
     "dates": ("day-first", "month-first", "year-first"),
     "decimal": (".", ","),
 }
@@ -31,6 +32,7 @@ class Options:
     where: Sequence[str] = ()
     missing: Sequence[str] = ()
     missing_rows: str = "gap"
+    empty_lines: str | None = None
     transform: str | None = None
     rate: float | None = None
     decimal: str | None = None
@@ -48,11 +50,19 @@ class Options:
         if self.header is not None and self.header < 0:
             raise ReadError(f"the header's line counts from 1 (0 for none), not {self.header}")
 
+    @property
+    def keeps_marks(self) -> bool:
+        """Whether a number such as -999 is a value unless `missing` names it."""
+        return "none" in self.missing
+
 
 def in_python_terms(message: str) -> str:
     """Respell the flags in a message as the keywords of `read_series`."""
     flag = "--({})".format("|".join(["column", "channel", *(f.name for f in fields(Options))]))
-    message = re.sub(rf"{flag} (\w+-first|log-return|diff|none|wrapped)\b", r"\1='\2'", message)
+    message = message.replace("--empty-lines", "--empty_lines")
+    message = re.sub(
+        rf"{flag} (\w+-first|log-return|diff|gap|skip|none|wrapped)\b", r"\1='\2'", message
+    )
     return re.sub(rf"{flag}\b( (?=['\d]))?", r"\1=", message)
 
 

@@ -24,6 +24,7 @@ def read_series(
     where: str | Sequence[str] = (),
     missing: str | float | Sequence[str | float] = (),
     missing_rows: str = "gap",
+    empty_lines: str | None = None,
     transform: str | None = None,
     rate: float | None = None,
     decimal: str | None = None,
@@ -45,7 +46,9 @@ def read_series(
     sheet: a workbook's sheet, or a dataset or group among arrays.
     rows, start, end: (first, last) counted from 1, or a span of times; both ends are included.
     where: conditions on other columns, such as "type=eq" or "depth<10".
-    missing, missing_rows: further marks, such as -999; "gap" keeps their rows, "skip" drops them.
+    missing, missing_rows: further marks, or "none" to keep a number such as -999; "gap" keeps
+        the rows without a value, and "skip" drops them.
+    empty_lines: whether those among values without times are each a "gap", or to "skip".
     transform: "diff", "log" or "log-return", from the previous value that is present.
     decimal, dates, separator, header, encoding: for what the file leaves open: "." or ",";
         "day-first", "month-first" or "year-first"; a character, "tab", "space" or "none"; the

@@ -3,8 +3,10 @@
 import re
 import tempfile
 import warnings
+from collections import defaultdict
 from importlib.metadata import entry_points
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,19 +38,37 @@ def read_seismic(data: bytes, columns: Wanted) -> Table:
             raise ReadError("the file is neither text nor a format known here; export it as CSV")
         said.clear()
         traces = obspy.read(str(path), kind, check_compression=False)
-    if kind not in ("SEGY", "SU", "SEG2"):  # whose traces lie side by side under one name
-        check_size(8 * sum(gap[7] for gap in traces.get_gaps()))
-        traces.merge()  # gaps, and overlaps that disagree, are masked
-    names, codes = [t.id.strip(".") for t in traces], [t.stats.channel for t in traces]
+    # A log is text without a rate. In some formats the traces lie side by side under one name.
+    traces = sorted((t for t in traces if t.data.dtype.kind in "iuf"), key=lambda t: t.id)
+    channels = defaultdict[object, list[Any]](list)
+    for k, t in enumerate(traces):
+        channels[k if kind in ("SEGY", "SU", "SEG2") else (t.id, t.stats.delta)].append(t)
+    pieces = list(channels.values())
+    names, codes = [p[0].id.strip(".") for p in pieces], [p[0].stats.channel for p in pieces]
     menu = Table(names, [], dict.fromkeys, [], column_noun="channel", aliases=[codes])
-    spans = [(t.stats.starttime.ns, t.stats.sampling_rate, len(t)) for t in traces]
-    if len(chosen := {spans[menu.find(column)] for column in columns} or set(spans)) > 1:
+    spans = [_span(own) for own in pieces]
+    if len(chosen := {spans[menu.find(column)] for column in columns} or set(spans)) != 1:
         raise ReadError(f"the channels' times differ; give --channel: {menu.menu(menu.columns)}")
     start, rate, count = next(iter(chosen))
-    own = [t.data if spans[k] in chosen else np.ma.masked_all(count) for k, t in enumerate(traces)]
-    arrays = [np.ma.filled(x.astype(np.result_type(x, np.float32)), np.nan) for x in own]
+    check_size(8 * count * len(pieces))
+    arrays = np.full(
+        (len(pieces), count), np.nan, np.result_type("f4", *{t.data.dtype for t in traces})
+    )
+    for array, own, span in zip(arrays, pieces, spans, strict=True):
+        if span in chosen:  # gaps, and overlaps that disagree, are masked
+            for trace in own:
+                trace.data = trace.data.astype(array.dtype)
+            merged = obspy.Stream(own).merge()[0].data[:count]
+            array[: len(merged)] = np.ma.filled(merged, np.nan)
     times = pd.to_datetime(start + np.round(np.arange(count) * (1e9 / rate)).astype(int), utc=True)
     table = table_of_arrays([*names, "time"], [*arrays, times], "sample")
     table.column_noun, table.aliases, table.rate = "channel", [[*codes, ""]], rate
     table.notes = [f"{kind}, in the file's own counts", *(f"ObsPy: {w.message}" for w in said[:1])]
     return table
+
+
+def _span(traces: list[Any]) -> tuple[int, float, int]:
+    """The first time in nanoseconds, the rate, and the count of samples with the gaps'."""
+    start, end = min(t.stats.starttime for t in traces), max(t.stats.endtime for t in traces)
+    rate = traces[0].stats.sampling_rate
+    return start.ns, rate, round((end - start) * rate) + 1

@@ -90,7 +90,9 @@ def meets(table: Table, condition: Condition, cells: Cells, options: Options) ->
     numbers = typed_numbers(choices := [value, *value.split("|")], cells)
     if relation in _ORDERINGS and not len(numbers):
         raise ReadError(f"--where compares {quoted(value)} by size, but it is not a number")
-    if relation in _ORDERINGS or (len(numbers) and table.kinds[column] in NUMERIC):
+    labels = any(re.fullmatch(r"#\d+", str(cell)) for cell in table.sample[column])
+    numeric = table.kinds[column] in NUMERIC and not labels
+    if relation in _ORDERINGS or (len(numbers) and numeric):
         values, _ = parse_numbers(table, column, cells, Options(decimal=options.decimal))
         if relation in _ORDERINGS:
             return _ORDERINGS[relation](values, numbers[0])

@@ -12,11 +12,12 @@ from tvar_filter._data.names import is_time_name
 from tvar_filter._data.transforms import TRANSFORMED, transform
 
 from . import facts, selection
+from .marks import take_out_marks
 from .numbers import parse_numbers
 from .options import Options, ReadError, Wanted, counted
 from .sources import Source, open_table, source_name
 from .table import Rows, take
-from .time_columns import direction, find_time_columns
+from .time_columns import YEARLY_MEANS, direction, find_time_columns
 from .times import Times, read_times
 
 
@@ -33,6 +34,7 @@ class Reading:
     rate: float | None
     notes: list[str]
     beside: pd.DataFrame | None = None  # further columns on the same rows, not transformed
+    doubt: str = ""  # a question to be answered before the rows are taken as steps of a cycle
 
     def describe(self) -> str:
         start, end = facts.span(self.series.index)
@@ -109,6 +111,11 @@ class Reader:
     def _selected(self, rows: Rows, conditions: list[selection.Condition]) -> Rows:
         options, count = self.options, len(rows)
         masks = [selection.meets(self.table, c, self.cells[c[0]], options) for c in conditions]
+        if "period" in self.time_columns:
+            codes = self.cells[self.time_columns["period"]]
+            if (means := np.isin(codes, YEARLY_MEANS)).any():
+                self.notes.append(f"left out the yearly means, {codes[means][0]}")
+                masks.append(~means)
         rows = rows if options.rows is None else rows[selection.row_span(options.rows, count)]
         if options.start is not None or options.end is not None:
             masks.append(selection.within_times(self.times, options.start, options.end))
@@ -125,7 +132,9 @@ class Reader:
         self.index = index = pd.Index(times, name=name, copy=False)
         if self.time_columns:
             rate, notes = facts.describe_steps(index, self.unit, lambda i: table.place(rows[i]))
-            self.rate, self.notes = self.rate or rate, self.notes + notes
+            timed = self.unit or index.dtype.kind == "M"  # then the times outrank an attribute
+            self.rate = self.options.rate or (rate if timed else self.rate)
+            self.notes = self.notes + notes
             self.notes += [] if rate or self.by else [*facts.several_series(table, index)][:1]
 
     def groups(self) -> Iterator[tuple[str, "Reader"]]:
@@ -138,10 +147,16 @@ class Reader:
             part._take(part._oldest_first(rows[chosen]))
             yield label, part
 
+    def _values(self, column: int, rows: Rows) -> tuple[np.ndarray, list[str]]:
+        values, notes = parse_numbers(self.table, column, self.cells[column], self.options, rows)
+        if self.table.column_noun == "channel" or self.options.keeps_marks:
+            return values, notes
+        return values, notes + take_out_marks(values)
+
     def read(self, column: int) -> Reading:
         table, options, rows, index = self.table, self.options, self.rows, self.index
         with self._named_errors():
-            values, notes = parse_numbers(table, column, self.cells[column], options, rows)
+            values, notes = self._values(column, rows)
             if not self.time_columns and table.separator is not None and facts.is_total(values):
                 notes.append(f"left out {table.place(rows[-1])}, which is the sum of the rest")
                 values, rows, index = values[:-1], rows[:-1], index[:-1]
@@ -162,12 +177,15 @@ class Reader:
 
                 original, values = values, transform(values, how, place)
                 notes, name = [*notes, f"transform: {how}"], f"{TRANSFORMED[how]} {name}"
-            others = {j: parse_numbers(table, j, self.cells[j], options, rows) for j in self.beside}
+            others = {j: self._values(j, rows) for j in self.beside}
+        notes += [f"{table.label(j)}: {note}" for j in others for note in others[j][1]]
         beside = {table.names[j] or str(j + 1): found[0] for j, found in others.items()}
         series = pd.Series(values, index=index, name=name, copy=False)
         series.attrs |= {"rate": self.rate} if self.rate else {}
         notes, label = list(dict.fromkeys(table.notes + self.notes + notes)), table.label(column)
         reading = Reading(series, original, self.file, column + 1, label, missing, self.rate, notes)
+        if not (self.time_columns or options.empty_lines or options.missing_rows == "skip"):
+            reading.doubt = table.doubt and f"{self.file}: {table.doubt}"
         return replace(reading, beside=pd.DataFrame(beside, index)) if beside else reading
 
 

@@ -10,7 +10,7 @@ from .options import ReadError
 from .table import check_memory
 
 # Asked about any bytes, libsndfile would take some text for MP3.
-_SIGNS = re.compile(
+SIGNS = re.compile(
     rb"(?s)(RIF[FX]|RF64|riff\.|fLaC|OggS|ID3[\2-\4]|\.snd|dns\.|caff).{0,60}\0|.{8}AIF[FC]|NIST_1A"
     rb"|\xff[\xe2-\xe5\xf2-\xf5\xfa-\xfd]"
 )
@@ -28,7 +28,7 @@ class Sound(NamedTuple):
 
 
 def read_sound(data: bytes) -> Sound | None:
-    if not _SIGNS.match(data):
+    if not SIGNS.match(data):
         return None
     import soundfile
 

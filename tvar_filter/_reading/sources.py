@@ -17,7 +17,7 @@ from tvar_filter._base.errors import TVARError
 from . import seismic, sound, workbook
 from .bulk import read_bulk
 from .options import Options, ReadError, Wanted, listing
-from .table import MAX_BYTES, Table, check_size, table_of_arrays
+from .table import Table, check_memory, check_size, table_of_arrays
 from .text import read_text
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
@@ -26,6 +26,7 @@ _PACKERS = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\x00": lzma}
 _SIGNS = {"NPY": b"\x93NUM", "netCDF": b"CDF[\1\2]", "MATLAB": b"MATLAB 5", "Parquet": b"PAR1\x15"}
 _NOT_WESTERN = ["cp1251", "gb18030", "cp932", "cp949", "big5", "cp1253", "cp1255", "cp1256"]
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_PIECE, _LONGEST_RUN, _LEAST_FOR_A_LINE = 2**18, 2**26, 64  # bytes
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password; save it as .xlsx or CSV",
     rb"%PDF": "a PDF document; export its table as CSV",
@@ -69,9 +70,11 @@ def open_table(source: Source, options: Options, columns: Wanted) -> Table:
             return seismic.read_seismic(data, columns)
         if kind == "xlsx":
             return workbook.read_workbook(data, options, columns)
-        from .arrays import read_arrays  # with libraries that text does not need
+        from . import arrays, frames  # with libraries that text does not need
 
-        return read_arrays(kind, data, options.sheet, columns)
+        if kind in ("Parquet", "JSON"):
+            return frames.read_json(data) if kind == "JSON" else frames.read_parquet(data)
+        return arrays.read_arrays(kind, data, options.sheet, columns)
 
 
 def open_sound(source: Source) -> sound.Sound | None:
@@ -126,8 +129,8 @@ def _unpack(data: bytes) -> bytes:
     """Undo compression, and take a lone file out of a zip archive."""
     for signature, packer in _PACKERS.items():
         if data.startswith(signature):
-            check_size(packer.open(io.BytesIO(data)).seek(MAX_BYTES + 1))  # this keeps nothing
-            data = packer.open(io.BytesIO(data)).read()
+            size = _unpacked_size(packer.open(io.BytesIO(data)))
+            data = packer.open(io.BytesIO(data)).read(size)
     names = _members(data) if data.startswith(b"PK\x03\x04") else []
     if "xl/workbook.xml" in names or all(name.endswith(".npy") for name in names):
         return data
@@ -135,7 +138,26 @@ def _unpack(data: bytes) -> bytes:
         raise ReadError("the file is an .ods or .xlsb workbook; save it as .xlsx or CSV")
     if len(names) != 1:
         raise ReadError(f"the archive holds several files ({listing(names)}); unpack it")
-    return zipfile.ZipFile(io.BytesIO(data)).read(names[0])
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    return archive.open(names[0]).read(_unpacked_size(archive.open(names[0])))
+
+
+def _unpacked_size(file: IO[bytes]) -> int:
+    """Go through the file keeping nothing, so that what is past a limit is never held."""
+    size = lines = unbroken = 0
+    piece = file.read(_PIECE)
+    typed = re.match(b"|".join([*_SIGNS.values(), _HDF5, rb"MATLAB|PK|\s*\["]), piece)
+    text = not (typed or sound.SIGNS.match(piece))
+    while piece:
+        ends = max(piece.count(b"\n"), piece.count(b"\r")) if text else 0
+        size, lines = size + len(piece), lines + ends
+        unbroken = unbroken + len(piece) if text and not ends else 0
+        check_size(size)
+        check_memory(lines, _LEAST_FOR_A_LINE, size)
+        if unbroken > _LONGEST_RUN:
+            raise ReadError(f"it unpacks to over {_LONGEST_RUN >> 20} MiB without a line end")
+        piece = file.read(_PIECE)
+    return size
 
 
 def _members(data: bytes) -> list[str]:

@@ -48,6 +48,12 @@ class Lines:
     def shown(self, i: int) -> str:
         return f"{self.noun} {self.places[i]}: {quoted(self.texts[i].replace(chr(31), ' '))}"
 
+    def with_rows(self, places: list[int], texts: list[str]) -> "Lines":
+        """These lines, with the comments at `places` taken as rows."""
+        rows = sorted([*self.places, *places])
+        comments = {at: self.comments[at] for at in sorted(self.comments.keys() - places)}
+        return replace(self, texts=[texts[at - 1] for at in rows], places=rows, comments=comments)
+
     def only(self, kept: list[int]) -> "Lines":
         texts, places = [self.texts[i] for i in kept], [self.places[i] for i in kept]
         return replace(self, texts=texts, places=places)

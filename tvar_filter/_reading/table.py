@@ -1,7 +1,7 @@
 """The one shape that every format is brought into."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -40,6 +40,7 @@ class Table:
     rate: float | None = None
     declared: tuple[float, str] | None = None  # a rate in the heading, and its words
     notes: list[str] = field(default_factory=list)
+    doubt: str = ""  # a question about empty lines
 
     def __post_init__(self) -> None:
         typed = [Kind.TIME if cells.dtype.kind == "M" else Kind.NUMBER for cells in self.sample]
@@ -116,8 +117,9 @@ def table_of_arrays(names: list[str], arrays: Sequence[Cells], noun: str = "row"
     if not arrays or not (length := len(arrays[0])):
         raise ReadError("the file holds no values")
     sample = [_as_cells(array[spread(length, SAMPLE_ROWS)]) for array in arrays]
-    places = range(1, length + 1)
-    return Table(names, sample, lambda js: {j: _as_cells(arrays[j]) for j in js}, places, noun)
+    places, units = range(1, length + 1), ["s" * (array.dtype.kind == "m") for array in arrays]
+    table = Table(names, sample, lambda js: {j: _as_cells(arrays[j]) for j in js}, places, noun)
+    return replace(table, aliases=[units])
 
 
 def _as_cells(array: Cells) -> Cells:

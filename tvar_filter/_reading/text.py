@@ -5,25 +5,40 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from . import header, layout, splitting
 from .cells import NUMERIC, Kind, is_missing, kind_of, tidy
 from .layout import Shape, Spans
+from .numbers import read_number
 from .options import Options, ReadError, Wanted, counted, quoted
 from .splitting import SPACES, Lines, Row, split_all
 from .table import FEW_ROWS, SAMPLE_ROWS, Fetched, Table, check_memory, spread, table_of_arrays
 from .wrapped import read_wrapped
 
 _CHUNK = 2000  # cells; more would keep the garbage collector busy
+_LONGEST_LINE = 2**20  # but for a file that is one line of numbers
+_MARKED = re.compile(r"(?![#%/]+\s)[#%/].*\d")  # like a comment, but with no space after the sign
+_PERIOD = re.compile(
+    r'(?i)"?(?:1[7-9]|20)\d\d(?:[- ]?(?P<quarters>Q[1-4])|[- ]?(?P<months>M\d\d|[a-z]{3}|-\d\d)'
+    r'|(?P<years>))"?[,;\t\x1f]'
+)
 
 
 def read_text(text: str, options: Options, columns: Wanted) -> Table:
     check_memory(max(text.count("\n"), text.count("\r")), 500, 3 * len(text))
     if re.match(r"\s*\[[-+\d\s.,eE]", text) and text.count("[") == 1:  # a Python or JSON list
-        text = re.sub(r"\s*,\s*", "\n", text.strip().strip("[]"))
+        check_memory(text.count(","), 500)
+        text = "\n".join(map(str.strip, text.strip().strip("[]").split(",")))
     texts = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    if len(longest := max(texts, key=len)) > _LONGEST_LINE:
+        if len(longest) < len(text.strip()):
+            raise ReadError(f"line {texts.index(longest) + 1} is over 1 MiB long, the limit")
+        mark = splitting.find_separator([longest[:999]], options, ["2"])
+        check_memory(len(longest) // 2, 80, noun="fields")
+        return _one_line(splitting.split(longest.strip().rstrip(mark), mark), mark)
     texts, separator = splitting.without_outer_quotes(texts), None
     if declared := re.fullmatch(r'(?i)"?sep=(.)"?[,;\s]*', texts[0]):
         separator, texts[0] = None if options.separator else declared[1], ""
@@ -34,9 +49,17 @@ def read_text(text: str, options: Options, columns: Wanted) -> Table:
 def read_lines(
     texts: list[str], options: Options, columns: Wanted, separator: str | None, noun: str
 ) -> Table:
-    if not (lines := splitting.sort_lines(texts, noun)):
+    texts, options = _one_kind_of_period(texts, options)
+    lines = splitting.sort_lines(texts, noun)
+    # Where every label begins like a comment, only the comments can show the layout.
+    marked = [at for at in lines.comments if _MARKED.match(texts[at - 1])]
+    all_marked = len(lines) < FEW_ROWS and len(marked) > 2 * len(lines)
+    if not (basis := lines.with_rows(marked, texts) if all_marked else lines):
         raise ReadError("the file " + ("has no rows of numbers" if lines.comments else "is empty"))
-    lines.separator = separator or splitting.find_separator(lines.texts, options, columns)
+    lines.separator = separator or splitting.find_separator(basis.texts, options, columns)
+    basis.separator = lines.separator
+    if marked and not (lines := lines.with_rows(layout.labelled(basis, marked, texts), texts)):
+        raise ReadError("the file has no rows of numbers")
     if separator is None and lines.separator not in (SPACES, splitting.WHOLE_LINE):
         lines = splitting.join_quoted_lines(lines)
     if (first := bisect_left(lines.places, (options.header or 0) + 1)) == len(lines):
@@ -44,7 +67,18 @@ def read_lines(
     shape = Shape(lines, first)
     start = layout.first_row_of_data(lines, shape) if options.header is None else first
     if not (found := layout.second_table(lines, shape, start, [*options.missing])):
-        return _table(lines, shape, start, options.header)
+        table = _table(lines, shape, start, options.header)
+        if options.header is None:
+            _refuse_start_and_rate(table)
+        if (empty := _empty_rows(table, texts)) and options.empty_lines == "gap":
+            filler = lines.separator.join(["NA"] * shape.width)
+            texts = [filler if at in empty else text for at, text in enumerate(texts, 1)]
+            return read_lines(texts, options, columns, lines.separator or separator, noun)
+        if empty:
+            which = f"{counted(len(empty), f'empty {noun}')}, from {noun} {min(empty)} on"
+            advice = "give --empty-lines gap if each is a missing value, or else --empty-lines skip"
+            table.doubt = f"the values have no times, and {which}; {advice}"
+        return table
     end, below = found
     other = f"a second table begins at {lines.shown(end)}"
     advice = f"--header {lines.places[below] - 1} reads that one"
@@ -55,11 +89,56 @@ def read_lines(
     return table
 
 
+def _one_kind_of_period(texts: list[str], options: Options) -> tuple[list[str], Options]:
+    """Of years, quarters and months in one column, keep the kind that `--header` points at."""
+
+    def kind(text: str) -> str | None:
+        return found.lastgroup if (found := _PERIOD.match(text)) else None
+
+    if not {kind(texts[i]) for i in spread(len(texts), 200)} & {"quarters", "months"}:
+        return texts, options
+    kinds = [*map(kind, texts)]
+    if not any(a and b and a != b for a, b in pairwise(kinds)):
+        return texts, options
+    if options.header is None:
+        ways = [f"--header {kinds.index(k)} for the {k}" for k in dict.fromkeys(kinds) if k]
+        raise ReadError(f"periods of several lengths share a column; give {', or '.join(ways)}")
+    wanted = next(filter(None, kinds[options.header :]), None)
+    kept = [text if own in (None, wanted) else "" for text, own in zip(texts, kinds, strict=True)]
+    return kept, replace(options, header=None)
+
+
+def _refuse_start_and_rate(table: Table) -> None:
+    """Some wearables write the start in seconds since 1970, the rate, and then the samples."""
+    start, rate, *rest = [read_number(cell) or 0 for cell in [*table.sample[0], "", ""]]
+    if 1e9 < start < 4e9 and rate > 0 and max(rate, *map(abs, rest)) < 1e6 and len(rest) > 9:
+        advice = f"give --header {table.places[1]} --rate {rate:g}, or else --header 0"
+        if not any(table.names):
+            raise ReadError(f"the first two numbers look like a start and a rate; if so, {advice}")
+
+
+def _empty_rows(table: Table, texts: list[str]) -> set[int]:
+    """The lines among the data that are what a spreadsheet writes for a row of empty cells."""
+    places, separator = np.asarray(table.places), table.separator or ""
+    after = np.flatnonzero(np.diff(places) > 1)
+    if len(after) > 0.9 * (len(places) - 1):
+        return set()  # the lines are double-spaced
+    fields = 1 if table.place_noun == "row" else len(table.names)
+    between = (at for i in after for at in range(places[i] + 1, places[i + 1]))
+    blank = (at for at in between if not texts[at - 1].strip(f'{separator} \t"'))
+    return {at for at in blank if texts[at - 1].count(separator) >= fields - 1}
+
+
+def _one_line(cells: Row, separator: str) -> Table:
+    if len(cells) < FEW_ROWS:
+        raise ReadError("the file has no rows of numbers")
+    return replace(table_of_arrays([""], [np.array(cells, object)], "field"), separator=separator)
+
+
 def _table(lines: Lines, shape: Shape, start: int, header_line: int | None) -> Table:
     stop, noun = layout.end_of_data(lines, shape, start), lines.noun
     if stop - start == 1 and len(shape.numeric) >= FEW_ROWS:  # one line of numbers
-        cells = np.array(lines.row(start)[shape.numeric[0] :], dtype=object)
-        return replace(table_of_arrays([""], [cells], "field"), separator=lines.separator)
+        return _one_line(lines.row(start)[shape.numeric[0] :], lines.separator)
     # Files that were joined end to end have their heading again and again.
     heading = {lines.texts[i] for i in range(start) if not shape.fits(lines.row(i))}
     body = lines.only([i for i in range(start, stop) if lines.texts[i] not in heading] or [start])

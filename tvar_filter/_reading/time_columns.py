@@ -6,16 +6,19 @@ import numpy as np
 
 from tvar_filter._data import names
 
+from . import zones
 from .calendar import IN_FULL, LIMITS, as_calendar, from_digits, within_limits
 from .cells import Kind
-from .dates import DAY, MONTH_AND_YEAR, part_number, sampled_moments
+from .dates import DAY, MONTH_AND_YEAR, parse_moment, part_number, sampled_moments
 from .numbers import parse_numbers, sampled_numbers
 from .options import Options
 from .table import Cells, Table, is_text
 
-# The column for each part: a whole `stamp`, a `clock` such as 14:30, or one of calendar.LIMITS.
+# The column for each part: a whole `stamp`, a `clock` such as 14:30, a `period` such as M03, a
+# `zone`, or one of calendar.LIMITS.
 TimeColumns = dict[str, int]
 
+YEARLY_MEANS = ["M13", "Q05", "S03"]  # as statistical offices code them
 _CLOCK_NAME = "time|uhrzeit|zeit|hhmm(ss)?|hour( ending)?|hr|hh|he|"
 _ORDERS = (IN_FULL, ("year", "day of year", *IN_FULL[3:]), ("year", "day of year", "hhmm"))
 
@@ -23,6 +26,14 @@ _ORDERS = (IN_FULL, ("year", "day of year", *IN_FULL[3:]), ("year", "day of year
 def find_time_columns(table: Table, options: Options, taken: list[int]) -> TimeColumns:
     if options.time == "none":
         return {}
+    found = _date_and_clock(table, options, taken)
+    for j in table.of_kind(Kind.WORD) if found else ():
+        if j - 1 in found.values() and {cell.strip() for cell in table.sample[j]} <= zones.NAMES:
+            return found | {"zone": j}
+    return found
+
+
+def _date_and_clock(table: Table, options: Options, taken: list[int]) -> TimeColumns:
     dated = [j for j in table.of_kind(Kind.TIME) if not _lacks_year(table.sample[j])]
     clocks = [j for j in dated if not any(m.day for m in sampled_moments(table.sample[j]))]
     free = [j for j in table.columns if j not in taken]
@@ -35,15 +46,25 @@ def find_time_columns(table: Table, options: Options, taken: list[int]) -> TimeC
         numeric.sort(key=lambda j: names.says(table.names[j], names.SECONDARY))
         found = {"stamp": (numeric + clocks)[0]} if numeric + clocks else {}
     last = found.get("day", found.get("day of year", found.get("stamp")))
-    if last is None or {"hour", "hhmm"} & found.keys():
+    if last is None or {"hour", "hhmm", "period"} & found.keys():
         return found
-    moments = sampled_moments(table.sample[last]) if is_text(table.sample[last]) else []
-    if "stamp" not in found or (moments and all(m.day and not m.clock for m in moments)):
+    if "stamp" not in found or _holds_days(table, last, options):
         for j in sorted({*free} - {*found.values()}, key=lambda j: (abs(j - last), -j)):
             if part := "clock" if j in clocks else _numeric_clock(table, j, last):
                 minutes = part == "hour" and j + 1 in free and _is_part(table, j + 1, "minute")
                 return found | {part: j} | ({"minute": j + 1} if minutes else {})
     return found
+
+
+def _holds_days(table: Table, column: int, options: Options) -> bool:
+    """Whether a column has dates without times of day, be they text, typed or numbers."""
+    cells = table.sample[column]
+    if table.kinds[column] is Kind.NUMBER and len(
+        values := sampled_numbers(table, column, options)
+    ):
+        cells = found[0] if (found := as_calendar(values, table.names[column])) else cells
+    moments = sampled_moments(cells)
+    return bool(moments) and all(m.day and not m.clock for m in moments)
 
 
 def direction(steps: np.ndarray) -> int:
@@ -61,22 +82,29 @@ def _lacks_year(cells: Cells) -> bool:
 def _numeric_clock(table: Table, column: int, days: int) -> str | None:
     """The part that a column such as 0930 or 9 is, beside a column of days."""
     cells, first = [str(cell).strip() for cell in table.sample[column]], table.sample[days][:3]
+    cells = cells if is_text(table.sample[column]) else [cell.removesuffix(".0") for cell in cells]
     if not re.fullmatch(_CLOCK_NAME, name := names.without_unit(table.names[column])):
         return None
     padded = all(re.fullmatch(r"[012]\d[0-5]\d([0-5]\d)?", cell) for cell in cells)
     part = ("hour", "hhmm", "hhmmss")[min(2, (max(map(len, cells)) - 1) // 2)]
-    valid = all(c.isdecimal() and int(c) <= LIMITS[part][1] and int(c) % 100 < 60 for c in cells)
-    signs = padded + (len(set(first)) < len(first)) + bool(name)  # zeros, days repeat, a name
-    return part if valid and signs >= 2 else None
+    if not all(map(str.isdecimal, cells)):
+        return None
+    values, repeat = np.array(cells, float), len(set(first)) < len(first)
+    valid = (values <= LIMITS[part][1]) & (values % 100 < 60) & (values % 10_000 < 6000)
+    duration = any(row[column] == "s" for row in table.aliases) or not valid.all()
+    if duration and repeat and 2400 < values.max() <= 86_400:
+        return "second"
+    return part if valid.all() and padded + repeat + bool(name) >= 2 else None
 
 
-def _unfitness(table: Table, column: int) -> tuple[bool, bool, bool]:
-    """Orders the columns of dates: one that changes, keeps an order and is the event's own."""
+def _unfitness(table: Table, column: int) -> tuple[bool, ...]:
+    """Orders the columns of dates: one that changes, in order, the event's own, and finest."""
     cells = table.sample[column]
     dated = [(m.day, m.clock or 0) for m in sampled_moments(cells) if m.day]
     readings = [[(day[k] or 0) * DAY + clock for day, clock in dated] for k in range(3)]
     ordered = any(direction(np.diff(reading)) for reading in readings)
-    return len(set(cells)) == 1, not ordered, names.says(table.names[column], names.SECONDARY)
+    secondary, distinct = names.says(table.names[column], names.SECONDARY), len(set(cells))
+    return distinct == 1, not ordered, secondary, distinct < len(cells)
 
 
 def _is_part(table: Table, column: int, part: str) -> bool:
@@ -97,6 +125,11 @@ def _named_parts(table: Table, free: list[int]) -> TimeColumns:
             found[part] = columns[0]
         if bool(columns) == (part == "quarter"):  # a quarter ends it, as does any other's absence
             break
+    if [*found] == ["year"]:
+        for j in (j for j in table.of_kind(Kind.WORD) if j in free):
+            codes = {*table.sample[j]} - {*YEARLY_MEANS}
+            if len(codes) > 1 and all(parse_moment(f"2004 {code.strip()}") for code in codes):
+                return {"stamp": found["year"], "period": j}
     return found if len(found) > 1 else {}
 
 
@@ -131,6 +164,8 @@ def _ticks(table: Table, column: int, options: Options) -> bool:
     units = [row[column].strip("()[]").lower() for row in table.aliases]
     if names.is_time_name(name) or {"s", "sec", "second", "seconds", "ms"} & {*units}:
         return True
+    if column == 0 and len(values) > 5 and {*abs(steps)} == {1} and 1700 < min(values) < 2030:
+        return True  # years, under any name
     if column == 0 and not name:
         counts_rows = values[-1] - values[0] == len(table.places) - 1 and values[0] in (0, 1)
         years = within_limits("year", np.floor(values)).all() and (steps <= 0).all()

@@ -12,11 +12,12 @@ from tvar_filter._data.names import seconds_in_unit
 
 from .calendar import LIMITS, as_calendar, days_of, from_microseconds, time_since
 from .cells import Kind, is_missing, tidy
-from .dates import DAY, SECOND, parse_moment, part_number, sampled_moments
+from .dates import DAY, SECOND, centuries_back, parse_moment, part_number, sampled_moments
 from .numbers import parse_numbers
 from .options import CHOICES, Options, ReadError, counted
 from .table import Cells, Fetched, Table, is_text
-from .time_columns import TimeColumns
+from .time_columns import YEARLY_MEANS, TimeColumns
+from .zones import in_zone, zone_names
 
 # The index, the seconds in its unit if it is of numbers and that is known, and notes.
 Times: TypeAlias = tuple[pd.Index, float | None, list[str]]
@@ -31,19 +32,51 @@ def read_times(table: Table, columns: TimeColumns, cells: Fetched, options: Opti
     stamps, unit = days_of(parts) if "year" in parts else cells[first], None
     if "year" in parts and (wrong := pd.isna(stamps) & ~np.isnan(sum(parts.values()))).any():
         raise ReadError(f"{table.place(int(np.argmax(wrong)))} has no valid date; {_WITHOUT}")
-    if "clock" in columns:
-        days = pd.Series(stamps).astype(str).fillna("").str.strip().str.removesuffix(".0")
-        stamps = (days + " " + cells[columns["clock"]]).to_numpy(object)
+    if "period" in columns:
+        years, codes = _part(table, first, stamps), cells[columns["period"]]
+        pairs = zip(years, codes, strict=True)
+        stamps = np.array([f"{y:.0f} {c.strip()}" * (c not in YEARLY_MEANS) for y, c in pairs], "O")
     if stamps.dtype.kind != "M":
-        numeric = table.kinds[first] is Kind.NUMBER and "clock" not in columns
+        numeric = table.kinds[first] is Kind.NUMBER and "period" not in columns
         read = _from_numbers if numeric else _from_text
         stamps, unit, notes = read(table, first, stamps, options)
-    index = pd.Index(stamps + time_since(parts) if parts and stamps.dtype.kind == "M" else stamps)
-    if index.hasnans:
+    index = pd.Index(stamps)
+    if index.dtype.kind == "M":
+        index = index + time_since(parts) if parts else index
+        if "clock" in columns:
+            index = _with_clock(table, columns["clock"], index, cells[columns["clock"]], notes)
+        names = zone_names(cells[columns.get("clock", first)])
+        if "zone" in columns and index.tz is None:
+            names = np.array([cell.strip() or None for cell in cells[columns["zone"]]], object)
+        index = index if names is None else in_zone(index, names)
+    if index.hasnans and "period" not in columns:
         place = table.place(int(np.argmax(absent := index.isna())))
         notes.append(f"{counted(absent.sum(), 'row')} without a time, the first at {place}")
     labels = [table.label(j) + f" as the {part}" * (part in LIMITS) for part, j in columns.items()]
     return index, unit, [*notes, "times from " + ", ".join(labels)]
+
+
+def _with_clock(
+    table: Table, column: int, days: pd.DatetimeIndex, cells: Cells, notes: list[str]
+) -> pd.DatetimeIndex:
+    clocks, offsets = _parse_each(cells)[:, 3:].T
+    for row in np.flatnonzero(np.isnan(clocks)).tolist():
+        if not is_missing(cells[row]):
+            raise table.fault(row, column, cells[row], f"is not a time of day; {_WITHOUT}")
+    return _with_offsets(days + np.nan_to_num(clocks).astype("m8[us]"), clocks, offsets, notes)
+
+
+def _with_offsets(
+    local: pd.DatetimeIndex, clocks: np.ndarray, offsets: np.ndarray, notes: list[str]
+) -> pd.DatetimeIndex:
+    zones, ends = np.unique(offsets[~np.isnan(offsets)]), (clocks + offsets) % DAY
+    # 10:00-11:00 is a range, and has no offset.
+    if not len(zones) or (len(zones) > 2 and np.mean(ends == ends[0]) > 0.9):
+        return local
+    notes += ["times have several offsets, and are brought to UTC"] * (len(zones) > 1)
+    shift = datetime.timedelta(microseconds=np.fmod(zones[0], DAY) if len(zones) == 1 else 0)
+    universal = local.tz_localize(None) - np.nan_to_num(offsets).astype("m8[us]")
+    return universal.tz_localize("UTC").tz_convert(datetime.timezone(shift))
 
 
 def _part(table: Table, column: int, cells: Cells) -> np.ndarray:
@@ -94,7 +127,12 @@ def _from_text(table: Table, column: int, cells: Cells, options: Options) -> Tim
         midnights = np.cumsum((steps < -43_200).astype(int) - (steps > 43_200))
         index = pd.Index(seconds + 86_400 * (midnights - midnights.min()))
         return index, 1, ["times of day have no date, and are given in seconds from midnight"]
-    if not (orders := _possible_orders(days[dated], options.dates, distinct[np.argmax(dated)])):
+    example = distinct[np.argmax(dated)]
+    if not any(str(day)[:4] in example for day in days[np.argmax(dated)].astype("M8[D]")):
+        # A year of two digits takes its century from its neighbours, so each row counts.
+        days, clocks, offsets, dated = (x[codes] for x in (days, clocks, offsets, dated))
+        days, codes = np.column_stack([*map(_in_their_century, days.T)]), np.arange(len(cells))
+    if not (orders := _possible_orders(days[dated], options.dates, example)):
         failures = np.isnan(days) & dated[:, None]
         k = _ORDERS.index(options.dates) if options.dates else failures.sum(0).argmin()
         raise fault(failures[:, k], f"is not a {_ORDERS[k]} date like the others; {_WITHOUT}")
@@ -103,16 +141,15 @@ def _from_text(table: Table, column: int, cells: Cells, options: Options) -> Tim
         advice = " or ".join(f"--dates {_ORDERS[k]}" for k in orders[:2])
         raise fault(differ, f"could have the day or the month first; give {advice}")
     notes = [] if (days[dated] == days[dated, :1]).all() else [f"dates are {_ORDERS[orders[0]]}"]
-    zones = np.unique(offsets[~np.isnan(offsets)])
-    if len(zones) > 2 and np.mean((clocks + offsets) % DAY == ((clocks + offsets) % DAY)[0]) > 0.9:
-        zones, offsets = zones[:0], 0 * offsets  # 10:00-11:00 is a range, and has no offset
-    within = np.nan_to_num(clocks) - np.nan_to_num(offsets)
-    index = from_microseconds((days[:, orders[0]] * DAY + within)[codes])
-    if len(zones):
-        shift = datetime.timedelta(microseconds=np.fmod(zones[0], DAY) if len(zones) == 1 else 0)
-        index = index.tz_localize("UTC").tz_convert(datetime.timezone(shift))
-        notes += ["times have several offsets, and are brought to UTC"] * (len(zones) > 1)
-    return index, None, notes
+    local = from_microseconds((days[:, orders[0]] * DAY + np.nan_to_num(clocks))[codes])
+    return _with_offsets(local, clocks[codes], offsets[codes], notes), None, notes
+
+
+def _in_their_century(days: np.ndarray) -> np.ndarray:
+    dates, known = days.astype("M8[D]"), ~np.isnan(days)
+    months = dates.astype("M8[M]")
+    back = centuries_back(np.where(known, months.astype(int) // 12 + 1970, np.nan))
+    return np.where(known, (months - 1200 * back + (dates - months)).astype(float), np.nan)
 
 
 def _parse_each(cells: Cells | list[str]) -> np.ndarray:

@@ -41,16 +41,22 @@ def find_block(texts: list[str], forced: bool = False) -> tuple[int, list[list[f
 
 def read_wrapped(texts: list[str], columns: Wanted) -> Table | None:
     """The series, if the file shows it to be wrapped or the user says that it is."""
-    if not (found := find_block(texts, WRAPPED in columns)):
+    if not (found := find_block(texts, WRAPPED in columns)) or len(found[1]) < 2:
         return None
     start, rows = found
     values, width = np.concatenate(rows), len(rows[0])
     rate = declared_rate(texts[:start])
     stated = {float(n) for n in re.findall(r"(?<![\d.])\d+\.?\d*", "\n".join(texts[:start]))}
-    # In a smooth series that is wrapped, a line's first value is next to the last before it.
-    firsts, lasts = values[::width], values[width - 1 : -1 : width]
-    runs_on = np.abs(firsts[1:] - lasts).sum() < 0.6 * np.abs(np.diff(firsts)).sum()
-    likely = len(rows[-1]) < width or (runs_on and width < FEW_ROWS <= len(rows))
+    # In a series that is wrapped, a step is alike wherever in the line it falls, and at its end.
+    steps = np.diff(values)[: (len(values) - 1) // width * width].reshape(-1, width)
+    sizes, signs, chance = (
+        np.abs(steps).mean(0),
+        np.sign(steps).mean(0),
+        6 / np.sqrt(len(steps) + 1),
+    )
+    alike = np.ptp(signs) <= chance and sizes.min() >= (0.5 - chance) * np.median(sizes)
+    runs_on = sizes[-1] < 0.6 * np.abs(np.diff(values[::width])).mean()
+    likely = alike and (len(rows[-1]) < width or (runs_on and width < FEW_ROWS <= len(rows)))
     certain = WRAPPED in columns or {len(values), len(values) / (rate[0] if rate else 1)} & stated
     if not certain and not (likely and {*map(str, columns)} <= {"1"}):
         return None
