@@ -5,48 +5,10 @@ import pandas as pd
 import pytest
 
 from tvar_filter import TVAR, DataError, SettingError, read_series
-from tvar_filter._data.next_times import next_times
 
 
 def dated(freq, start="2023-01-02", periods=400, **more):
     return pd.date_range(start, periods=periods, freq=freq, **more)
-
-
-def trading_hours():
-    times = dated("30min", "2024-02-05", 3000, tz="America/New_York")
-    minutes = 60 * times.hour + times.minute
-    return times[(times.day_of_week < 5) & (minutes >= 570) & (minutes < 960)]
-
-
-CALENDARS = {
-    "hours into summer time": dated("h", "2024-03-15", tz="Europe/Berlin"),
-    "quarter hours out of it": dated("15min", "2024-10-23", tz="Europe/Berlin"),
-    "days over a clock change": dated("D", "2023-03-01", tz="Europe/Berlin"),
-    "universal days in local time": dated("D", "2023-03-01", tz="UTC").tz_convert("Europe/Berlin"),
-    "business days": dated("B"),
-    "Sunday to Thursday": dated(pd.offsets.CustomBusinessDay(weekmask="Sun Mon Tue Wed Thu")),
-    "trading hours": trading_hours()[:350],
-    "weeks": dated("W-FRI"),
-    "every third day": dated("3D"),
-    "seven minutes": dated("7min", periods=1500),
-    "milliseconds": dated("4ms"),
-    "month ends": dated("ME"),
-    "month starts": dated("MS"),
-    "last business days": dated("BME"),
-    "the 15th": dated("MS") + pd.Timedelta(days=14),
-    "quarters": dated("QE", "1950"),
-    "years": dated("YS", "1900", 120),
-    "periods": pd.period_range("2000-01", periods=100, freq="M"),
-    "durations": pd.timedelta_range(0, periods=100, freq="10s"),
-    "numbered years": pd.Index(np.arange(1900, 2000), name="year"),
-}
-
-
-@pytest.mark.parametrize("name", CALENDARS)
-def test_the_next_times_are_those_that_were_cut_off(name):
-    times = CALENDARS[name]
-    known = times[:-40].delete([20, 33])  # as from a file: no frequency, and rows left out
-    assert list(next_times(known, 40)) == list(times[-40:])
 
 
 @pytest.fixture(scope="module")

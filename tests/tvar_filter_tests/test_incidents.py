@@ -153,6 +153,7 @@ def test_a_stream_gives_the_same_alarms_across_a_checkpoint(result, y, tmp_path)
     stream = pickle.loads(pickle.dumps(load_stream(tmp_path / "early")))
     raised += list(stream.update_many(y[640:], alarms=True)["alarm"])
     assert list(np.flatnonzero(raised)) == list(result.incidents(0.005)["position"])
+    stream.save(tmp_path / "early")  # now with the times that it remembers
     stream.update_many(noise(10_000, 0))
     stream.save(tmp_path / "late")
     assert (tmp_path / "late").stat().st_size < 1.01 * (tmp_path / "early").stat().st_size

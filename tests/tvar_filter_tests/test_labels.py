@@ -44,13 +44,10 @@ def test_a_forecast_matches_regressors_by_name_and_time(result, exog):
     assert medians(result, exog) == pytest.approx([5, 10], abs=0.2)
 
 
-def test_other_names_go_by_position_with_a_warning_and_crossed_ones_are_refused(result):
-    for names in (["p", "q"], ["a", "q"]):
-        with pytest.warns(UserWarning, match="matched by position") as caught:
-            assert medians(result, AHEAD.set_axis(names, axis=1))[0] == pytest.approx(5, abs=0.2)
-        assert caught[0].filename == __file__
-    with pytest.raises(DataError, match=r"exog has 'b', 'c', but .* were 'a', 'b'"):
-        medians(result, AHEAD.set_axis(["b", "c"], axis=1))
+def test_other_names_are_refused(result):
+    for names in (["p", "q"], ["a", "q"], ["b", "c"]):
+        with pytest.raises(DataError, match=r"but .* were 'a', 'b'; rename them"):
+            medians(result, AHEAD.set_axis(names, axis=1))
     with pytest.raises(DataError, match="must have 2 regressors"):
         medians(result, AHEAD[["b"]])
 
@@ -74,13 +71,6 @@ def test_a_stream_matches_by_name_before_and_after_a_checkpoint(result, declared
     steps = [stream.update(value, exog) for value, exog in zip(Y[196:], rows, strict=True)]
     assert [step.predicted for step in steps] == result.predicted[196:].to_list()
     assert medians(stream, AHEAD[["b", "a"]]) == medians(result, AHEAD)
-
-
-def test_a_stream_notices_a_piece_that_goes_back():
-    stream = MODEL.stream()
-    stream.update_many(Y[:20])
-    with pytest.warns(UserWarning, match=r"begin at 2024-01-11, but .* up to 2024-01-20"):
-        stream.update_many(Y[10:30])
 
 
 @pytest.mark.parametrize(
@@ -116,28 +106,8 @@ def test_regressors_are_taken_at_the_times_of_y():
     assert_frame_equal(MODEL.smooth(Y[50:], exog=X.sample(frac=1, random_state=0)).mean, wanted)
     with pytest.raises(DataError, match="different indexes"):
         MODEL.filter(Y[1:], exog=X[:-1])
-    with pytest.warns(UserWarning, match="times of exog do not rise"):
+    with pytest.raises(DataError, match="times of exog do not rise"):
         MODEL.filter(Y.to_numpy(), exog=X[::-1])
-
-
-AUTUMN = pd.date_range("2024-10-26", periods=200, freq="15min", tz="Europe/Paris")
-
-
-@pytest.mark.parametrize(
-    ("index", "cause"),
-    [
-        (DAYS[np.random.default_rng(0).permutation(200)], "shuffled"),
-        (DAYS[:100].append(DAYS[:100]), r"go back at position 100 \(2024-01-01\), .* stacked"),
-        (pd.MultiIndex.from_product([["a", "b"], DAYS[:100]]), "stacked"),
-        (DAYS[:100].repeat(2), "repeated in 100 of 200 rows"),
-        (AUTUMN.tz_localize(None), "clocks go back"),
-    ],
-)
-def test_times_out_of_order_get_a_warning_that_names_the_cause(index, cause):
-    with pytest.warns(UserWarning, match=cause) as caught:
-        result = MODEL.filter(Y.set_axis(index))
-    assert str(caught[0].message) in result.warnings
-    assert_index_equal(result.y.index, index)
 
 
 def test_polars_keeps_its_names_and_times(result):

@@ -11,7 +11,8 @@ from scipy import signal
 
 from tvar_filter import TVAR, DataError, backtest, select_model, simulate
 from tvar_filter._cli import main
-from tvar_filter._seasons.lengths import calendar_lengths, spectral_lengths
+from tvar_filter._data.prepared import prepare
+from tvar_filter._seasons.lengths import spectral_lengths
 
 
 def noise(rows, phi=(0.5,), seed=0):
@@ -42,7 +43,8 @@ def folder(tmp_path, monkeypatch):
     ],
 )
 def test_the_calendars_lengths(step, lengths):
-    assert calendar_lengths(pd.date_range("2001-01-01", periods=1500, freq=step)) == lengths
+    y = pd.Series(0.0, pd.date_range("2001-01-01", periods=1500, freq=step))
+    assert prepare(y).timeline.seasons() == lengths
 
 
 def test_the_spectrum_shows_cycles_and_nothing_else():

@@ -46,7 +46,16 @@ def accepts(now, then):
 def test_every_public_name_is_there_and_takes_its_arguments(release):
     now, then = record["public_names"](), stored(f"../{release}/names.json")
     assert [name for name in then if name not in now] == []
-    made_by_us = ("Result", "Results", "Step", "Stream", "Table", "Fit", "OrderSelection")
+    made_by_us = (
+        "Result",
+        "Results",
+        "Step",
+        "Stream",
+        "Table",
+        "Fit",
+        "OrderSelection",
+        "Recovered",
+    )
     called = [name for name in then if then[name] and name.split(".")[-1] not in made_by_us]
     assert [name for name in called if not accepts(now[name], then[name])] == []
     assert not accepts(then["TVAR.filter"][::-1], then["TVAR.filter"])

@@ -117,7 +117,7 @@ def test_any_damage_is_noticed(checkpoint):
 
 
 def test_foreign_and_newer_files_are_named(checkpoint):
-    checkpoint.write_bytes(checkpoint.read_bytes().replace(b"checkpoint 2", b"checkpoint 3", 1))
+    checkpoint.write_bytes(checkpoint.read_bytes().replace(b"checkpoint 3", b"checkpoint 4", 1))
     with pytest.raises(CheckpointError, match="later release"):
         load_stream(checkpoint)
     checkpoint.write_bytes(pickle.dumps([1, 2]))

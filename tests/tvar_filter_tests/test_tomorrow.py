@@ -26,7 +26,7 @@ def assert_same(found, expected):
         assert_series_equal(getattr(found, name), getattr(expected, name), check_exact=True)
     assert found.y.attrs == expected.y.attrs
     assert found.to_dict() == expected.to_dict()
-    ahead = [result.forecast_paths(2, 20, exog=X[:2]) for result in (found, expected)]
+    ahead = [result.forecast_paths(2, 20, exog=X[:2].to_numpy()) for result in (found, expected)]
     assert_frame_equal(*ahead, check_exact=True)
 
 
@@ -63,11 +63,10 @@ def test_labels_go_on_or_are_refused():
     assert_index_equal(counted.y.index, pd.RangeIndex(421))
     with pytest.raises(DataError, match="of another kind"):
         counted.extend(Y[:5])
-    uneven = TVAR(1).filter(Y[:200].drop(DAYS[100]))
+    assert TVAR(1).filter(Y[:200].drop(DAYS[100])).extend([1.0]).y.index[-1] == DAYS[200]
+    events = pd.to_datetime(np.random.default_rng(0).exponential(size=420).cumsum(), unit="D")
     with pytest.raises(DataError, match="pass a Series"):
-        uneven.extend([1.0])
-    with pytest.warns(UserWarning, match="times are repeated or go back"):
-        uneven.extend(Y[199:])
+        TVAR(1).filter(Y.set_axis(events)).extend([1.0])
 
 
 @pytest.mark.parametrize(
@@ -93,7 +92,7 @@ def test_a_damaged_foreign_or_later_file_gets_one_clear_line(tmp_path):
     path = tmp_path / "r.h5"
     TVAR(1).filter(Y).save(path)
     with h5py.File(path) as store:
-        assert store.attrs["format_version"] == 1
+        assert store.attrs["format_version"] == 2
         np.testing.assert_array_equal(store["y"], Y)
     whole = path.read_bytes()
 
@@ -107,7 +106,7 @@ def test_a_damaged_foreign_or_later_file_gets_one_clear_line(tmp_path):
     for k in [0, 19, 30, 300, *range(512, len(whole), len(whole) // 40)]:
         assert "damaged" in complaint(whole[:k])
         assert "damaged" in complaint(whole[:k] + bytes([whole[k] ^ 4]) + whole[k + 1 :])
-    assert "later release" in complaint(whole.replace(b"result 1", b"result 2", 1))
+    assert "later release" in complaint(whole.replace(b"result 2", b"result 3", 1))
     assert "not a saved result" in complaint(whole[512:])
 
 

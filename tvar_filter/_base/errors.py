@@ -1,5 +1,8 @@
 """The errors for a user's mistakes. Each message is one line that names the cause."""
 
+import sys
+import warnings
+
 
 class TVARError(ValueError):
     """The base of every error that the user can put right."""
@@ -23,3 +26,11 @@ class CheckpointError(TVARError):
 
 class LabelWarning(UserWarning):
     """The times or the names that came with the data cast doubt on how it is taken."""
+
+
+def warn(message: str, category: type[Warning] = LabelWarning) -> None:
+    """Warn at the user's own line, however deep the call."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("tvar_filter."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)

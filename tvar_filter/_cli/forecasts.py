@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from tvar_filter._base.errors import DataError
-from tvar_filter._data.next_times import next_times
 from tvar_filter._data.transforms import TRANSFORMED
 from tvar_filter._reading.series import Reading
 from tvar_filter._results.result import Result
@@ -29,7 +28,7 @@ def forecast_table(options: Namespace, reading: Reading, result: Result) -> pd.D
     table = _forecast(options, reading, result, list(dict.fromkeys(options.quantiles)))
     table = table.rename(columns=lambda p: f"q{p:.12g}").rename_axis(columns=None).reset_index()
     with suppress(DataError):  # the file has no times
-        times = next_times(reading.series.index, options.steps)
+        times = result._timeline.following(options.steps)
         table["time"] = stored_times(times if options.future is None else options.future.index)
     if options.mixed_times:  # one table of several files, whose times may be of any kind
         table["time"] = table["time"].astype(str) if "time" in table else ""

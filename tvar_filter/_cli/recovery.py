@@ -3,7 +3,7 @@
 import io
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field, fields
@@ -15,6 +15,7 @@ import pandas as pd
 
 from tvar_filter._base.errors import DataError
 from tvar_filter._base.parallel import core_count
+from tvar_filter._data.prepared import prepare
 from tvar_filter._models.tvar import TVAR
 from tvar_filter._reading.options import Options, counted
 from tvar_filter._reading.series import Reader
@@ -23,7 +24,7 @@ from tvar_filter._reading.sources import Source, open_sound
 from tvar_filter._recovery import methods
 from tvar_filter._recovery.order import choose_order
 from tvar_filter._recovery.pieces import Piece, pieces
-from tvar_filter._seasons.lengths import FEWEST_PERIODS, YEAR, calendar_lengths
+from tvar_filter._seasons.lengths import FEWEST_PERIODS, YEAR
 
 from . import console, sounds
 from .arguments import UsageError
@@ -31,7 +32,6 @@ from .destinations import PICTURES, TABLES, Destinations, format_of, open_output
 from .tables import TableWriter, with_times
 
 _SOUND_ORDER = 16  # at least: damage hides the fine structure that would ask for it
-_MOST_ROWS_ADDED = 10  # for each that the file has
 
 
 @dataclass
@@ -44,7 +44,7 @@ class _Job:
     shown: tuple[pd.Series, pd.Series] | None = None  # the first series, before and after
 
     def recover(
-        self, name: str, y: np.ndarray, times: pd.Index | None = None, least_order: int = 1
+        self, name: str, y: np.ndarray, seasons: Sequence[int] = (), least_order: int = 1
     ) -> Iterator[Piece]:
         options, filled = self.options, int(np.count_nonzero(np.isnan(y)))
         facts: dict[str, Any] = {"name": name, "values": len(y), "filled": filled}
@@ -54,7 +54,7 @@ class _Job:
         lags = {"lags": options.lags} if options.lags else {"order": order}
         # A profile that predicts nothing comes out flat, so a needless day or week does no harm.
         longest = len(y) / FEWEST_PERIODS
-        calendar = [n for n in calendar_lengths(times) if 1 < n <= longest and n != YEAR]
+        calendar = [n for n in seasons if 1 < n <= longest and n != YEAR]
         season = {"auto": calendar, "none": None}.get(str(options.season), options.season)
         model = TVAR(**lags, season=season, table=options.table)
         facts["model"] = repr(model)
@@ -191,10 +191,16 @@ def _columns(job: _Job, reader: Reader, prefix: str) -> pd.DataFrame:
         name = reader.table.names[column] or f"column{column + 1}"
         name += f".{column + 1}" * (name in ("time", "row", *signals))
         y, logarithms = reading.series, reading.original is not None
-        given = pd.Series(reading.original, y.index) if logarithms else y
+        both = pd.DataFrame(
+            {"y": y.to_numpy(), "given": reading.original if logarithms else y.to_numpy()}, y.index
+        )
+        series = prepare(both, channels=True)
+        line, (values, given) = series.timeline, series.values.T.copy()
         if job.options.add_rows:
-            y, given = (s.reindex(_every_step(y.index)) for s in (y, given))
-        parts = list(job.recover(prefix + name, y.to_numpy(), y.index))
+            if line.times is None:
+                raise UsageError("--add-rows needs a column of dates or times")
+            line = line.without_gaps
+        parts = list(job.recover(prefix + name, values, line.seasons()))
         signal, margin, probability = (
             np.concatenate([getattr(part, kind) for part in parts])
             for kind in ("signal", "margin", "probability")
@@ -204,28 +210,16 @@ def _columns(job: _Job, reader: Reader, prefix: str) -> pd.DataFrame:
             found = {k: np.where(margin > 0, np.exp(v), given) for k, v in found.items()}
         if job.options.command == "clean":
             found["_probability"] = probability
-        signals[name] = pd.Series(found.pop(""), y.index)
-        others |= {name + kind: pd.Series(values, y.index) for kind, values in found.items()}
-        job.shown = job.shown or (given.rename(name), signals[name])
+        columns = {k: pd.Series(line.on_rows(v), line.index) for k, v in found.items()}
+        signals[name] = columns.pop("")
+        others |= {name + kind: column for kind, column in columns.items()}
+        job.shown = job.shown or (
+            pd.Series(line.on_rows(given), line.index, name=name),
+            signals[name],
+        )
     # A column that the file already had under such a name keeps it.
     others = {name + "_" * (name in signals): values for name, values in others.items()}
     return with_times(pd.DataFrame(signals | others))
-
-
-def _every_step(times: pd.Index) -> pd.Index:
-    """The times from the first to the last, at the commonest step."""
-    if not isinstance(times, pd.DatetimeIndex):
-        raise UsageError("--add-rows needs a column of dates or times")
-    if not (times.is_unique and times.is_monotonic_increasing) or len(times) < 2:
-        raise DataError("--add-rows needs times that rise from row to row")
-    step = times.to_series().diff().mode()[0]
-    if (times[-1] - times[0]) / step > _MOST_ROWS_ADDED * len(times):
-        raise DataError(f"--add-rows would add over {_MOST_ROWS_ADDED} rows for each that there is")
-    for rule in (step, "MS", "ME"):
-        grid = pd.date_range(times[0], times[-1], freq=rule, name=times.name)
-        if times.isin(grid).all():
-            return grid
-    raise DataError(f"--add-rows needs times that are whole steps apart; the commonest is {step}")
 
 
 def _draw(job: _Job, before: pd.Series, after: pd.Series, kind: str) -> None:

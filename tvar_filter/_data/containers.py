@@ -28,6 +28,11 @@ def is_a(value: object, library: str, *kinds: str) -> bool:
     return any(isinstance(value, getattr(module, kind, ())) for kind in kinds)
 
 
+def computed(data: Any) -> Any:
+    """A Dask frame or series as one of pandas, with its labels. Anything else as it is."""
+    return data.compute() if is_a(data, "dask.dataframe", "Series", "DataFrame") else data
+
+
 def as_table(data: Any, along: Hashable = None) -> Table | None:
     """A container's columns, or None if it has no labels.
 
@@ -36,6 +41,7 @@ def as_table(data: Any, along: Hashable = None) -> Table | None:
     """
     if data is None or isinstance(data, list | float):  # a stream asks at every value
         return None
+    data = computed(data)
     if isinstance(data, np.ndarray | np.void):
         fields = data.dtype.names
         return _from_mapping({name: data[name] for name in fields}) if fields else None

@@ -115,6 +115,9 @@ class Engine(abc.ABC):
         """Those paths' quantiles, as (steps, probabilities), if they are known without paths."""
         return None
 
+    def follow_clock(self, shifts: Mapping[int, int], step: int) -> None:  # noqa: B027
+        """Note the jumps of the local clock, by the steps that they precede. `step` is the next."""
+
     def is_explosive(self) -> bool:
         """Whether the series itself grows by a factor at each step, so that its paths may."""
         return False

@@ -58,8 +58,8 @@ def load_result(
     """
     from tvar_filter._results import result, storage
 
-    run, y = storage.read(path, noise, table)
-    return result.Result(_model_of(run.spec), run, y)
+    piece = storage.read(path, noise, table)
+    return result.Result(_model_of(piece.run.spec), [piece])
 
 
 def _check_table_of_version_1(spec: Spec, settings: dict[str, Any]) -> None:

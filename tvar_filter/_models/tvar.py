@@ -9,7 +9,7 @@ from tvar_filter._alarms.rate import RATE
 from tvar_filter._base import checks
 from tvar_filter._base.collector import collector_paused
 from tvar_filter._base.errors import SettingError
-from tvar_filter._data.observations import exog_names, observations
+from tvar_filter._data.regressors import exog_names
 from tvar_filter._running.passes import run_series
 from tvar_filter._running.stream import Stream
 from tvar_filter._spec.arguments import every_lag, make_spec
@@ -114,8 +114,8 @@ class TVAR(Model):
 
         Args:
             y: A list, an array, or a series of pandas, polars or xarray, with NaN where a value is
-                missing. It needs at least 50 present values, not all equal. If its times run
-                newest first, it is reversed.
+                missing. It needs at least 50 present values, not all equal. Rows with times are
+                put in order, and a slot that lacks its row is a missing value.
             seed: For the paths of forecasts, and for the published methods. The default method's
                 estimates do not depend on it. None draws a fresh one.
             particles: The number of a published method's particles. The default method has none.
@@ -211,10 +211,11 @@ class TVAR(Model):
         progress: Callable[[int], object] | None,
     ) -> "Result":
         with collector_paused():
+            from tvar_filter._data.prepared import prepare
+            from tvar_filter._results.extension import Piece
             from tvar_filter._results.result import Result
 
-        seen, spec = observations(y, exog), self._spec
-        names = seen.exog_names, seen.exog_labels
+        series, spec = prepare(y, exog), self._spec
+        names = series.exog_names, series.exog_labels
         options = checked_options(spec, seed, particles, coverage, *names)
-        run = run_series(spec, options, seen.values, seen.exog, smooth, progress)
-        return Result(self, run, seen.series())
+        return Result(self, [Piece(series, run_series(spec, options, series, smooth, progress))])

@@ -69,7 +69,7 @@ def plot_result(
             _draw_heat_map(axes, time.x, result, names)
         else:
             _draw_parameter(axes, time.x, result, names[0], truth, names is explained)
-    jumps = time.x[[] if result._spec.paper else [p.position for p in changes.listed(result)]]
+    jumps = time.x[[] if result._spec.paper else changes.positions(result)]
     few = len(jumps) <= _MOST_JUMPS
     for axes in column[: None if few else 1] if len(jumps) else ():
         axes.vlines(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tvar_filter._base import checks
-from tvar_filter._data.observations import observations
+from tvar_filter._data.prepared import Prepared, prepare
 from tvar_filter._spec.arguments import described
 from tvar_filter._spec.spec import Spec
 
@@ -31,18 +31,19 @@ class Recovered:
             values that carry it. A long series has a row for each piece, labelled by its start.
     """
 
-    def __init__(self, y: pd.Series, spec: Spec, parts: list[Piece], coverage: float) -> None:
-        self.y, self.coverage, self._spec = y, coverage, spec
+    def __init__(self, series: Prepared, spec: Spec, parts: list[Piece], coverage: float) -> None:
+        self.y, self.coverage, self._spec = series.series(), coverage, spec
+        self._timeline = timeline = series.timeline
         signal, margin, probability, self._blocks, self._parameters = (
             np.concatenate([getattr(part, name) for part in parts])
             for name in ("signal", "margin", "probability", "blocks", "parameters")
         )
-        self.signal = pd.Series(signal, y.index, name=y.name, copy=False)
-        self.signal.attrs = dict(y.attrs)
-        self.lower = pd.Series(signal - margin, y.index, name="lower", copy=False)
-        self.upper = pd.Series(signal + margin, y.index, name="upper", copy=False)
-        self.probability = pd.Series(probability, y.index, name="probability", copy=False)
-        starts = y.index[[part.rows.start for part in parts]]
+        self.signal = series.labelled(signal, series.name)
+        self.signal.attrs = dict(series.attrs)
+        self.lower = series.labelled(signal - margin, "lower")
+        self.upper = series.labelled(signal + margin, "upper")
+        self.probability = series.labelled(probability, "probability")
+        starts = timeline.index[timeline.row_at([part.rows.start for part in parts])]
         self.noise = pd.DataFrame([p.noise for p in parts], starts, ["alpha", "scale", "share"])
 
     @functools.cached_property
@@ -52,8 +53,9 @@ class Recovered:
         `scale` is that of Student's law: about the standard deviation of Gaussian innovations.
         """
         columns = [*(f"phi{lag}" for lag in self._spec.lags), "scale", "location"]
-        lengths = np.diff(self._blocks, append=len(self.y))
-        return pd.DataFrame(np.repeat(self._parameters, lengths, axis=0), self.y.index, columns)
+        lengths = np.diff(self._blocks, append=len(self._timeline))
+        rows = self._timeline.on_rows(np.repeat(self._parameters, lengths, axis=0))
+        return pd.DataFrame(rows, self.y.index, columns)
 
     def to_frame(self) -> pd.DataFrame:
         """`y`, `signal`, `lower`, `upper` and `probability`, as columns."""
@@ -78,10 +80,10 @@ class Recovered:
 def recover(
     y: object, spec: Spec, cleaning: bool, coverage: float, progress: Callable[[int], object] | None
 ) -> Recovered:
-    seen, coverage = observations(y), checks.probability(coverage, "coverage")
+    seen, coverage = prepare(y), checks.probability(coverage, "coverage")
     parts = []
     for part in pieces(seen.values, spec, methods.clean if cleaning else methods.fill, coverage):
         parts.append(part)
         if progress is not None:
             progress(len(part.signal))
-    return Recovered(seen.series(), spec, parts, coverage)
+    return Recovered(seen, spec, parts, coverage)

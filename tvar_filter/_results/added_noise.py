@@ -18,7 +18,7 @@ _GAUSSIAN_MEDIAN = 0.6745
 def hint(result: Estimates) -> list[str]:
     """A pointer to `clean`, or nothing."""
     lags = np.array(result._spec.lags, np.int64)
-    y = (result._values - result.cycle.to_numpy())[-_MOST_VALUES:]
+    y = (result._values - result._timeline.on_steps(result.cycle.to_numpy()))[-_MOST_VALUES:]
     if not len(lags) or result._run.exog.shape[1] or len(y) < 100 + 4 * lags[-1]:
         return []
     with np.errstate(all="ignore"):

@@ -33,30 +33,36 @@ class _Change(NamedTuple):
         return f"{self.what} from {self.before:.{digits}g} to {self.after:.{digits}g}"
 
 
-def listed(result: Estimates, min_probability: float = 0.5) -> list[Point]:
+def positions(result: Estimates) -> list[int]:
+    """The rows of the change points."""
+    return [int(result._timeline.row_at(point.position)) for point in _listed(result)]
+
+
+def _listed(result: Estimates, min_probability: float = 0.5) -> list[Point]:
     if result._spec.paper:
         raise SettingError("the published methods have no jumps; use TVAR for change points")
     min_probability = checks.probability(min_probability, "min_probability")
-    return points(result.change_probability.to_numpy(), min_probability, result.smoothed)
+    return points(result._changes, min_probability, result.smoothed)
 
 
 def change_points(result: Estimates, min_probability: float = 0.5) -> pd.DataFrame:
-    found, index = listed(result, min_probability), result._index
-    rows, probability, earliest, latest = np.array(found, float).reshape(-1, 4).T
-    edges = [0, *(point.position for point in found), len(index)]
+    found, index = _listed(result, min_probability), result._index
+    steps, probability, *bounds = np.array(found, float).reshape(-1, 4).T
+    rows, earliest, latest = result._timeline.row_at(np.array([steps, *bounds], int))
+    edges = [0, *(point.position for point in found), len(result._values)]
     series = result._standard()
     changes = [_changes(result, series, *edges[k : k + 3]) for k in range(len(found))]
     table = {
-        "position": rows.astype(int),
+        "position": rows,
         "probability": probability,
-        "earliest": index[earliest.astype(int)].to_flat_index(),
-        "latest": index[latest.astype(int)].to_flat_index(),
+        "earliest": index[earliest].to_flat_index(),
+        "latest": index[latest].to_flat_index(),
         "what": np.array([clearest.what for clearest, *_ in changes], object),
         "before": np.array([clearest.before for clearest, *_ in changes]),
         "after": np.array([clearest.after for clearest, *_ in changes]),
         "description": np.array(["; ".join(map(str, each)) for each in changes], object),
     }
-    return pd.DataFrame(table, index=index[rows.astype(int)])
+    return pd.DataFrame(table, index=index[rows])
 
 
 def _changes(result: Estimates, series: Standard, start: int, row: int, stop: int) -> list[_Change]:

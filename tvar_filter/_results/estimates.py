@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from tvar_filter._changes.units import Standard, standard
-from tvar_filter._running.passes import Run
+from tvar_filter._results.extension import Piece, joined
 from tvar_filter._seasons.profile import profiles
 from tvar_filter._spec.model import Model
 
 
-def _series(name: str) -> "functools.cached_property[pd.Series]":
+def _column(name: str) -> "functools.cached_property[pd.Series]":
     def view(self: "Estimates") -> pd.Series:
-        return pd.Series(self._run.trace[name], self._index, name=name, copy=False)
+        return self._series.labelled(self._run.trace[name], name)
 
     return functools.cached_property(view)
 
@@ -22,7 +22,8 @@ def _series(name: str) -> "functools.cached_property[pd.Series]":
 def _frame(name: str) -> "functools.cached_property[pd.DataFrame]":
     def view(self: "Estimates") -> pd.DataFrame:
         trace = self._run.trace
-        return pd.DataFrame(trace[name].T, self._index, list(trace.parameters), copy=False)
+        rows = self._timeline.on_rows(trace[name], axis=1)
+        return pd.DataFrame(rows.T, self._index, list(trace.parameters), copy=False)
 
     return functools.cached_property(view)
 
@@ -30,27 +31,38 @@ def _frame(name: str) -> "functools.cached_property[pd.DataFrame]":
 class Estimates:
     """Views of a run's trace, each made when it is first asked for. `Result` describes them."""
 
-    def __init__(self, model: Model, run: Run, given: object = None) -> None:
-        """`given` is y as the user gave it. A Series lends its index, name and attributes."""
-        self._model, self._run, self._spec, self._values = model, run, run.spec, run.values
-        self.smoothed, self.startup = run.smoothed, run.startup
+    def __init__(self, model: Model, pieces: list[Piece]) -> None:
+        run = pieces[-1].run
+        self._model, self._pieces, self._spec = model, pieces, run.spec
+        self.smoothed = run.smoothed
         self.seed, self.particles, self.coverage = run.options[:3]
-        self._index, self._name, self._attrs = pd.RangeIndex(len(run.values)), "y", {}
-        if isinstance(given, pd.Series):
-            self._index, self._attrs = given.index, dict(given.attrs)
-            self._name = "y" if given.name is None else given.name
+
+    def _whole(self) -> Piece:
+        self._pieces = [joined(self._pieces)]
+        return self._pieces[0]
+
+    # The run and its values have a number for each step; the views leave out those without a row.
+    _run = property(lambda self: self._whole().run)
+    _series = property(lambda self: self._whole().series)
+    _values = property(lambda self: self._series.values)
+    _timeline = property(lambda self: self._series.timeline)
+    _index = property(lambda self: self._timeline.index)
+
+    @property
+    def startup(self) -> int:
+        return int(self._timeline.row_at(self._run.startup))
 
     mean = _frame("mean")
     std = _frame("std")
     lower = _frame("lower")
     upper = _frame("upper")
-    predicted = _series("predicted")
-    log_score = _series("log_score")
-    pit = _series("pit")
-    tail_probability = _series("tail_probability")
-    ess = _series("ess")
-    recent_change = _series("recent_change")
-    glitch_probability = _series("glitch_probability")
+    predicted = _column("predicted")
+    log_score = _column("log_score")
+    pit = _column("pit")
+    tail_probability = _column("tail_probability")
+    ess = _column("ess")
+    recent_change = _column("recent_change")
+    glitch_probability = _column("glitch_probability")
 
     @property
     def model(self) -> Any:
@@ -59,28 +71,31 @@ class Estimates:
 
     @functools.cached_property
     def y(self) -> pd.Series:
-        y = pd.Series(self._values, self._index, name=self._name, copy=True)
-        y.attrs = self._attrs
+        y = self._series.series()
+        y.name = "y" if y.name is None else y.name
         return y
 
     @functools.cached_property
     def residual(self) -> pd.Series:
-        residual = self._values - self._run.trace["predicted"]
-        return pd.Series(residual, self._index, name="residual", copy=False)
+        return self._series.labelled(self._values - self._run.trace["predicted"], "residual")
 
     @functools.cached_property
     def cycle(self) -> pd.Series:
-        cycle = self._run.trace["cycle"] if self._spec.season else 0.0
-        return pd.Series(cycle, self._index, name="cycle", copy=False)
+        cycle = self._run.trace["cycle"] if self._spec.season else np.zeros(len(self._values))
+        return self._series.labelled(cycle, "cycle")
 
     @functools.cached_property
     def change_probability(self) -> pd.Series:
+        return self._series.labelled(self._changes, "change_probability")
+
+    @functools.cached_property
+    def _changes(self) -> np.ndarray:
         changes = self._run.trace["change_probability"]
         if self.smoothed and not self._spec.paper:
             from tvar_filter._changes.probability import change_probability
 
             changes = change_probability(self._standard())
-        return pd.Series(changes, self._index, name="change_probability", copy=False)
+        return changes
 
     def _standard(self) -> Standard:
         """The series as change points are judged in it: less its seasons, in its own units."""

@@ -16,7 +16,7 @@ def anomalies(result: Estimates, false_alarm_rate: float = 0.001) -> pd.DataFram
     rows = np.flatnonzero(rare | (glitch > _SURE))
     table = {
         "position": rows,
-        "y": result._values[rows],
+        "y": result.y.to_numpy()[rows],
         "predicted": result.predicted.to_numpy()[rows],
         "tail_probability": result.tail_probability.to_numpy()[rows],
         "glitch_probability": glitch[rows],

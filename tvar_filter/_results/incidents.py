@@ -18,12 +18,12 @@ def _watched(result: Estimates, false_alarm_rate: float) -> NDArray[np.float64]:
 
 def spans(result: Estimates, false_alarm_rate: float) -> NDArray[np.int64]:
     """Each incident's first and last row."""
-    return _watched(result, false_alarm_rate)[:, [START, END]].astype(int)
+    return result._timeline.row_at(_watched(result, false_alarm_rate)[:, [START, END]].astype(int))
 
 
 def incidents(result: Estimates, false_alarm_rate: float) -> pd.DataFrame:
     found, index = _watched(result, false_alarm_rate), result._index
-    rows, start, end = found[:, [POSITION, START, END]].astype(int).T
+    rows, start, end = result._timeline.row_at(found[:, [POSITION, START, END]].astype(int).T)
     with np.errstate(over="ignore", invalid="ignore"):
         reasons = np.array([reason(result._values, incident) for incident in found], object)
     table = {

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tvar_filter._data.time_order import disorder
 from tvar_filter._results import added_noise, changes, events
 from tvar_filter._results.estimates import Estimates
 from tvar_filter._seasons.lengths import CLEAR_CYCLE, is_harmonic, spectral_lengths
@@ -72,7 +71,7 @@ def _about_the_predictions(result: Estimates) -> list[str]:
             "intervals and false-alarm rates are off. Try another order, a transform such as "
             "logarithms or differences, or another noise law."
         )
-    cycles = spectral_lengths(result.pit.to_numpy()[result.startup :], CLEAR_CYCLE, most=1)
+    cycles = spectral_lengths(result._run.trace["pit"][result._run.startup :], CLEAR_CYCLE, most=1)
     if cycles and not any(is_harmonic(cycles[0], season) for season in result._spec.season):
         found.append(
             f"The prediction errors show a cycle of about {cycles[0]:,} rows. Try that as "
@@ -122,7 +121,7 @@ def _about_the_estimates(result: Estimates) -> list[str]:
 
 def warnings(result: Estimates) -> list[str]:
     found = _about_the_predictions(result) + added_noise.hint(result) + _about_the_estimates(result)
-    return found + _about_the_values(result) + list(filter(None, [disorder(result._index)]))
+    return found + _about_the_values(result)
 
 
 def _number(value: float) -> float | None:
@@ -158,7 +157,7 @@ def facts(result: Estimates, warned: list[str]) -> dict[str, Any]:
         "pit_distance": _pit_distance(pit) if pit.size else None,
         "median_ess": _number(result.ess.median()),
         "anomalies": len(events.anomalies(result)),
-        "change_points": None if spec.paper else len(changes.listed(result)),
+        "change_points": None if spec.paper else len(changes.positions(result)),
         "parameters": parameters,
         "warnings": list(warned),
     }

@@ -17,6 +17,7 @@ from tvar_filter._results import report as _report
 from tvar_filter._results import risk as _risk
 from tvar_filter._results import spectrum as _spectrum
 from tvar_filter._results.estimates import Estimates
+from tvar_filter._results.extension import extend
 from tvar_filter._running import forecast as _forecast
 from tvar_filter._running import passes as _passes
 from tvar_filter._running.frames import as_frame
@@ -68,7 +69,7 @@ class Result(Estimates):
         if probability == 0.5:
             return self.predicted.rename(probability)
         quantile = _passes.predictive_quantile(self._run, probability)
-        return pd.Series(quantile, self._index, name=probability, copy=False)
+        return self._series.labelled(quantile, probability)
 
     def expected_shortfall(self, probability: float) -> pd.Series:
         """The mean of each value below that quantile, as predicted from the values before it.
@@ -77,7 +78,7 @@ class Result(Estimates):
         """
         probability = checks.probability(probability, "the shortfall's probability")
         shortfall = _risk.of_each_value(self._run, probability)
-        return pd.Series(shortfall, self._index, name=probability, copy=False)
+        return self._series.labelled(shortfall, probability)
 
     def forecast(
         self,
@@ -108,8 +109,9 @@ class Result(Estimates):
             A row for each step, counted from 1, and a column for each probability.
         """
         asked = _forecast.Request(steps, paths, exog, seed, dates, undo, last)
-        latest = _forecast.Latest(self._index, y=self.y)
-        return _forecast.quantiles(self._run.engine(), quantiles, asked, latest)
+        return _forecast.quantiles(
+            self._pieces[-1].run.engine(), quantiles, asked, self._latest(undo)
+        )
 
     def forecast_paths(
         self,
@@ -124,7 +126,10 @@ class Result(Estimates):
     ) -> pd.DataFrame:
         """Sample paths of the next values: a row for each step, and a column for each path."""
         asked = _forecast.Request(steps, paths, exog, seed, dates, undo, last)
-        return _forecast.paths(self._run.engine(), asked, _forecast.Latest(self._index, y=self.y))
+        return _forecast.paths(self._pieces[-1].run.engine(), asked, self._latest(undo))
+
+    def _latest(self, undo: bool | str) -> _forecast.Latest:
+        return _forecast.Latest(self._pieces[-1].series.timeline, y=self.y if undo else None)
 
     def risk(
         self,
@@ -247,7 +252,7 @@ class Result(Estimates):
         if self._spec.paper and not self.smoothed:
             trace = self._run.trace
             means = {"dispersion": trace["dispersion"], "location": trace["s1_location"]}
-            return pd.DataFrame(means, self._index)
+            return pd.DataFrame({k: self._series.labelled(v) for k, v in means.items()})
         alpha, beta, scale, location = self.mean.to_numpy()[:, -4:].T
         table = {"dispersion": scale**alpha, "location": s1_location(location, alpha, beta, scale)}
         return pd.DataFrame(table, self.y.index)
@@ -273,7 +278,7 @@ class Result(Estimates):
         `recent_change`. The two columns that need hindsight, `change_probability` and
         `glitch_probability`, are not among them.
         """
-        return as_frame(self._run.trace, self._values, self._index)
+        return as_frame(self._run.trace, self._series)
 
     def extend(
         self,
@@ -284,19 +289,17 @@ class Result(Estimates):
     ) -> "Result":
         """The result of the whole series with these values at its end. This one stays as it is.
 
-        Only the new values are filtered. A smoothed result is smoothed again from the start,
-        since new values change its earlier estimates. `exog` and `progress` are for the new
-        values, as in `TVAR.filter`.
+        Only the new values are filtered. Rows that the result has already are skipped, and one
+        that contradicts a stored value is refused. A smoothed result is smoothed again from the
+        start. `exog` and `progress` are for the new values, as in `TVAR.filter`.
         """
-        from tvar_filter._results.extension import extend
-
-        return Result(self.model, *extend(self._run, self.y, more, exog, progress))
+        return Result(self._model, extend(self._pieces, more, exog, progress))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to an HDF5 file, atomically. `load_result` opens it."""
         from tvar_filter._results import storage
 
-        storage.write(path, self._run, self.y)
+        storage.write(path, self._whole())
 
     def plot(self, *arguments: Any, **options: Any) -> Any:
         """Draw the series and each parameter with its interval. Returns the matplotlib figure."""

@@ -10,20 +10,24 @@ from typing import Any
 
 import h5py
 import numpy as np
-import pandas as pd
 
 from stabletable._native.files import replacing, writing_hdf5
 from tvar_filter._base.errors import CheckpointError, TVARError
+from tvar_filter._data.clock import Places
+from tvar_filter._data.prepared import Prepared
+from tvar_filter._data.stored_labels import index_from, label_from, plain_index, plain_label
+from tvar_filter._data.timeline import Timeline
+from tvar_filter._data.times import times_of
 from tvar_filter._data.units import Units
 from tvar_filter._engine.trace import Trace
-from tvar_filter._results.stored_labels import index_from, label_from, plain_index, plain_label
+from tvar_filter._results.extension import Piece
 from tvar_filter._running.methods import engine_class
 from tvar_filter._running.passes import Run
 from tvar_filter._spec.arguments import from_settings, to_settings
 from tvar_filter._spec.noise import NoiseLaw, TableSource
 from tvar_filter._spec.spec import checked_options
 
-VERSION = 1
+VERSION = 2
 _FORMAT = "tvar-filter result"
 # HDF5 leaves the file's first bytes to us. The checksum there spares it any damaged file, on which
 # it may crash or hang.
@@ -32,10 +36,10 @@ _HDF5 = b"\x89HDF"
 Path = str | os.PathLike[str]
 
 
-def _head(file: io.BufferedIOBase) -> bytes:
+def _head(file: io.BufferedIOBase, version: int = VERSION) -> bytes:
     file.seek(_HEAD)
     digest = hashlib.file_digest(file, "sha256").hexdigest()
-    return f"{_FORMAT} {VERSION}\n{digest}\n".encode().ljust(_HEAD, b"\0")
+    return f"{_FORMAT} {version}\n{digest}\n".encode().ljust(_HEAD, b"\0")
 
 
 def _store(store: h5py.File, content: object, place: str = "") -> object:
@@ -48,7 +52,7 @@ def _store(store: h5py.File, content: object, place: str = "") -> object:
     return content.item() if isinstance(content, np.generic) else content
 
 
-def _plain_attributes(y: pd.Series) -> list[object]:
+def _plain_attributes(y: Prepared) -> list[object]:
     kept = []
     for pair in y.attrs.items():
         with contextlib.suppress(TypeError):  # attributes may be any objects
@@ -56,8 +60,9 @@ def _plain_attributes(y: pd.Series) -> list[object]:
     return kept
 
 
-def write(path: Path, run: Run, y: pd.Series) -> None:
+def write(path: Path, piece: Piece) -> None:
     """Replace the file in one step, so that a kill leaves the old one or the new."""
+    y, run = piece
     try:
         name = plain_label(y.name)
     except TypeError:
@@ -69,7 +74,9 @@ def write(path: Path, run: Run, y: pd.Series) -> None:
         "startup": run.startup,
         "name": name,
         "attributes": _plain_attributes(y),
-        "index": plain_index(y.index),
+        "index": plain_index(y.timeline.index),
+        "steps": y.timeline.steps,
+        "shifts": list(y.timeline.shifts.items()),
         "y": run.values,
         "exog": run.exog,
         "parameters": run.trace.parameters,
@@ -102,14 +109,14 @@ def _check(path: Path, file: io.BufferedIOBase) -> None:
             f"the result {path} has format {int(version)}, so it is from a later release or "
             "damaged; upgrade tvar-filter"
         )
-    if head != _head(file):
+    if not version.isdigit() or head != _head(file, int(version)):
         raise CheckpointError(
             f"the result {path} is damaged or cut short; restore a copy, or filter the series again"
         )
 
 
-def read(path: Path, noise: NoiseLaw | None, table: TableSource) -> tuple[Run, pd.Series]:
-    """The run that `write` stored, and y with its labels."""
+def read(path: Path, noise: NoiseLaw | None, table: TableSource) -> Piece:
+    """What `write` stored."""
     with open(path, "rb") as file:
         _check(path, file)
         with h5py.File(file, "r") as store:
@@ -120,14 +127,18 @@ def read(path: Path, noise: NoiseLaw | None, table: TableSource) -> tuple[Run, p
             content = json.loads(store["content"][()], object_hook=fetch)
     try:
         run = _run_from(content, noise, table)
-        y = pd.Series(run.values, index_from(content["index"]), name=label_from(content["name"]))
-        y.attrs = dict(label_from(content["attributes"]))
+        index, steps = index_from(content["index"]), content.get("steps")
+        places = Places(np.arange(len(index)) if steps is None else steps, run.shifts)
+        timeline = Timeline(index, times_of(index), places)
+        if len(timeline) != len(run.values):
+            raise ValueError("the labels do not fit the values")
+        name, attrs = label_from(content["name"]), dict(label_from(content["attributes"]))
     except TVARError:
         raise
     except (KeyError, TypeError, ValueError) as error:
         message = f"the result {path} is damaged: its fields do not fit together"
         raise CheckpointError(message) from error
-    return run, y
+    return Piece(Prepared(run.values, run.exog, timeline, name, attrs), run)
 
 
 def _run_from(content: dict[str, Any], noise: NoiseLaw | None, table: TableSource) -> Run:
@@ -139,4 +150,5 @@ def _run_from(content: dict[str, Any], noise: NoiseLaw | None, table: TableSourc
     if (trace.parameters, trace.extras) != columns or len(trace) != len(content["y"]):
         raise ValueError("the trace does not fit the model")
     fields = {name: content[name] for name in ("exog", "smoothed", "startup", "state")}
+    fields["shifts"] = dict(content.get("shifts", ()))
     return Run(spec, options, content["y"], trace=trace, units=Units(**content["units"]), **fields)

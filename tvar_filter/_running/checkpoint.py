@@ -11,7 +11,7 @@ import numpy as np
 from stabletable._native.files import replacing
 from tvar_filter._base.errors import CheckpointError
 
-VERSION = 2
+VERSION = 3
 _MAGIC = b"tvar-filter checkpoint "
 
 
@@ -30,10 +30,15 @@ def _decode(fields: dict[str, Any]) -> Any:
     )
 
 
+def _digest(version: int, body: bytes) -> bytes:
+    """From version 3 on it covers the version too."""
+    return hashlib.sha256(b"%d" % version * (version > 2) + body).hexdigest().encode()
+
+
 def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
     """Replace the file in one step, so that a kill leaves the old one or the new."""
     body = json.dumps(content, default=_encode, allow_nan=False).encode() + b"\n"
-    head = b"%s%d\n%s\n" % (_MAGIC, VERSION, hashlib.sha256(body).hexdigest().encode())
+    head = b"%s%d\n%s\n" % (_MAGIC, VERSION, _digest(VERSION, body))
     with replacing(path) as temporary:
         temporary.write_bytes(head + body)
 
@@ -56,7 +61,7 @@ def read(path: str | os.PathLike[str]) -> tuple[int, dict[str, Any]]:
             f"the checkpoint {path} has format {int(version)}, so it is from a later release or "
             "damaged; upgrade tvar-filter"
         )
-    if version not in (b"1", b"2") or digest != hashlib.sha256(body).hexdigest().encode():
+    if version not in (b"1", b"2", b"3") or digest != _digest(int(version), body):
         raise damaged
     try:
         return int(version), json.loads(body, object_hook=_decode)

@@ -1,16 +1,16 @@
 """Forecasts as tables: an engine's paths or quantiles, with dates and in original units."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from tvar_filter._base import checks
-from tvar_filter._base.errors import DataError, SettingError
-from tvar_filter._data.next_times import next_times
-from tvar_filter._data.observations import future_exog, warn
+from tvar_filter._base.errors import DataError, SettingError, warn
+from tvar_filter._data.future import future
+from tvar_filter._data.timeline import Timeline
 from tvar_filter._data.transforms import TRANSFORMED, end_of
 from tvar_filter._engine.interface import Engine
 
@@ -41,38 +41,41 @@ class Request(NamedTuple):
 class Latest(NamedTuple):
     """What is known of the series' end."""
 
-    labels: pd.Index | None = None
+    timeline: Timeline | None = None
     unlabelled: int = 0  # rows that came after those
     y: pd.Series | None = None
 
 
 def paths(engine: Engine, asked: Request, latest: Latest) -> pd.DataFrame:
     """Sample paths onwards from the engine's state, which stays as it is."""
-    regressors, index = _begin(engine, asked, latest)
+    regressors, rows, index = _begin(engine, asked, latest)
     sample = _sample(engine, regressors, asked, *_transform(asked, latest.y))
-    return pd.DataFrame(sample, index, pd.RangeIndex(asked.paths, name="path"))
+    return pd.DataFrame(sample[rows], index, pd.RangeIndex(asked.paths, name="path"))
 
 
 def quantiles(
     engine: Engine, probabilities: Sequence[float], asked: Request, latest: Latest
 ) -> pd.DataFrame:
     levels = [checks.probability(q, "a quantile's probability") for q in np.ravel(probabilities)]
-    regressors, index = _begin(engine, asked, latest)
+    regressors, rows, index = _begin(engine, asked, latest)
     transform, last = _transform(asked, latest.y)
     table = None if transform else engine.forecast_quantiles(regressors, np.array(levels))
     if table is None:
         sample = _sample(engine, regressors, asked, transform, last)
         table = np.quantile(np.sort(sample), levels, axis=1).T  # sorting first is quicker
-    return pd.DataFrame(table, index, pd.Index(levels, name="quantile"))
+    return pd.DataFrame(table[rows], index, pd.Index(levels, name="quantile"))
 
 
-def _begin(engine: Engine, asked: Request, latest: Latest) -> tuple[Array, pd.Index]:
-    """Check the request. Returns the regressors, and the table's index."""
+def _begin(engine: Engine, asked: Request, latest: Latest) -> tuple[Array, Any, pd.Index]:
+    """Check the request. Returns the regressors, the steps that are asked for, and their labels."""
     options = engine.options
     steps, count = checks.whole(asked.steps, "steps", 1), checks.whole(asked.paths, "paths", 1)
     size = 24.0 * count * (steps + engine.spec.order + 3 * len(engine.spec.lags))
     checks.refuse_if_too_large(size, "this forecast", "ask for fewer steps or paths")
-    regressors = future_exog(asked.exog, steps, len(options.exog_names), options.exog_labels)
+    known = len(options.exog_names), options.exog_labels
+    regressors, rows, times = future(
+        asked.exog, steps, *known, *latest[:2], bool(engine.spec.season)
+    )
     if engine.is_explosive():
         warn(EXPLOSIVE, RuntimeWarning)
     if np.ndim(asked.dates) == 0 and not isinstance(asked.dates, bool | np.bool_):
@@ -81,10 +84,12 @@ def _begin(engine: Engine, asked: Request, latest: Latest) -> tuple[Array, pd.In
         index = pd.Index(asked.dates)
         if len(index) != steps:
             raise SettingError(f"there are {len(index):,} dates for {steps:,} steps")
-        return regressors, index
+        return regressors, rows, index
     if asked.dates:
-        return regressors, next_times(latest.labels, latest.unlabelled + steps)[-steps:]
-    return regressors, pd.RangeIndex(1, steps + 1, name="step")
+        if times is None:
+            times = (latest.timeline or Timeline(pd.Index([]))).following(steps, latest.unlabelled)
+        return regressors, rows, times.rename(times.name or "time")
+    return regressors, rows, pd.RangeIndex(1, steps + 1, name="step")
 
 
 def _sample(

@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from tvar_filter._data.prepared import Prepared
 from tvar_filter._engine import trace as columns
 from tvar_filter._engine.trace import Trace
 
@@ -19,9 +19,9 @@ def _names(parameters: tuple[str, ...], seasonal: bool) -> pd.Index:
     )
 
 
-def as_frame(trace: Trace, values: NDArray[np.float64], index: pd.Index) -> pd.DataFrame:
+def as_frame(trace: Trace, series: Prepared) -> pd.DataFrame:
     """The table of `Result.to_frame`, in one new block of memory."""
-    data, count = trace.data, len(trace.parameters)
+    data, count, values = trace.data, len(trace.parameters), series.values
     seasonal = columns.CYCLE in trace.extras
     block = np.concatenate(
         [
@@ -35,5 +35,6 @@ def as_frame(trace: Trace, values: NDArray[np.float64], index: pd.Index) -> pd.D
             data[len(data) - seasonal :],
         ]
     )
+    block, index = series.timeline.on_rows(block, axis=1), series.timeline.index
     # A view of the names, since a user may rename a frame's axis in place.
     return pd.DataFrame(block.T, index, _names(trace.parameters, seasonal).view(), copy=False)

@@ -1,6 +1,7 @@
 """A whole series through an engine."""
 
 import dataclasses
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,9 @@ from tvar_filter._engine.trace import CHANGE_PROBABILITY, PREDICTED, TAIL_PROBAB
 from tvar_filter._running.methods import engine_class
 from tvar_filter._running.startup import Rows, engine_rows
 from tvar_filter._spec.spec import Options, Spec
+
+if TYPE_CHECKING:  # it imports pandas, which a stream does without
+    from tvar_filter._data.prepared import Prepared
 
 Array = NDArray[np.float64]
 
@@ -29,6 +33,7 @@ class Run:
     startup: int  # the number of the start-up's rows
     units: Units
     state: State  # the filter's, after the last value
+    shifts: dict[int, int]  # the jumps of the local clock
 
     def engine(self) -> Engine:
         """A new engine that goes on from the last value."""
@@ -46,12 +51,12 @@ def new_engine(spec: Spec, options: Options, values: Array, exog: Array) -> Engi
 def run_series(
     spec: Spec,
     options: Options,
-    values: Array,
-    exog: Array,
+    series: "Prepared",
     smooth: bool = False,
     progress: Progress = None,
 ) -> Run:
-    """Filter or smooth checked values and regressors."""
+    """Filter or smooth a series."""
+    values, exog, shifts = series.values, series.exog, series.timeline.shifts if spec.season else {}
     rows = engine_rows(values, exog, spec.order, smooth)
     engine = new_engine(spec, options, *rows.first())
     refuse_if_too_large(
@@ -61,16 +66,19 @@ def run_series(
     )
     if progress is not None and len(rows.values) < len(values):
         progress(len(values) - len(rows.values))
-    trace = _pass(engine, rows, smooth, progress)
+    trace = _pass(engine, rows, shifts, smooth, progress)
     state = engine.state()
-    return Run(spec, options, values, exog, smooth, trace, rows.startup, engine.units, state)
+    return Run(
+        spec, options, values, exog, smooth, trace, rows.startup, engine.units, state, shifts
+    )
 
 
 def predictive_quantile(run: Run, probability: float) -> Array:
     """A quantile of each value's prediction."""
 
     def rerun(engine: Engine) -> Trace:
-        return _pass(engine, engine_rows(run.values, run.exog, run.spec.order, run.smoothed))
+        rows = engine_rows(run.values, run.exog, run.spec.order, run.smoothed)
+        return _pass(engine, rows, run.shifts)
 
     engine = engine_class(run.spec)(run.spec, run.options, run.units)
     quantile = engine.predictive_quantile(run.trace, probability, rerun)
@@ -78,8 +86,15 @@ def predictive_quantile(run: Run, probability: float) -> Array:
     return quantile
 
 
-def _pass(engine: Engine, rows: Rows, smooth: bool = False, progress: Progress = None) -> Trace:
+def _pass(
+    engine: Engine,
+    rows: Rows,
+    shifts: dict[int, int],
+    smooth: bool = False,
+    progress: Progress = None,
+) -> Trace:
     engine.start(*rows.first())
+    engine.follow_clock(shifts, rows.startup - len(rows.kept))
     trace = engine.new_trace(len(rows.values))
     if smooth:
         engine.smooth(rows.values, rows.exog, trace, progress)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from tvar_filter._alarms.rate import RATE, checked_rate
 from tvar_filter._base.errors import DataError
 from tvar_filter._data.inputs import as_number
-from tvar_filter._data.observations import Labels, observations, one_row, warn
+from tvar_filter._data.regressors import Labels, one_row
 from tvar_filter._data.units import Units
 from tvar_filter._engine.interface import BREAKDOWN, STARTUP, Engine
 from tvar_filter._engine.trace import PREDICTED, Trace
@@ -29,6 +29,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from tvar_filter._alarms.watch import Watch
+    from tvar_filter._data.later import Recent
+    from tvar_filter._data.prepared import Prepared
+    from tvar_filter._running.forecast import Latest
 
 Array = NDArray[np.float64]
 
@@ -64,8 +67,7 @@ class Stream:
         self._trace = Trace(self._row.reshape(-1, 1), parameters, extras)
         self._estimates = self._trace.estimates[:, 0]
         self._value, self._exog = np.zeros(1), np.zeros((1, len(options.exog_names)))
-        self._labels: pd.Index | None = None  # the last ones of the pieces so far
-        self._labelled = 0  # the count at the last of those
+        self._recent: Recent | None = None  # of the values that came with times
 
     @property
     def model(self) -> Any:
@@ -118,40 +120,29 @@ class Stream:
     ) -> "pd.DataFrame":
         """Take a piece of the series, at the speed of `filter`.
 
+        If the values have times, those already seen are left out, and skipped times are missing.
+
         Returns:
             The columns of `Result.to_frame`, NaN during the start-up. The index is that of
             `values` if it has one, and otherwise counts the stream's values from 0. With
             `alarms`, the last column is `alarm`.
         """
-        import pandas as pd
-
-        from tvar_filter._data.next_times import recent_labels
-        from tvar_filter._data.time_order import overlap
+        from tvar_filter._data.later import next_piece
+        from tvar_filter._data.prepared import given
         from tvar_filter._running.frames import as_frame
 
-        seen = observations(values, exog, self._exog.shape[1], self._options.exog_labels, "values")
-        piece, regressors, index = seen.values, seen.exog, seen.rows
-        trace, done = self._trace.with_data(np.zeros((len(self._row), len(piece)))), 0
         with self._lock:
-            if index is None:
-                index = pd.RangeIndex(self.count, self.count + len(piece))
-            elif len(index):
-                if self._labels is not None and (complaint := overlap(self._labels, index)):
-                    warn(complaint)
-                follows = self._labelled == self.count
-                self._labels = recent_labels(self._labels if follows else None, index)
-                self._labelled = self.count + len(index)
-            self._remember(seen.exog_labels)
+            known = self._exog.shape[1], self._options.exog_labels
+            rows = given(
+                values, exog, *known, "values", after=self._recent and self._recent.timeline
+            )
             watch = self._watch or self._new_watch()
-            while self._engine is None and done < len(piece):
-                self._start_up(float(piece[done]), regressors[done])
-                done += 1
-            if self._engine is not None:
-                self._engine.advance(piece, regressors, trace, start=done)
-            trace.data[:, :done] = np.nan
-            raised = watch.alarms(piece, trace["predicted"])
-        frame = as_frame(trace, piece, index)
-        return frame.assign(alarm=raised) if alarms else frame
+            series, self._recent = next_piece(self._recent, rows, self.count)
+            self._remember(self._options.exog_labels or series.exog_labels)
+            trace = self._take(series)
+            raised = watch.alarms(series.values, trace["predicted"])
+        frame = as_frame(trace, series)
+        return frame.assign(alarm=series.timeline.on_rows(raised)) if alarms else frame
 
     def forecast(
         self,
@@ -167,14 +158,13 @@ class Stream:
     ) -> "pd.DataFrame":
         """Predictive quantiles of the next values, as `Result.forecast` gives them.
 
-        `dates=True` goes on from the times that `update_many` has had since the stream was opened.
+        `dates=True` goes on from the times that `update_many` has had.
         """
         from tvar_filter._running import forecast
 
         asked = forecast.Request(steps, paths, exog, seed, dates, undo, last)
         with self._lock:
-            latest = forecast.Latest(self._labels, self.count - self._labelled)
-            return forecast.quantiles(self._running(), quantiles, asked, latest)
+            return forecast.quantiles(self._running(), quantiles, asked, self._latest())
 
     def forecast_paths(
         self,
@@ -192,8 +182,7 @@ class Stream:
 
         asked = forecast.Request(steps, paths, exog, seed, dates, undo, last)
         with self._lock:
-            latest = forecast.Latest(self._labels, self.count - self._labelled)
-            return forecast.paths(self._running(), asked, latest)
+            return forecast.paths(self._running(), asked, self._latest())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, atomically. `load_stream` goes on from it exactly."""
@@ -205,6 +194,24 @@ class Stream:
     def __reduce__(self) -> tuple[Any, ...]:
         with self._lock:
             return revive, (self.model, self._content())
+
+    def _take(self, series: "Prepared") -> Trace:
+        values, exog = series.values, series.exog
+        trace, done = self._trace.with_data(np.zeros((len(self._row), len(values)))), 0
+        while self._engine is None and done < len(values):
+            self._start_up(float(values[done]), exog[done])
+            done += 1
+        if self._engine is not None:
+            self._engine.follow_clock(series.timeline.shifts, done)
+            self._engine.advance(values, exog, trace, start=done)
+        trace.data[:, :done] = np.nan
+        return trace
+
+    def _latest(self) -> "Latest":
+        from tvar_filter._running.forecast import Latest
+
+        recent = self._recent
+        return Latest() if recent is None else Latest(recent.timeline, self.count - recent.count)
 
     def _running(self) -> Engine:
         if self._engine is None:
@@ -242,6 +249,8 @@ class Stream:
     def _content(self) -> dict[str, Any]:
         content = {"options": self._options._asdict(), "count": self.count}
         content["false_alarm_rate"] = self.false_alarm_rate
+        if self._recent is not None:
+            content["recent"] = self._recent.plain()
         if self._watch is not None:
             content["alarms"] = self._watch.state()
         if self._engine is not None:
@@ -259,6 +268,10 @@ def revive(model: Model, content: Mapping[str, Any], version: int = checkpoint.V
     stream = Stream(model, options, content.get("false_alarm_rate", RATE))
     if "alarms" in content:  # without them, the alarms learn from here on
         stream._new_watch().restore(content["alarms"])
+    if "recent" in content:
+        from tvar_filter._data.later import Recent
+
+        stream._recent = Recent.from_plain(content["recent"])
     if "state" in content:
         units = Units(**content["units"])
         if not len(units.exog_unit) == len(units.exog_centre) == len(names):

@@ -1,7 +1,8 @@
 """A model with seasons: another engine tracks what the cycle leaves of the series."""
 
 import functools
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -32,6 +33,8 @@ class _Seasonal(Engine):
         self._cycles = [Cycle(spec.season) for _ in range(1 + len(options.exog_names))]
         self.rows_per_call = self._inner.rows_per_call
         self._trace: Trace | None = None
+        self._lead = 0  # of the local clock, which the cycles keep to, over the filter's time
+        self._shifts: dict[int, int] = {}  # of that lead, by the time that they precede
 
     def start(self, values: Array, exog: Array) -> None:
         for cycle, column in zip(self._cycles, (values, *exog.T), strict=True):
@@ -42,6 +45,11 @@ class _Seasonal(Engine):
     def time(self) -> int:
         return self._inner.time
 
+    def follow_clock(self, shifts: Mapping[int, int], step: int) -> None:
+        whole = math.lcm(*self.spec.season)
+        later = ((at, k) for at, k in shifts.items() if at >= step)
+        self._shifts = {self.time + at - step: min(k, k % whole) for at, k in later}
+
     def take(self, values: Array, exog: Array, trace: Trace, start: int, stop: int) -> None:
         if trace is not self._trace:
             self._attach(trace)
@@ -51,7 +59,7 @@ class _Seasonal(Engine):
             self._inner.take(self._values, self._exog, self._inner_trace, start, stop)
         except KeyboardInterrupt:  # the parts must not be left at different rows
             if self._inner.time == time:
-                self._remove(values, exog, rows, time)
+                self._remove(values, exog, rows, time, again=True)
                 self._inner.take(self._values, self._exog, self._inner_trace, start, stop)
             raise
         self._predicted[rows] += self._cycle[rows]
@@ -61,21 +69,22 @@ class _Seasonal(Engine):
 
     def smooth(self, values: Array, exog: Array, trace: Trace, progress: Progress) -> None:
         self._attach(trace)
-        self._remove(values, exog, slice(None), self.time)
+        self._remove(values, exog, slice(0, len(values)), self.time)
         self._inner.smooth(self._values, self._exog, self._inner_trace, progress)
         self._predicted += self._cycle
 
     def state(self) -> State:
-        state = dict(self._inner.state())
+        state = dict(self._inner.state()) | {"cycle_lead": self._lead}
         for k, cycle in enumerate(self._cycles):
             state |= {f"cycle{k}_{name}": value for name, value in cycle.state().items()}
         return state
 
     def restore(self, state: State) -> None:
         self._inner.restore({k: value for k, value in state.items() if not k.startswith("cycle")})
+        self._lead = int(state.get("cycle_lead", 0))
         for k, cycle in enumerate(self._cycles):
             cycle.restore({name: state[f"cycle{k}_{name}"] for name in cycle.state()})
-            if cycle.time != self.time:
+            if cycle.time < self.time + self._lead:
                 raise ValueError("the cycle and the filter are at different rows")
 
     def predictive_quantile(
@@ -121,14 +130,25 @@ class _Seasonal(Engine):
         self._predicted, self._cycle = trace.data[PREDICTED], trace[CYCLE]
         self._inner_trace, self._trace = self._without_cycle(trace), trace
 
-    def _remove(self, values: Array, exog: Array, rows: slice, time: int) -> None:
-        """Take the rows through each cycle that is still at `time`."""
-        own, *theirs = self._cycles
-        if own.time == time:
-            own.follow(values[rows], self._cycle[rows], self._values[rows])
-        for k, cycle in enumerate(theirs):
-            if cycle.time == time:
-                cycle.follow(exog[rows, k], np.empty(len(exog[rows])), self._exog[rows, k])
+    def _remove(
+        self, values: Array, exog: Array, rows: slice, time: int, again: bool = False
+    ) -> None:
+        """Take the rows through each cycle. `again` leaves out those that have had them."""
+        while self._shifts and (at := min(self._shifts)) < time + rows.stop - rows.start:
+            cut = rows.start + max(at - time, 0)
+            shifts, self._shifts = self._shifts, {}
+            self._remove(values, exog, slice(rows.start, cut), time, again)
+            self._lead, self._shifts = self._lead + shifts.pop(at), shifts
+            rows, time = slice(cut, rows.stop), max(at, time)
+        due = time + self._lead
+        for k, cycle in enumerate(self._cycles):
+            given = exog[rows, k - 1] if k else values[rows]
+            usual = np.empty(len(given)) if k else self._cycle[rows]
+            left = self._exog[rows, k - 1] if k else self._values[rows]
+            if cycle.time == due:
+                cycle.follow(given, usual, left)
+            elif not (again and cycle.time >= due + len(given)):
+                _rejoin(cycle, due, given, usual, left)
 
     def _without_cycle(self, trace: Trace) -> Trace:
         return Trace(trace.data[:-1], trace.parameters, trace.extras[:-1])
@@ -138,3 +158,13 @@ class _Seasonal(Engine):
         inner = self._without_cycle(trace.with_data(trace.data.copy()))
         inner.data[PREDICTED] -= trace[CYCLE]
         return inner
+
+
+def _rejoin(cycle: Cycle, due: int, values: Array, usual: Array, left: Array) -> None:
+    """`Cycle.follow`, for a cycle that must first skip to the time `due`, or wait for it."""
+    skipped = np.full(max(due - cycle.time, 0), np.nan)
+    cycle.follow(skipped, skipped.copy(), skipped.copy())
+    waits = cycle.time - due
+    usual[:waits] = cycle.ahead(np.full(1, np.nan))
+    left[:waits] = values[:waits] - usual[:waits]
+    cycle.follow(values[waits:], usual[waits:], left[waits:])

@@ -20,29 +20,6 @@ ABOUT = 0.05  # the share by which a length from the spectrum may be off
 _PADDING = 4
 
 
-def calendar_lengths(times: pd.Index | None) -> list[int]:
-    """The rows in a day and a week, or in a week and a year, as far as the times tell."""
-    if isinstance(times, pd.PeriodIndex):
-        times = times.to_timestamp()
-    if isinstance(times, pd.TimedeltaIndex):
-        times = pd.Timestamp(0) + times
-    if not isinstance(times, pd.DatetimeIndex) or times.hasnans or len(times) < 3:
-        return []
-    times = times[-MOST_ROWS:].tz_localize(None)
-    step = (times[1:] - times[:-1]).median() / pd.Timedelta(days=1)
-    if not step > 0:
-        return []
-    if step > 1.5:
-        return [rows for rows in [round(365.25 / step)] if rows > 1]
-    # Rows are counted, since a market's day or week has fewer than its step suggests.
-    whole_days = times.normalize().value_counts().sort_index()[1:-1]
-    if len(whole_days) < 2:
-        return [rows for rows in [round(1 / 24 / step), round(1 / step)] if rows > 1]
-    day = int(whole_days.mode().max())
-    weekdays = times.day_of_week.nunique() if len(whole_days) >= WEEK else WEEK
-    return [day, weekdays * day] if day > 1 else [weekdays, YEAR][: 1 + (weekdays == WEEK)]
-
-
 def is_harmonic(length: int, season: int) -> bool:
     """Whether a season of that many rows already holds a cycle of about this length."""
     return abs(length * round(season / length) - season) <= ABOUT * season

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from tvar_filter._base import checks
 from tvar_filter._base.errors import DataError, SettingError
-from tvar_filter._data.observations import observations
+from tvar_filter._data.prepared import prepare
 from tvar_filter._engine.interface import STARTUP
 from tvar_filter._models.tvar import TVAR
+from tvar_filter._running import forecast
 
 if TYPE_CHECKING:
     from tvar_filter._plotting.canvas import Target
@@ -111,7 +112,7 @@ def backtest(
         raise SettingError(
             f"backtest takes a model and then the series, not {type(model).__name__}"
         )
-    seen, seasons = observations(y, exog), model.season
+    seen, seasons = prepare(y, exog), model.season
     values, count = seen.values, len(seen.values)
     steps = checks.whole((*seasons, 10)[0] if steps is None else steps, "steps", 1)
     period = checks.whole(
@@ -123,9 +124,13 @@ def backtest(
 
     stream, done, ours = model.stream(seed, exog=coming.shape[1]), 0, []
     for origin in origins:
-        stream.update_many(values[done:origin], seen.exog[done:origin])
-        future = coming[origin : origin + steps]
-        ours.append(stream.forecast(steps, list(LEVELS), paths=PATHS, exog=future).to_numpy())
+        part = seen.part(slice(done, origin))
+        stream._take(part)
+        asked = forecast.Request(steps, PATHS, coming[origin : origin + steps])
+        table = forecast.quantiles(
+            stream._running(), list(LEVELS), asked, forecast.Latest(part.timeline)
+        )
+        ours.append(table.to_numpy())
         if progress is not None:
             progress(int(origin - done if origin < origins[-1] else count - done))
         done = origin
@@ -138,7 +143,7 @@ def backtest(
     scores = scores.assign(
         ratio=scores["crps"] / scores["naive_crps"], origins=(~np.isnan(truth)).sum(axis=0)
     )
-    labels = origins - 1 if seen.rows is None else seen.rows[origins - 1].to_flat_index()
+    labels = seen.timeline.without_gaps.index[origins - 1].to_flat_index()
     rows = pd.MultiIndex.from_product([labels, index], names=["origin", "step"])
     forecasts = pd.DataFrame(
         np.c_[truth.ravel(), np.concatenate(ours)], rows, ["y", *LEVELS.tolist()]

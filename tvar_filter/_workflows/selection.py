@@ -10,8 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from tvar_filter._base.errors import DataError
-from tvar_filter._data.observations import Observations, observations
-from tvar_filter._data.time_order import times_of
+from tvar_filter._data.prepared import Prepared, prepare
 from tvar_filter._models.tvar import TVAR
 from tvar_filter._running.passes import run_series
 from tvar_filter._seasons.lengths import (
@@ -19,7 +18,6 @@ from tvar_filter._seasons.lengths import (
     CLEAR_CYCLE,
     WEEK,
     YEAR,
-    calendar_lengths,
     spectral_lengths,
 )
 from tvar_filter._spec.spec import checked_options
@@ -70,7 +68,7 @@ class _Search:
     """Holds the best model so far, and the scores of all that were tried."""
 
     def __init__(
-        self, seen: Observations, first: Choice, warm_up: int, filtered: Callable[..., Any]
+        self, seen: Prepared, first: Choice, warm_up: int, filtered: Callable[..., Any]
     ) -> None:
         self.best, self._filtered = first, filtered
         self.models: dict[str, TVAR] = {}
@@ -133,9 +131,8 @@ class _Lengths(NamedTuple):
     certain: list[int]  # of the calendar, and clearly in the spectrum, if only by a harmonic
 
 
-def _candidate_lengths(seen: Observations) -> _Lengths:
-    times = None if seen.rows is None else times_of(seen.rows)
-    calendar = [m for m in calendar_lengths(times) if 2 <= m <= len(seen.values) / 1.5]
+def _candidate_lengths(seen: Prepared) -> _Lengths:
+    calendar = [m for m in seen.timeline.seasons() if 2 <= m <= len(seen.values) / 1.5]
 
     def found(evidence: float) -> list[int]:
         return [
@@ -217,18 +214,17 @@ def select_model(
         progress: As for `TVAR.filter`, over all the runs.
         **settings: Passed to `TVAR`. What they settle is not chosen: `season=[]` means none.
     """
-    seen = observations(y, exog)
+    seen = prepare(y, exog)
     lengths = _Lengths([], [], []) if "season" in settings else _candidate_lengths(seen)
     first: Choice = {"season": []} | settings
     free_order = not settings.keys() & {"order", "lags"}
     first |= {"order": ORDERS[0]} if free_order else {}
     longest = max([0, *lengths.calendar, *lengths.shown, *TVAR(**first).season])
-    rows = slice(-max(MOST_ROWS, 10 * longest), None)
-    seen = seen._replace(values=seen.values[rows], exog=seen.exog[rows])
+    seen = seen.part(slice(-max(MOST_ROWS, 10 * longest), None))
     options = checked_options(TVAR(**first)._spec, seed, None, 0.9, seen.exog_names)
 
     def filtered(model: TVAR) -> Any:
-        return run_series(model._spec, options, seen.values, seen.exog, progress=progress).trace
+        return run_series(model._spec, options, seen, progress=progress).trace
 
     search = _Search(seen, first, min(longest, len(seen.values) // 3), filtered)
     if "season" not in settings:

@@ -11,7 +11,7 @@ from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
 from tvar_filter._base.errors import DataError, SettingError
 from tvar_filter._data.containers import as_table, is_a
-from tvar_filter._data.time_order import times_of
+from tvar_filter._data.times import times_of
 
 _ONLY_ONE = "this is one series, not many; use model.filter"
 _MANY_REPEATS = 0.25  # of the times; two series over one span repeat half

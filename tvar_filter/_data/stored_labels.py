@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import json
 from typing import Any
 
 import numpy as np
@@ -42,10 +43,11 @@ def label_from(plain: Any) -> Any:
     return {"tuple": tuple, "dict": dict}[kind](label_from(content))
 
 
-def plain_index(index: pd.Index) -> Plain:
-    """The index as JSON's data and arrays of numbers. It is checked to come back the same."""
+def plain_index(index: pd.Index, as_text: bool = False) -> Plain:
+    """The index as JSON's data and, unless `as_text`, arrays. It must come back the same."""
     try:
         plain = _plain(index)
+        plain = json.loads(json.dumps(plain, default=np.ndarray.tolist)) if as_text else plain
         if index_from(plain).equals(index):
             return plain
     except (TypeError, ValueError, KeyError):
@@ -67,6 +69,8 @@ def _plain(index: pd.Index) -> Plain:
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         zone = getattr(index, "tz", None)
         plain |= {"dtype": f"{index.dtype.kind}8[{index.unit}]", "zone": zone and _zone_name(zone)}
+        if isinstance(offset := index.freq, pd.offsets.CustomBusinessDay):
+            plain |= {"days": [offset.n, offset.weekmask, list(map(str, offset.holidays))]}
         return plain | {"kind": "times", "values": index.asi8, "step": index.freqstr}
     if isinstance(index.dtype, np.dtype) and index.dtype.kind in "iufb":
         return plain | {"kind": "numbers", "values": index.to_numpy()}
@@ -74,6 +78,8 @@ def _plain(index: pd.Index) -> Plain:
 
 
 def _zone_name(zone: datetime.tzinfo) -> str:
+    if name := getattr(zone, "key", None):
+        return name
     if (offset := zone.utcoffset(None)) is not None:
         return str(datetime.timezone(offset))
     if file := getattr(zone, "_filename", None):  # dateutil's have no other name
@@ -90,13 +96,17 @@ def index_from(plain: Plain) -> pd.Index:
     elif kind == "periods":
         index = pd.PeriodIndex.from_ordinals(plain["values"], freq=plain["dtype"][7:-1])
     elif kind == "times":
-        index = pd.Index(plain["values"].view(plain["dtype"]))
+        index = pd.Index(np.asarray(plain["values"], np.int64).view(plain["dtype"]))
         if plain["zone"]:
             index = index.tz_localize("UTC").tz_convert(plain["zone"])
-        with contextlib.suppress(ValueError):  # a calendar of holidays is more than its name
-            index = type(index)(index, freq=plain["step"])
+        step = plain["step"]
+        if "days" in plain:
+            stride, weekmask, holidays = plain["days"]
+            step = pd.offsets.CustomBusinessDay(stride, weekmask=weekmask, holidays=holidays)
+        with contextlib.suppress(ValueError):  # other calendars may be more than their names
+            index = type(index)(index, freq=step)
     elif kind == "numbers":
-        index = pd.Index(plain["values"])
+        index = pd.Index(plain["values"], plain["dtype"])
     else:
         index = pd.Index(label_from(plain["labels"]), dtype=plain["dtype"], tupleize_cols=False)
     return index.rename(label_from(plain["name"]))
