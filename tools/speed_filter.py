@@ -35,8 +35,8 @@ def in_units(job: Callable[[], Any]) -> float:
 def with_cauchy_noise() -> TVAR:
     """The paper's filter, with the closed-form density in place of the table."""
     steps = {"scale": Drifting(5e-4**0.5), "location": Drifting(5e-3**0.5)}
-    spec = make_spec([1], noise="cauchy", resampling="residual", resample_below=1.0, **steps)
-    return TVAR._of(published(spec, "cauchy", forgetting=0.9, particles=1000))
+    spec = make_spec([1], noise="cauchy", **steps)
+    return TVAR._of(published(spec, "cauchy", 0.9, 1000, "residual", 1.0))
 
 
 def with_the_peer(y: np.ndarray, count: int) -> None:

@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from tvar_filter._base.errors import ReadError as ReadError
     from tvar_filter._base.errors import SettingError as SettingError
     from tvar_filter._base.errors import TVARError as TVARError
-    from tvar_filter._models.resuming import load_result as load_result
-    from tvar_filter._models.resuming import load_stream as load_stream
     from tvar_filter._models.simulation import simulate as simulate
     from tvar_filter._models.tvar import TVAR as TVAR
     from tvar_filter._plotting.diagnostics import plot_diagnostics as plot_diagnostics
@@ -37,6 +35,8 @@ if TYPE_CHECKING:
     from tvar_filter._workflows.many import filter_many as filter_many
     from tvar_filter._workflows.order import OrderSelection as OrderSelection
     from tvar_filter._workflows.order import select_order as select_order
+    from tvar_filter._workflows.resuming import load_result as load_result
+    from tvar_filter._workflows.resuming import load_stream as load_stream
     from tvar_filter._workflows.selection import ModelSelection as ModelSelection
     from tvar_filter._workflows.selection import select_model as select_model
 
@@ -61,8 +61,8 @@ _EXPORTS = {
     "TVARError": "_base.errors",
     "backtest": "_workflows.backtest",
     "filter_many": "_workflows.many",
-    "load_result": "_models.resuming",
-    "load_stream": "_models.resuming",
+    "load_result": "_workflows.resuming",
+    "load_stream": "_workflows.resuming",
     "plot_diagnostics": "_plotting.diagnostics",
     "plot_forecast": "_plotting.forecast",
     "plot_resonances": "_plotting.spectrum",

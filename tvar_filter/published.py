@@ -87,8 +87,9 @@ def gencaga2007(
         beta_prior: (low, high) of β's uniform prior. By default -1 to 1.
         dispersion_prior: (median of γ, std of log γ). By default log scale is N(log s, 1).
         location_prior: (mean, std) of μ. By default (0, s).
-        resampling: As for `TVAR`.
-        resample_below: As for `TVAR`. The paper resamples at every step.
+        resampling: "systematic", "stratified", "residual" or "multinomial".
+        resample_below: The share of effective particles below which it resamples. The paper does
+            so at every step.
         table: As for `TVAR`.
     """
     if dispersion is not None:
@@ -101,11 +102,11 @@ def gencaga2007(
         beta=_known_or_walking("beta", beta, beta_variance),
         scale=_known_or_walking("dispersion", dispersion, dispersion_variance, dispersion_prior),
         location=_known_or_walking("location", location, location_variance, location_prior),
-        resampling=resampling,
-        resample_below=resample_below,
         table=table,
     )
-    return _Published._of(published(spec, "gencaga2007", forgetting, particles, priors))
+    return _Published._of(
+        published(spec, "gencaga2007", forgetting, particles, resampling, resample_below, priors)
+    )
 
 
 def djuric2002(
@@ -133,8 +134,8 @@ def djuric2002(
         noise: As for `TVAR`. Its location is zero.
         scale: The noise's scale: for the paper's Laplace noise of rate a, 1/a.
         phi_prior: (mean, std) of each coefficient's Gaussian prior.
-        resampling: As for `TVAR`.
-        resample_below: As for `TVAR`.
+        resampling: As for `gencaga2007`.
+        resample_below: As for `gencaga2007`.
         table: As for `TVAR`.
         **shapes: The value of each of the law's own parameters, as `TVAR` names them.
     """
@@ -153,13 +154,13 @@ def djuric2002(
         phi=Drifting(prior=phi_prior),
         scale=dispersion,
         location=location,
-        resampling=resampling,
-        resample_below=resample_below,
         table=table,
         glitches=False,
         **shapes,
     )
-    return _Published._of(published(spec, "djuric2002", forgetting, particles))
+    return _Published._of(
+        published(spec, "djuric2002", forgetting, particles, resampling, resample_below)
+    )
 
 
 def _arguments(spec: Spec, paper: Paper) -> dict[str, object]:
@@ -180,7 +181,11 @@ def _arguments(spec: Spec, paper: Paper) -> dict[str, object]:
     if isinstance(spec.scale, float):
         power = spec.shapes[0] if spec.is_stable else 1.0
         arguments["scale"] = _rounded(spec.scale ** (1 / power)) if isinstance(power, float) else 1
-    return arguments | {k: getattr(spec, k) for k in ("resampling", "resample_below", "table")}
+    return arguments | {
+        "resampling": paper.resampling,
+        "resample_below": paper.resample_below,
+        "table": spec.table,
+    }
 
 
 def _rounded(number: float) -> float:

@@ -1,5 +1,7 @@
 """Times become steps: absent rows are missing values, in any calendar and under every method."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal, assert_index_equal, assert_series_equal
 
 from tvar_filter import TVAR, DataError, backtest, load_result, load_stream, simulate
+from tvar_filter._cli import main
 from tvar_filter._data.prepared import prepare
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -247,3 +250,26 @@ def test_a_forecast_takes_regressors_at_their_times():
     assert list(skipping.index) == list(expected.index[[0, 1, 3]])
     with pytest.raises(DataError, match="exog has 0 rows after"):
         result.forecast(4, exog=x[346:350])
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y"])
+def test_a_stream_reads_written_dates_one_by_one(spelling):
+    (holes, whole), stream = thinned(series(dated("D", periods=120)), 0), TVAR().stream()
+    written = holes.set_axis(holes.index.strftime(spelling))
+    for k in range(len(written)):
+        last = stream.update_many(written[k : k + 1])
+    np.testing.assert_array_equal(last, TVAR().filter(whole).to_frame()[-1:])
+
+
+def test_the_stream_command_keeps_to_the_clock(monkeypatch, capsys, tmp_path):
+    holes, whole = thinned(series(dated("h")), 0.05)
+    for rows in (holes[:200], holes[150:]):
+        lines = io.BytesIO(rows.to_csv(header=False).encode())
+        monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BufferedReader(lines)))
+        assert main(["stream", "--state", str(tmp_path / "state")]) == 0
+        table = pd.read_csv(
+            io.StringIO(capsys.readouterr().out), index_col="time", parse_dates=True
+        )
+    expected = TVAR().filter(whole).predicted[holes.index[200:]]
+    assert list(table.index) == list(expected.index)
+    np.testing.assert_allclose(table["predicted"], expected, rtol=1e-6)

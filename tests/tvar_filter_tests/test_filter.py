@@ -67,7 +67,7 @@ def test_there_is_one_answer_in_threads_in_a_new_process_and_for_any_seed(y):
     assert float(child.stdout) == expected.loglik
     assert b"compiling" not in child.stderr  # it found this process's work in the cache
     for seed in (4, None):
-        other = TVAR(1, resampling="residual").filter(y, seed, particles=256)
+        other = TVAR(1).filter(y, seed)
         assert other.to_frame().equals(expected.to_frame())
     assert TVAR(1).smooth(y, 1).to_frame().equals(TVAR(1).smooth(y, 2).to_frame())
 
@@ -112,9 +112,8 @@ def kalman(y, order, deviation, steps, prior):
     return np.array(means), np.array(smoothed[::-1]), deviations, scores
 
 
-@pytest.mark.parametrize("resample_below", [0.0, 0.4, 1.0])
 @pytest.mark.parametrize("order", [1, 2])
-def test_gaussian_noise_of_known_scale_gives_the_kalman_filter(order, resample_below):
+def test_gaussian_noise_of_known_scale_gives_the_kalman_filter(order):
     y = simulate(500, [0.7, -0.3][:order], alpha=2, scale=3, location=2, seed=2).y.to_numpy()
     model = TVAR(
         order,
@@ -124,7 +123,6 @@ def test_gaussian_noise_of_known_scale_gives_the_kalman_filter(order, resample_b
         beta=0,
         scale=3,
         glitches=False,
-        resample_below=resample_below,
     )
     means, smoothed, deviations, scores = kalman(
         y, order, 3 * np.sqrt(2), [0.01] * order + [0.05], [1] * order + [4]
@@ -283,7 +281,8 @@ def test_the_order_is_chosen_by_log_score():
         ({"noise": "normal"}, "noise must be one of"),
         ({"noise": "laplace", "alpha": 1}, "laplace noise has scale, location"),
         ({"noise": "laplace", "table": "default"}, "stable noise only"),
-        ({"resampling": "often"}, "resampling must be one of"),
+        ({"resampling": "residual"}, "resampling is for the published methods"),
+        ({"resample_below": 0.5}, "resample_below is for the published methods"),
     ],
 )
 def test_an_impossible_model_is_named(settings, cause):
@@ -294,8 +293,7 @@ def test_an_impossible_model_is_named(settings, cause):
 @pytest.mark.parametrize(
     ("order", "options", "cause"),
     [
-        (1, {"particles": 0}, "particles must be from 2"),
-        (1, {"particles": 10**9}, "particles must be from 2"),
+        (1, {"particles": 64}, "particles is for the published methods"),
         (1, {"coverage": 90}, "coverage must be strictly between"),
         (1, {"seed": -1}, "seed"),
     ],

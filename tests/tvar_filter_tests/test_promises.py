@@ -46,6 +46,10 @@ def accepts(now, then):
 def test_every_public_name_is_there_and_takes_its_arguments(release):
     now, then = record["public_names"](), stored(f"../{release}/names.json")
     assert [name for name in then if name not in now] == []
+    # As the changelog says, these two are gone. The default order, 1, is now spelt None.
+    _, *others = (p for p in then["tvar_filter.TVAR"] if not p[0].startswith("resampl"))
+    then["tvar_filter.TVAR"] = [["order", "POSITIONAL_OR_KEYWORD", "None"], *others]
+    assert TVAR().order == 1
     made_by_us = (
         "Result",
         "Results",

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import stabletable
-from tvar_filter import SettingError, simulate
+from tvar_filter import TVAR, SettingError, simulate
 from tvar_filter.published import djuric2002, gencaga2007
 
 
@@ -118,3 +118,14 @@ def test_they_smooth_and_bear_gaps_and_wild_values():
 def test_an_impossible_setting_is_named(make, cause):
     with pytest.raises(SettingError, match=cause):
         make()
+
+
+def test_impossible_particles_are_refused():
+    for count in (0, 10**9):
+        with pytest.raises(SettingError, match="particles must be from 2"):
+            gencaga2007().filter(np.arange(60.0), particles=count)
+    with pytest.raises(SettingError, match="resampling must be one of"):
+        djuric2002(resampling="often")
+    model = gencaga2007()
+    model.resample_below = 0.5
+    assert (model.resample_below, TVAR().resample_below) == (0.5, None)

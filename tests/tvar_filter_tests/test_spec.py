@@ -17,7 +17,7 @@ CALLS = [
     "TVAR(order=1)",
     "TVAR(lags=[1, 2, 24], phi=(0.5, Constant(prior=None), Drifting(rate=0.1, prior=None)))",
     "TVAR(order=0, noise='student_t', df=4.0, location=0.0, exog_coefficients=(1.0, 2.0))",
-    "TVAR(order=2, glitches=False, resampling='residual', resample_below=1.0)",
+    "TVAR(order=2, glitches=False)",
     "gencaga2007(order=1, forgetting=0.9)",
     "gencaga2007(order=2, forgetting=0.8, particles=50, alpha_variance=0.001, "
     "alpha_prior=(1.0, 2.0), beta=0.0, dispersion_prior=(1.0, 2.0), resample_below=0.5)",

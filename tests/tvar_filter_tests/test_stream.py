@@ -98,7 +98,7 @@ def test_memory_does_not_grow_even_while_waiting_to_start(y):
 
 @pytest.fixture
 def checkpoint(y, tmp_path):
-    stream = TVAR(1).stream(particles=24)
+    stream = TVAR(1).stream()
     stream.update_many(y)
     stream.save(tmp_path / "state")
     return tmp_path / "state"

@@ -8,10 +8,12 @@ from collections.abc import Iterator
 from contextlib import nullcontext, suppress
 from typing import Any
 
-from tvar_filter._models.resuming import load_stream
+from tvar_filter._base.errors import DataError, ReadError
 from tvar_filter._running import checkpoint
+from tvar_filter._running.step import Step
 from tvar_filter._running.stream import Stream
 from tvar_filter._spec.arguments import to_settings
+from tvar_filter._workflows.resuming import load_stream
 
 from . import interrupts
 from .arguments import UsageError, model_settings, run_settings
@@ -56,33 +58,78 @@ def _filter(options: Namespace, stream: Stream, seen: Seen) -> int:
 
     try:
         rows = _rows(reader, options)
-        for row in seen.unseen(rows) if options.replay else rows:
-            if row is None:
-                with interrupts.held():
-                    save()
-                continue
-            if stream.count == 0 and row.exog:  # their names are known from the header on
-                stream = stream.model.stream(**_settings(options), exog=list(row.exog))
+        for piece in _pieces(seen.unseen(rows) if options.replay else rows):
+            if stream.count == 0 and piece[0].exog:  # their names are known from the header on
+                stream = stream.model.stream(**_settings(options), exog=list(piece[0].exog))
             # The start-up's last value may compile, which is too long to hold Ctrl-C for.
             with interrupts.held() if stream.ready else nullcontext():
-                step = stream.update(row.value, row.exog or None)
-                numbers = step.to_dict()
-                first = {"row": str(stream.count)}
-                first |= {"time": text_cell(row.time)} if reader.time_columns else {}
-                last = {"alarm": str(int(step.alarm))} if options.alarms else {}
-                if needs_header:
-                    print(",".join(map(text_cell, [*first, *numbers, *last])))
-                    needs_header = False
-                cells = [*first.values(), *number_cells([*numbers.values()]), *last.values()]
-                print(",".join(cells), flush=True)
-                if options.state:
+                for count, time, step in _steps(stream, piece, options.keep_going):
+                    numbers = step.to_dict()
+                    first = {"row": str(count)}
+                    first |= {"time": text_cell(time)} if reader.time_columns else {}
+                    last = {"alarm": str(int(step.alarm))} if options.alarms else {}
+                    if needs_header:
+                        print(",".join(map(text_cell, [*first, *numbers, *last])))
+                        needs_header = False
+                    print(
+                        ",".join(
+                            [*first.values(), *number_cells([*numbers.values()]), *last.values()]
+                        )
+                    )
+                sys.stdout.flush()
+                for row in piece if options.state else ():
                     seen.add(row)
                 written = stream.count
+            with interrupts.held():
+                save()
     finally:
         save()
         if options.state and saved:
             say(f"{options.state} holds the state after value {saved}")
     return 0
+
+
+def _pieces(rows: Iterator[Row | None]) -> Iterator[list[Row]]:
+    """The rows that came together. Those before a faulty line are still answered."""
+    piece: list[Row] = []
+    try:
+        for row in rows:
+            if row is not None:
+                piece.append(row)
+            elif piece:
+                yield piece
+                piece = []
+    except ReadError:
+        if piece:
+            yield piece
+        raise
+
+
+def _steps(stream: Stream, rows: list[Row], keep_going: bool) -> Iterator[tuple[int, str, Step]]:
+    """For each new row, the stream's count after it, its time as written, and its estimates."""
+    if not rows[0].time:
+        for row in rows:
+            step = stream.update(row.value, row.exog or None)
+            yield stream.count, row.time, step
+        return
+    import pandas as pd
+
+    times, values, exog = zip(*rows, strict=True)
+    labels = pd.Index(times, object, name="time")
+    with suppress(ValueError):
+        labels = pd.to_numeric(labels)
+    written = dict(zip(labels, times, strict=True))
+    regressors = {name: [each[name] for each in exog] for name in exog[0]} or None
+    try:
+        for count, label, step in stream._steps(pd.Series(values, labels), regressors):
+            yield count, written[label], step
+    except DataError as error:
+        if not keep_going:
+            raise
+        if len(rows) == 1:
+            say(f"tvar-filter: {error}; left out")
+        for row in rows if len(rows) > 1 else ():
+            yield from _steps(stream, [row], keep_going)
 
 
 def _rows(reader: LineReader, options: Namespace) -> Iterator[Row | None]:
@@ -114,8 +161,6 @@ def _resumed_stream(options: Namespace) -> Stream:
         if settings.keys() - {"noise"}:
             asked = to_settings(model_of(given, stream._spec.order)._spec)["parameters"]
             stored |= {k: settings[k] for k in settings.keys() & asked if asked[k] == stored[k]}
-    if "particles" in run:  # the filter rounds their number
-        run["particles"] = stream.model.stream(particles=run["particles"]).particles
     for name, value in (
         {"method": options.method, "order": options.order} | settings | run
     ).items():

@@ -11,12 +11,12 @@ from tvar_filter._data.clock import Clock, Places
 from tvar_filter._data.prepared import Given, Prepared
 from tvar_filter._data.rhythms import HOUR, from_plain
 from tvar_filter._data.stored_labels import index_from, plain_index
-from tvar_filter._data.timeline import Timeline
+from tvar_filter._data.timeline import SPELT_BY, Timeline
 from tvar_filter._data.times import shown, times_of
 
 Array = NDArray[np.float64]
 
-REMEMBERED = 4096  # of a stream's rows: enough to find its rhythm in, and to know them again
+REMEMBERED = 2048  # of a stream's rows: enough to find its rhythm in, and to know them again
 _SAME = 1e-6  # relative: a value may have been through a file that rounds
 
 
@@ -120,6 +120,8 @@ def next_piece(recent: Recent | None, more: Given, count: int) -> tuple[Prepared
     if more.index is None:
         return more.on(Timeline(pd.RangeIndex(count, count + len(more.values)))), recent
     if recent is not None and more.times is not None and len(more.times):
+        if more.index.dtype.kind == "O":  # later dates may have shown how all are spelt
+            recent = _read_again(recent, more.index)
         try:
             more = more.take(slice(_seen(recent, more), None))
         except TypeError:
@@ -145,6 +147,14 @@ def next_piece(recent: Recent | None, more: Given, count: int) -> tuple[Prepared
     is_all = (recent is None or recent.is_all) and len(values) <= REMEMBERED
     kept = (line or piece.timeline).last(REMEMBERED), values[-REMEMBERED:].copy()
     return piece, Recent(*kept, count + len(piece.values), is_all)
+
+
+def _read_again(recent: Recent, later: pd.Index) -> Recent:
+    line = recent.timeline
+    times = times_of(line.index.append(later)) if len(line.index) < SPELT_BY else None
+    if times is None or times[: len(line.index)].equals(line.times):
+        return recent
+    return recent._replace(timeline=Timeline(line.index, times[: len(line.index)]))
 
 
 def _same_rows(stored: pd.Index, times: pd.Index) -> NDArray[np.intp]:
@@ -189,7 +199,7 @@ def _seen(recent: Recent, more: Given) -> int:
             f"the stream is at {shown(stored[-1])}, and cannot go back for {len(odd):,} new or "
             f"changed values from {shown(times[odd[0]])} on"
         )
-        if len(odd) > max(3, len(checked) / 2):
+        if len(odd) > max(3, len(checked) / 2) or len(odd) == len(times):
             raise DataError(f"{what}; start another stream for them")
         warn(f"{what.capitalize()}. They are left out.")
     return old

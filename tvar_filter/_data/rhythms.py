@@ -61,6 +61,8 @@ class Rhythm:
 
     def fit(self, times: Array) -> tuple[float, float]:
         """The share of distances that are single steps, and minus their usual misfit."""
+        if not self.regular:
+            return 0.0, 0.0
         at, moves = self.position(times) / self.step, self.moves(times)
         apart, single = np.diff(at), float(np.mean(moves == 1))
         misfit = abs(apart - np.rint(apart))
@@ -68,7 +70,7 @@ class Rhythm:
         # Wide jitter still shows as a phase that lasts, which a run of random waits loses.
         lasting = np.cos(2 * np.pi * (at[_AROUND:] - at[:-_AROUND])).sum()
         in_phase = lasting > 0.1 * len(at) + 2 * math.sqrt(len(at)) and np.mean(moves < 1) < _STRAYS
-        if not (self.regular and single >= _SINGLE and (on_slots or in_phase)):
+        if single < _SINGLE or not (on_slots or in_phase):
             return 0.0, 0.0
         return single, -round(float(misfit.mean()), 9)
 

@@ -14,6 +14,8 @@ from tvar_filter._data.times import times_of
 
 Whole = NDArray[np.int64]
 
+SPELT_BY = 400  # rows, of which some tell whether a date's day or its month comes first
+
 
 class Timeline:
     """Methods work on steps, and results have rows. They differ by the slots that lack a row.
@@ -147,7 +149,7 @@ class Timeline:
             index = index.set_names(self.index.names)
         if index.dtype.kind == "O" and self.index.dtype.kind == "O" and self.times is not None:
             # One date alone does not say whether its day or its month comes first.
-            times = times_of(self.index[-400:].append(index))
+            times = times_of(self.index[-SPELT_BY:].append(index))
             return index, None if times is None else times[-len(index) :]
         return index, times_of(index)
 

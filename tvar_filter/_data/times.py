@@ -57,7 +57,7 @@ def _numbers(index: pd.Index) -> pd.Index:
 
 
 def _written_dates(index: pd.Index, first: datetime.date | str) -> pd.Index | None:
-    """Of the spellings that fit all the dates, the one that gives them the fewest gaps."""
+    """Of the spellings that fit all the dates, the one that leaves the shortest gaps."""
     spellings: list[str | None] = ["ISO8601"]
     if isinstance(first, str) and first[4:5] != "-":
         with warnings.catch_warnings(action="ignore"):
@@ -69,7 +69,12 @@ def _written_dates(index: pd.Index, first: datetime.date | str) -> pd.Index | No
             times = pd.to_datetime(index.astype(object), format=spelling, utc=True)
             zone = pd.to_datetime(index.dropna()[-1], format=spelling).tz
             readings.append(times.tz_convert(zone))
-    return min(readings, key=lambda times: np.diff(np.sort(times.asi8)).std(), default=None)
+    return min(readings, key=_unevenness, default=None)
+
+
+def _unevenness(times: pd.DatetimeIndex) -> tuple[float, float]:
+    apart = np.diff(np.sort(times.asi8), prepend=times.asi8.min())
+    return apart.max(), apart.sum()
 
 
 def ticks(times: pd.Index) -> NDArray[np.int64 | np.float64]:

@@ -16,20 +16,13 @@ from tvar_filter._spec.arguments import every_lag, make_spec
 from tvar_filter._spec.model import Model
 from tvar_filter._spec.noise import NoiseLaw, TableSource
 from tvar_filter._spec.parameters import Behaviour
-from tvar_filter._spec.spec import RESAMPLE_BELOW, checked_options
+from tvar_filter._spec.spec import checked_options
 
 if TYPE_CHECKING:  # they import pandas, which a stream does without
     from tvar_filter._recovery.recovered import Recovered
     from tvar_filter._results.result import Result
 
 Setting = Behaviour | str | None
-
-
-class _Unsaid(int):
-    """A default that can be told from the same number given."""
-
-
-_USUAL_ORDER = _Unsaid(1)
 
 
 class TVAR(Model):
@@ -44,7 +37,7 @@ class TVAR(Model):
     but it never changes), or `Drifting(rate)` (a random walk with steps of that size).
 
     Args:
-        order: The number of lags, from 0 to 256.
+        order: The number of lags, from 0 to 256. By default 1.
         lags: In place of `order`, the lags themselves: [1, 2, 24] gives the columns `phi1`, `phi2`
             and `phi24`. The model's `order` is then the longest.
         season: The length of a cycle in rows, or several: [24, 168] for hourly values with a day
@@ -59,8 +52,6 @@ class TVAR(Model):
         glitches: Whether a wild value may be a corrupted reading, which the series does not
             follow on from. Without this every wild value is an innovation.
         table: For stable noise, a table's name, its path or a `stabletable.Table`.
-        resampling: Kept and reported. It acts only in the methods of `tvar_filter.published`.
-        resample_below: Likewise.
         **shapes: The law's own parameters: `alpha` and `beta` (stable), `df` (Student t), `df`
             and `skew` (skewed t), `outlier_share` and `outlier_ratio` (Gaussian mixture: the wide
             component's probability, and its deviation in scales).
@@ -68,7 +59,7 @@ class TVAR(Model):
 
     def __init__(
         self,
-        order: int = _USUAL_ORDER,
+        order: int | None = None,
         *,
         lags: Iterable[int] | None = None,
         season: int | Iterable[int] | None = None,
@@ -79,14 +70,12 @@ class TVAR(Model):
         exog_coefficients: Setting | Sequence[Setting] = None,
         glitches: bool = True,
         table: TableSource = None,
-        resampling: str = "systematic",
-        resample_below: float = RESAMPLE_BELOW,
         **shapes: Setting,
     ) -> None:
-        if lags is not None and order is not _USUAL_ORDER:
+        if lags is not None and order is not None:
             raise SettingError("give order or lags, not both")
         self._spec = make_spec(
-            every_lag(order) if lags is None else lags,
+            every_lag(1 if order is None else order) if lags is None else lags,
             season=season,
             noise=noise,
             phi=phi,
@@ -95,8 +84,6 @@ class TVAR(Model):
             exog_coefficients=exog_coefficients,
             glitches=glitches,
             table=table,
-            resampling=resampling,
-            resample_below=resample_below,
             **shapes,
         )
 
@@ -118,7 +105,7 @@ class TVAR(Model):
                 put in order, and a slot that lacks its row is a missing value.
             seed: For the paths of forecasts, and for the published methods. The default method's
                 estimates do not depend on it. None draws a fresh one.
-            particles: The number of a published method's particles. The default method has none.
+            particles: The number of a published method's particles. The default method refuses it.
             coverage: The probability of the interval from `lower` to `upper`.
             exog: Regressors with a row for each value: an array, a Series or a DataFrame.
             progress: Called now and then with the number of values done since its last call.

@@ -57,7 +57,7 @@ def plot_diagnostics(
     window = max(1, len(time.x) // 100)
     usual = result.ess.rolling(window, center=True, min_periods=1).mean()
     canvas.line(axes, time.x, usual, color="black", linewidth=1, label="running mean")
-    axes.set_ylim(0, 1.03 * (result.particles if result._spec.paper else result.ess.max()))
+    axes.set_ylim(0, 1.03 * (result.particles or result.ess.max()))
     canvas.style(axes, "effective sample size")
     canvas.legend(axes)
     time.apply(axes)

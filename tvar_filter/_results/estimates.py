@@ -35,7 +35,8 @@ class Estimates:
         run = pieces[-1].run
         self._model, self._pieces, self._spec = model, pieces, run.spec
         self.smoothed = run.smoothed
-        self.seed, self.particles, self.coverage = run.options[:3]
+        self.seed, self.coverage = run.options.seed, run.options.coverage
+        self.particles = run.options.particles or None
 
     def _whole(self) -> Piece:
         self._pieces = [joined(self._pieces)]

@@ -56,7 +56,7 @@ class Result(Estimates):
         model (TVAR): What was run.
         smoothed (bool): Whether the estimates are from the whole series.
         seed (int): The seed of forecasts, and of a published method's run.
-        particles (int): How many a published method used. The default method only records it.
+        particles (int): How many a published method used; None for the default.
         coverage (float): The intervals' probability.
     """
 

@@ -25,7 +25,7 @@ from tvar_filter._running.methods import engine_class
 from tvar_filter._running.passes import Run
 from tvar_filter._spec.arguments import from_settings, to_settings
 from tvar_filter._spec.noise import NoiseLaw, TableSource
-from tvar_filter._spec.spec import checked_options
+from tvar_filter._spec.spec import stored_options
 
 VERSION = 2
 _FORMAT = "tvar-filter result"
@@ -142,9 +142,8 @@ def read(path: Path, noise: NoiseLaw | None, table: TableSource) -> Piece:
 
 
 def _run_from(content: dict[str, Any], noise: NoiseLaw | None, table: TableSource) -> Run:
-    spec, saved = from_settings(content["model"], noise, table), content["options"]
-    names = tuple(saved["exog_names"]), tuple(saved["exog_labels"])
-    options = checked_options(spec, saved["seed"], saved["particles"], saved["coverage"], *names)
+    spec = from_settings(content["model"], noise, table)
+    options = stored_options(spec, content["options"])
     trace = Trace(content["trace"], content["parameters"], content["extras"])
     columns = tuple(spec.parameters(options.exog_names)), engine_class(spec).extras
     if (trace.parameters, trace.extras) != columns or len(trace) != len(content["y"]):

@@ -3,7 +3,7 @@
 import math
 import os
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from tvar_filter._running.startup import Startup
 from tvar_filter._running.step import Step
 from tvar_filter._spec.arguments import to_settings
 from tvar_filter._spec.model import Model
-from tvar_filter._spec.spec import Options, checked_options
+from tvar_filter._spec.spec import Options, stored_options
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,7 +44,7 @@ class Stream:
 
     Attributes:
         seed (int): The seed that repeats the run.
-        particles (int): How many are used.
+        particles (int): How many a published method uses; None for the default.
         coverage (float): The intervals' probability.
         false_alarm_rate (float): That of `step.alarm`.
     """
@@ -53,7 +53,8 @@ class Stream:
         self.false_alarm_rate = checked_rate(false_alarm_rate)
         self._watch: Watch | None = None  # made at the first value, since it has to be compiled
         self._model, self._spec, self._options = model, model._spec, options
-        self.seed, self.particles, self.coverage = options[:3]
+        self.seed, self.coverage = options.seed, options.coverage
+        self.particles = options.particles or None
         self._lock = threading.RLock()  # compiled code runs without Python's own
         self._startup = Startup(self._spec.order)
         self._engine: Engine | None = None
@@ -127,20 +128,9 @@ class Stream:
             `values` if it has one, and otherwise counts the stream's values from 0. With
             `alarms`, the last column is `alarm`.
         """
-        from tvar_filter._data.later import next_piece
-        from tvar_filter._data.prepared import given
         from tvar_filter._running.frames import as_frame
 
-        with self._lock:
-            known = self._exog.shape[1], self._options.exog_labels
-            rows = given(
-                values, exog, *known, "values", after=self._recent and self._recent.timeline
-            )
-            watch = self._watch or self._new_watch()
-            series, self._recent = next_piece(self._recent, rows, self.count)
-            self._remember(self._options.exog_labels or series.exog_labels)
-            trace = self._take(series)
-            raised = watch.alarms(series.values, trace["predicted"])
+        series, trace, raised, _ = self._take_piece(values, exog)
         frame = as_frame(trace, series)
         return frame.assign(alarm=series.timeline.on_rows(raised)) if alarms else frame
 
@@ -194,6 +184,33 @@ class Stream:
     def __reduce__(self) -> tuple[Any, ...]:
         with self._lock:
             return revive, (self.model, self._content())
+
+    def _take_piece(self, values: object, exog: object) -> tuple["Prepared", Trace, Any, int]:
+        """The new steps, their trace and their alarms, and the count before them."""
+        from tvar_filter._data.later import next_piece
+        from tvar_filter._data.prepared import given
+
+        with self._lock:
+            known, count = (self._exog.shape[1], self._options.exog_labels), self.count
+            after = self._recent and self._recent.timeline
+            rows = given(values, exog, *known, "values", after=after)
+            watch = self._watch or self._new_watch()
+            series, self._recent = next_piece(self._recent, rows, count)
+            self._remember(self._options.exog_labels or series.exog_labels)
+            trace = self._take(series)
+            return series, trace, watch.alarms(series.values, trace["predicted"]), count
+
+    def _steps(self, values: object, exog: object) -> Iterator[tuple[int, Any, Step]]:
+        """`update_many`, as the count after each new row, its label and its `Step`."""
+        series, trace, raised, count = self._take_piece(values, exog)
+        line, rows = series.timeline, trace.data.T.copy()
+        for at, label in zip(line.places.steps.tolist(), line.index, strict=True):
+            ready = not math.isnan(rows[at, PREDICTED])
+            yield (
+                count + at + 1,
+                label,
+                Step(ready, series.values.item(at), rows[at], trace, raised.item(at)),
+            )
 
     def _take(self, series: "Prepared") -> Trace:
         values, exog = series.values, series.exog
@@ -261,10 +278,8 @@ class Stream:
 
 def revive(model: Model, content: Mapping[str, Any], version: int = checkpoint.VERSION) -> Stream:
     """The stream whose `_content` is given."""
-    spec, saved = model._spec, content["options"]
-    names = tuple(saved["exog_names"])
-    given = saved["seed"], saved["particles"], saved["coverage"]
-    options = checked_options(spec, *given, names, tuple(saved.get("exog_labels", ())))
+    spec = model._spec
+    options = stored_options(spec, content["options"])
     stream = Stream(model, options, content.get("false_alarm_rate", RATE))
     if "alarms" in content:  # without them, the alarms learn from here on
         stream._new_watch().restore(content["alarms"])
@@ -274,7 +289,7 @@ def revive(model: Model, content: Mapping[str, Any], version: int = checkpoint.V
         stream._recent = Recent.from_plain(content["recent"])
     if "state" in content:
         units = Units(**content["units"])
-        if not len(units.exog_unit) == len(units.exog_centre) == len(names):
+        if not len(units.exog_unit) == len(units.exog_centre) == len(options.exog_names):
             raise ValueError("the units do not fit the regressors")
         engine = stream._engine = engine_class(spec)(spec, options, units)
         (engine.restore_version_1 if version == 1 else engine.restore)(content["state"])

@@ -11,16 +11,11 @@ from tvar_filter._base import checks
 from tvar_filter._base.errors import CheckpointError, SettingError
 from tvar_filter._spec.noise import NoiseLaw, StableLaw, TableSource, noise_law
 from tvar_filter._spec.parameters import Drifting, behaviour, behaviours, from_json, to_json
-from tvar_filter._spec.spec import RESAMPLE_BELOW, RESAMPLING_SCHEMES, Paper, Spec
+from tvar_filter._spec.spec import RESAMPLING_SCHEMES, Paper, Spec, for_papers_only
 
 MAX_SEASON, MAX_SEASONS = 100_000, 4
-_DEFAULTS = {
-    "noise": "stable",
-    "glitches": True,
-    "table": None,
-    "resampling": "systematic",
-    "resample_below": RESAMPLE_BELOW,
-}
+_DEFAULTS = {"noise": "stable", "glitches": True, "table": None}
+_OF_PAPERS = ("forgetting", "particles", "resampling", "resample_below")
 
 
 def every_lag(order: object) -> tuple[int, ...]:
@@ -62,17 +57,11 @@ def make_spec(
     exog_coefficients: object = None,
     glitches: bool = True,
     table: TableSource = None,
-    resampling: str = "systematic",
-    resample_below: float = RESAMPLE_BELOW,
     **shapes: object,
 ) -> Spec:
     """Check the arguments of `TVAR`."""
     given = _checked_lags(lags)
     law = noise_law(noise, table)
-    if not isinstance(resampling, str) or resampling not in RESAMPLING_SCHEMES:
-        raise SettingError(
-            f"resampling must be one of {', '.join(RESAMPLING_SCHEMES)}, not {resampling!r}"
-        )
     by_lag = dict(zip(given, behaviours(phi, "phi", len(given)), strict=True))
     spec = Spec(
         lags=tuple(sorted(given)),
@@ -88,11 +77,11 @@ def make_spec(
         location=behaviour(location, "location"),
         glitches=bool(glitches),
         table=None if table is None else os.fspath(getattr(table, "path", table)),  # type: ignore[arg-type]
-        resampling=resampling,
-        resample_below=checks.real(resample_below, "resample_below", 0, 1),
         season=_checked_seasons(season),
     )
     for name in shapes:
+        if name in _OF_PAPERS[1:]:
+            raise for_papers_only(name)
         own = ", ".join([*spec.named_shapes, "scale", "location"])
         raise SettingError(f"{name!r} is no argument of TVAR; {law.name} noise has {own}")
     if isinstance(law, StableLaw):
@@ -112,6 +101,9 @@ def _plain(spec: Spec) -> dict[str, Any]:
 
 def changed(spec: Spec, **changes: object) -> Spec:
     """The spec with other arguments. What belonged to the old lags or the old law is dropped."""
+    if spec.paper and changes.keys() <= set(_OF_PAPERS):
+        settings: dict[str, Any] = {**vars(spec.paper), **changes}
+        return published(spec, **settings)
     arguments: dict[str, Any] = {"lags": spec.lags, **_plain(spec), **_behaviours(spec)}
     if "lags" in changes and len(set(spec.phi)) <= 1:
         arguments["phi"] = spec.phi[0] if spec.phi else None
@@ -171,8 +163,8 @@ def to_settings(spec: Spec) -> dict[str, Any]:
         "parameters": {name: to_json(value) for name, value in _behaviours(spec).items()},
     }
     if spec.paper:
-        settings |= {"paper": spec.paper.name, "forgetting": spec.paper.forgetting}
-        settings |= {"particles": spec.paper.particles, "shape_priors": spec.paper.shape_priors}
+        settings |= {"paper": spec.paper.name, "shape_priors": spec.paper.shape_priors}
+        settings |= {name: getattr(spec.paper, name) for name in _OF_PAPERS}
     return settings
 
 
@@ -197,7 +189,12 @@ def from_settings(
     if {"adaptive": True, "bootstrap": False}[settings["method"]]:
         return spec
     priors = tuple(span and tuple(span) for span in settings["shape_priors"])
-    return published(spec, settings["paper"], settings["forgetting"], settings["particles"], priors)
+    return published(
+        spec,
+        settings["paper"],
+        shape_priors=priors,
+        **{name: settings[name] for name in _OF_PAPERS},
+    )
 
 
 def published(
@@ -205,10 +202,17 @@ def published(
     name: str,
     forgetting: float,
     particles: int,
+    resampling: str,
+    resample_below: float,
     shape_priors: tuple[tuple[float, float] | None, ...] = (None, None),
 ) -> Spec:
     """The spec, to be run by the papers' particle filter."""
     forgetting = checks.real(forgetting, "forgetting", 0.01, 1)
     particles = checks.whole(particles, "particles", 2, checks.MAX_PARTICLES)
-    paper = Paper(name, forgetting, particles, shape_priors)
+    if not isinstance(resampling, str) or resampling not in RESAMPLING_SCHEMES:
+        raise SettingError(
+            f"resampling must be one of {', '.join(RESAMPLING_SCHEMES)}, not {resampling!r}"
+        )
+    resample_below = checks.real(resample_below, "resample_below", 0, 1)
+    paper = Paper(name, forgetting, particles, resampling, resample_below, shape_priors)
     return dataclasses.replace(spec, glitches=False, paper=paper)

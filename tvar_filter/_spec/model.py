@@ -17,7 +17,10 @@ class _Setting(Generic[T]):
         self.name = name
 
     def __get__(self, model: "Model", owner: type | None = None) -> T:
-        value: Any = self if model is None else getattr(model._spec, self.name)
+        if model is None:
+            return self
+        holder = model._spec if hasattr(model._spec, self.name) else model._spec.paper
+        value: Any = getattr(holder, self.name, None)  # the default method has no resampling
         return value
 
     def __set__(self, model: "Model", value: T) -> None:

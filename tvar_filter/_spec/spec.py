@@ -1,8 +1,8 @@
 """A model as frozen data: all that a run needs to know of it, and all that a result remembers."""
 
 import dataclasses
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from tvar_filter._base import checks
 from tvar_filter._base.errors import SettingError
@@ -10,9 +10,12 @@ from tvar_filter._spec.noise import Law, NoiseLaw, StableLaw
 from tvar_filter._spec.parameters import Behaviour, behaviours
 
 RESAMPLING_SCHEMES = ("multinomial", "residual", "stratified", "systematic")
-RESAMPLE_BELOW = 0.3
-PARTICLES = 64
-_PARTICLE_STEP, _FEWEST_PARTICLES = 8, 24  # the default method reports their number rounded up
+
+
+def for_papers_only(name: str) -> SettingError:
+    return SettingError(
+        f"{name} is for the published methods, and the default has no particles; leave it out"
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,6 +25,8 @@ class Paper:
     name: str
     forgetting: float
     particles: int
+    resampling: str
+    resample_below: float
     shape_priors: tuple[tuple[float, float] | None, ...] = (None, None)
 
 
@@ -41,8 +46,6 @@ class Spec:
     location: Behaviour
     glitches: bool
     table: str | None  # as the user named it
-    resampling: str
-    resample_below: float
     paper: Paper | None = None
     season: tuple[int, ...] = ()  # the cycles' lengths, rising
 
@@ -85,7 +88,7 @@ class Options(NamedTuple):
     """What a run needs beyond its model."""
 
     seed: int
-    particles: int
+    particles: int  # 0 but for a published method
     coverage: float
     exog_names: tuple[str, ...]  # the result's columns
     exog_labels: tuple[str, ...] = ()  # the user's own names, by which later rows are matched
@@ -100,11 +103,11 @@ def checked_options(
     exog_labels: tuple[str, ...] = (),
 ) -> Options:
     """A run's options, from a user's arguments."""
-    usual = spec.paper.particles if spec.paper else PARTICLES
-    count = usual if particles is None else particles
-    count = checks.whole(count, "particles", 2, checks.MAX_PARTICLES)
-    if spec.paper is None:
-        count = max(-(-count // _PARTICLE_STEP) * _PARTICLE_STEP, _FEWEST_PARTICLES)
+    count = spec.paper.particles if spec.paper else 0
+    if particles is not None:
+        if spec.paper is None:
+            raise for_papers_only("particles")
+        count = checks.whole(particles, "particles", 2, checks.MAX_PARTICLES)
     behaviours(spec.exog, "exog_coefficients", len(exog_names))
     if len(set(exog_names)) < len(exog_names):
         raise SettingError(f"two regressors have the same name: {', '.join(exog_names)}")
@@ -112,3 +115,10 @@ def checked_options(
     if all(name.startswith("exog_") for name in exog_names):
         exog_labels = tuple(name.removeprefix("exog_") for name in exog_names)
     return Options(checks.settled_seed(seed), count, probability, exog_names, exog_labels)
+
+
+def stored_options(spec: Spec, saved: Mapping[str, Any]) -> Options:
+    """From a file. Older ones give a number of particles for the default method too."""
+    names = tuple(saved["exog_names"]), tuple(saved.get("exog_labels", ()))
+    particles = saved["particles"] if spec.paper else None
+    return checked_options(spec, saved["seed"], particles, saved["coverage"], *names)

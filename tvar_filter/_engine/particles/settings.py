@@ -51,8 +51,8 @@ def new_filter(spec: Spec, paper: Paper, options: Options) -> Filter:
     run, each = Filter(**sizes(spec, options)), behaviours(spec, options)
     run.count = run.resampler.count = options.particles
     np.asarray(run.lane)[:] = range(WIDTH)
-    run.resampler.scheme = SCHEMES.index(spec.resampling)
-    run.resampler.threshold, run.coverage = spec.resample_below, options.coverage
+    run.resampler.scheme = SCHEMES.index(paper.resampling)
+    run.resampler.threshold, run.coverage = paper.resample_below, options.coverage
     run.stable, run.tail_index = spec.is_stable, spec.law.tail_index
 
     run.variance[:] = np.square([b.rate or 0.0 if isinstance(b, Drifting) else 0.0 for b in each])
