@@ -207,8 +207,9 @@ def test_a_closed_pipe_on_windows_is_no_error(run, monkeypatch):
     def invalid(*_):
         raise OSError(errno.EINVAL, "Invalid argument")
 
+    closed = {"write": invalid, "buffer": property(lambda self: self)}
     with monkeypatch.context() as patch:
-        patch.setattr(sys, "stdout", type("Closed", (io.StringIO,), {"write": invalid})())
+        patch.setattr(sys, "stdout", type("Closed", (io.StringIO,), closed)())
         assert run("simulate", status=141)[1] == ""
     monkeypatch.setattr(os, "fsync", invalid)
     assert "Invalid argument" in run("simulate --out o.csv", status=1)[1]

@@ -412,7 +412,7 @@ def test_json_leaves_dates_to_the_reader():
 @pytest.mark.parametrize("layout", ["fixed", "table"])
 @pytest.mark.parametrize("zone", [None, "UTC", "-03:30", "Asia/Tokyo"])
 def test_frames_that_pandas_stored_in_hdf5(tmp_path, layout, zone):
-    pytest.importorskip("tables", reason="PyTables writes these files")
+    pytest.importorskip("tables.table", reason="PyTables writes these files")
     frame = pd.DataFrame({"n": 7, "été": VALUES, "k": "x"}, DAYS.tz_localize(zone).rename("Day"))
     for stored in (frame, frame["été"], frame.reset_index()):
         stored.to_hdf(tmp_path / "a", key="df", mode="w", format=layout)

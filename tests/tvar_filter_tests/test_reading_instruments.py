@@ -111,6 +111,11 @@ def test_spellings_of_the_time(header, row, times):
     assert list(series.index) == list(times)
 
 
+def test_a_date_may_stand_on_its_first_row_alone():
+    cells = [f"{t:%F}" * (t.hour == 0) + f",{t:%H:%M}" for t in HOURS]
+    assert list(read("date,time,v\n" + rows("{v},{i}", values=cells)).index) == list(HOURS)
+
+
 def test_weeks_are_not_taken_for_days_nor_counts_for_months():
     weeks = "".join(f"{2001 + i // 52} {i % 52 + 1} {v}\n" for i, v in enumerate(NOISE))
     assert read(weeks, 3).index[-1] == 2005
@@ -166,7 +171,7 @@ def test_only_the_first_of_two_tables_is_read(between):
     ("text", "options"),
     [
         (rows("{t.month}/{t.day}/{t.year},{v}").replace("\n1/1/", "\n\n1/1/"), {}),
-        (rows("{t:%F},{v}").replace(f"2019-11-02,{NOISE[20]}", "NaT,NaN"), {}),
+        (rows("{t:%F},{v}").replace("2019-11-02", "NaT,NaN\n2019-11-02"), {}),
         ("v\n" + rows("{v}").replace(f"\n{NOISE[20]}\n", "\n\nERR\n"), {"missing": "ERR"}),
     ],
     ids=["a blank line at the new year", "a row of missing marks", "the user's mark"],

@@ -71,13 +71,22 @@ def test_a_fault_outside_the_chosen_rows_does_no_harm():
     assert read(TEXT.replace(",1.0", ",oops"), where="type=eq").iloc[-1] == 8
 
 
-def test_rows_are_never_sorted_and_odd_times_are_reported():
-    series = read("t,v\n" + "".join(f"2020-01-{d},{d}\n" for d in (11, 12, 12, 14, 13, 15)), "v")
-    assert series.tolist() == [11, 12, 12, 14, 13, 15]
-    description = series.attrs["description"]
-    assert "line 4 repeats" in description
-    assert "line 6 goes back" in description
-    assert "rate" not in series.attrs
+def test_rows_are_put_in_order_before_their_changes_are_taken():
+    days = np.random.default_rng(0).permutation([*range(1, 15), *range(16, 31), 7])
+    series = read(
+        "t,v\n" + "".join(f"2020-01-{d:02},{d * d}\n" for d in days), "v", transform="diff"
+    )
+    assert series.tolist()[1:] == np.diff(np.unique(days) ** 2).tolist()
+    assert "1 absent row taken as missing" in series.attrs["description"]
+    assert series.attrs["rate"] == pytest.approx(1 / 86_400)
+
+
+def test_stacked_series_and_a_value_without_a_time_are_refused():
+    rows = [f"{k},2020-01-{d:02},{d % 3 + 9 * (k == 'b')}\n" for k in "ab" for d in range(1, 30)]
+    with pytest.raises(ValueError, match=r"stacked.*where='id=a'"):
+        read("id,t,v\n" + "".join(rows), "v")
+    with pytest.raises(ValueError, match="line 3 has a value but no time"):
+        read(TEXT.replace("2020-01-31 10:00", ""))
 
 
 def test_rate_comes_from_the_times():

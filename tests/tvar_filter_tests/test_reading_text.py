@@ -163,6 +163,7 @@ TIMED = {
 UNDATED = {
     "bare": (rows("{v}"), None),
     "named": ("level\n" + rows("{v}"), "Level"),
+    "no unit": ("level\n-\n" + rows("{v}"), None),
     "title": ("Run 7 of 2023\n\nlevel\n" + rows("{v}") + "\nend\n", "level"),
     "decimal commas": ("level\n" + rows("{comma}"), None),
     "thousands commas": (rows("{v:,.2f}"), None),
@@ -229,7 +230,8 @@ def test_encodings(encoding, name):
 @pytest.mark.parametrize("row", [0, 17, COUNT - 1])
 def test_a_missing_value_keeps_its_row(mark, row):
     expected = np.where(np.arange(COUNT) == row, np.nan, VALUES)
-    texts = [CLEAN, "a,value\n" + rows("{s},{v}")] + ["value\n" + rows("{v}")] * bool(mark)
+    alone = mark != "" and (mark, row) != ("-", 0)  # else an empty line, or the row of units
+    texts = [CLEAN, "a,value\n" + rows("{s},{v}")] + ["value\n" + rows("{v}")] * alone
     for text in texts:
         np.testing.assert_array_equal(read(text.replace(str(VALUES[row]), mark), "value"), expected)
 

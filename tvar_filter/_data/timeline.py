@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tvar_filter._base.errors import DataError
 from tvar_filter._data.clock import Clock, Places, is_even
+from tvar_filter._data.rhythms import Rhythm
 from tvar_filter._data.times import times_of
 
 Whole = NDArray[np.int64]
@@ -103,6 +104,18 @@ class Timeline:
         shifts = {at - first: k for at, k in self.shifts.items() if first <= at < stop}
         places = Places(np.arange(stop - first), shifts)
         return Timeline(whole.index[steps], whole.times[steps], places, self.clock)
+
+    def fixed_step(self) -> float | None:
+        """In seconds, or in the times' own unit if they are numbers. None if no step is fixed."""
+        times = self.times
+        if times is None or len(times) < 2 or isinstance(times, pd.PeriodIndex):
+            return None
+        rhythm = (Clock.of(times[:1000]) if (even := is_even(times)) else self.clock).rhythm
+        if type(rhythm) is not Rhythm or not (rhythm.regular and rhythm.step):
+            return None
+        # Stamps may be rounded, and their whole span is more exact.
+        span = (times[-1] - times[0]) / (pd.Timedelta(1, "s") if times.dtype.kind in "Mm" else 1)
+        return float(span / (len(times) - 1)) if even else rhythm.step
 
     def seasons(self) -> list[int]:
         """The lengths of the calendar's seasons, in steps."""

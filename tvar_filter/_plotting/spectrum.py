@@ -3,10 +3,8 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from tvar_filter._base.extras import require
-from tvar_filter._reading.facts import describe_steps
 from tvar_filter._results import spectrum
 from tvar_filter._results.estimates import Estimates
 
@@ -97,11 +95,7 @@ def _unit(rate: float | None) -> str:
 def _rate(result: Estimates, given: float | None) -> float | None:
     if given is not None:
         return given
-    index = result.y.index
-    if isinstance(index, pd.TimedeltaIndex):
-        index = index.total_seconds().rename("seconds")
     if rate := result.y.attrs.get("rate"):
         return float(rate)
-    if isinstance(index, pd.DatetimeIndex) or index.name == "seconds":
-        return describe_steps(index, 1.0, str)[0]
-    return None
+    index, step = result.y.index, result._timeline.fixed_step()
+    return 1 / step if step and (index.dtype.kind in "Mm" or index.name == "seconds") else None

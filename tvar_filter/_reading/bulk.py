@@ -27,7 +27,8 @@ _EXACT = {"float_precision": "round_trip"} if re.match(r"2\.|3\.0", pd.__version
 def read_bulk(data: bytes, options: Options, columns: Wanted) -> Table | None:
     """The table, provided that every line below the heading is a whole row of it."""
     try:
-        return _read(data, options, columns) if len(data) > _LONG else None
+        long = len(data) > _LONG and re.match(rb"(?:[^\n]*+\n){%d}" % (4 * _EXCERPT), data)
+        return _read(data, options, columns) if long else None
     except ValueError:  # reading line by line will cope, or name the place
         return None
 
@@ -35,7 +36,7 @@ def read_bulk(data: bytes, options: Options, columns: Wanted) -> Table | None:
 def _read(data: bytes, options: Options, columns: Wanted) -> Table | None:
     end = len(data) - 99 + len(data[-99:].rstrip(b"\r\n"))
     head = data[:_LONG].split(b"\n", _EXCERPT)[:-1]
-    starts = {data.rfind(b"\n", 0, at) + 1 for at in spread(end, _EXCERPT)} if head else set()
+    starts = {data.rfind(b"\n", 0, at) + 1 for at in spread(end, _EXCERPT)}
     top = sum(map(len, head)) + len(head)
     rest = [data[at : data.find(b"\n", at) % (len(data) + 1)] for at in sorted(starts) if at >= top]
     texts = [line.decode() for line in head + rest]

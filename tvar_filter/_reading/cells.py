@@ -31,6 +31,7 @@ _NUMBER = re.compile(
     rf"(?: ?(?P<flag>{_FLAG}))?"
     rf"(?P<unit> ?(?:{_CURRENCY}|[%‰]|(?:°|[^\W\d_])(?:[^\W\d_]|/){{0,7}}))?(?P<close>\))?"
 )
+_PLAIN = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?")
 _NOT_FINITE = re.compile(f"(?i)[+-]?(inf(inity)?|∞)|{FORMULA}")
 _LONGEST = 400  # characters; the greatest double has 309 digits
 # By decimal mark. Groups of two, as in 12,34,567, are the Indian way.
@@ -86,6 +87,8 @@ def spell_number(text: str) -> Spelled | None:
 
 @lru_cache(maxsize=8192)
 def kind_of(cell: str) -> Kind:
+    if _PLAIN.fullmatch(cell):
+        return Kind.NUMBER
     if len(cell.strip()) > _LONGEST:
         return Kind.WORD
     if (text := tidy(cell)).lower() in MISSING_MARKS:

@@ -1,28 +1,23 @@
 """What was understood of a series, in words, with hints where it looks suspect."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
+from tvar_filter._data.clock import is_even
+from tvar_filter._data.timeline import Timeline
+from tvar_filter._data.times import times_of
+
 from .cells import NUMERIC, Kind, kind_of
 from .marks import suspects
 from .options import Options, counted, quoted
 from .table import Table
-from .time_columns import direction
 
 _PHYSICAL = r"(?i)wind|spd|speed|\bws|gu?st|temp|pres|humid|flow|discharge|height|wvht|depth|m/s"
-_DURATIONS = (("days", 86_400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3), ("µs", 1e-6))
-
-
-def steps_of(index: pd.Index) -> np.ndarray:
-    """The steps between times, in seconds for dates. Steps that are all equal are given once."""
-    dated = isinstance(index, pd.DatetimeIndex)
-    steps = np.diff(index.to_numpy(f"M8[{index.unit}]" if dated else float))
-    steps = steps[:1] if (steps.view(np.int64) == steps[:1].view(np.int64)).all() else steps
-    return steps / np.timedelta64(1, "s") if dated else steps
+_DURATIONS = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3), ("µs", 1e-6))
 
 
 def show_time(value: pd.Timestamp | float) -> str:
@@ -33,40 +28,20 @@ def span(index: pd.Index) -> tuple[str | None, str | None]:
     return (None, None) if index.name == "row" else (show_time(index.min()), show_time(index.max()))
 
 
-def describe_steps(
-    index: pd.Index, seconds_per_unit: float | None, place: Callable[[int], str]
-) -> tuple[float | None, list[str]]:
-    """The rate in hertz, if the times are regular enough to have one, and notes on their steps."""
-    dated, steps, notes = isinstance(index, pd.DatetimeIndex), steps_of(index), []
-    for found, what in ((steps == 0, "repeats the time before"), (steps < 0, "goes back in time")):
-        if count := len(index) - 1 if len(found) and found.all() else found.sum():
-            more = f", as do {count - 1:,} more" if count > 1 else ""
-            notes.append(f"{place(int(np.argmax(found)) + 1)} {what}{more}")
-    if not len(forward := steps[steps > 0]):
-        return None, notes
-    if (steps < 0).any() and not direction(steps):
-        return None, [*notes, "the rows are not in time order, and are never sorted"]
-    unit, usual = 1.0 if dated else seconds_per_unit, float(np.median(forward))
-    if dated and usual >= 28 * 86_400 and np.ptp(forward) <= 3 * 86_400:
-        return None, [f"steps of {counted(round(usual / 2_629_800), 'month')}", *notes]
-    if (regular := np.abs(forward - usual) <= 0.05 * usual).all():
-        note = f"{'' if notes else 'even '}steps of {_duration(usual, unit)}"
-    elif dated and usual == 86_400 and index.day_of_week.max() < 5 and forward.max() <= 5 * usual:
-        note = "uneven times: business days, each taken as one step"
-    else:
-        note = f"uneven times: the median step is {_duration(usual, unit)}, "
-        note += f"{counted((~regular).sum(), 'step')} of {len(steps):,} differ, the longest is "
-        note += f"{_duration(forward.max(), unit)}; the filter takes each row as one step"
-    if unit is None or regular.sum() < 0.95 * len(steps):
-        return None, [note, *notes]
-    return float(f"{1 / (forward[regular].mean() * unit):.10g}"), [note, *notes]
-
-
-def _duration(length: float, seconds_per_unit: float | None) -> str:
-    seconds = length * (seconds_per_unit or 1)
+def describe_steps(index: pd.Index, unit: float | None) -> tuple[float | None, str]:
+    """The rate in hertz, if the times have one, and their clock in words. `unit` is in seconds."""
+    unit = 1.0 if index.dtype.kind == "M" else unit
+    line = Timeline.of(index, times_of(index))
+    absent = f"; {counted(len(line) - len(index), 'absent row')} taken as missing"
+    absent *= len(line) > len(index)
+    if not (step := line.fixed_step()):
+        calendar = is_even(index) or line.clock.rhythm.regular
+        return None, f"steps follow the calendar{absent}" if calendar else "each row is a step"
+    if not unit:
+        return None, f"steps of {step:.6g}{absent}"
+    seconds = step * unit
     name, size = next((pair for pair in _DURATIONS if seconds >= 0.9999 * pair[1]), _DURATIONS[-1])
-    text = f"{seconds / size:.4g} {name}" if seconds_per_unit else f"{length:.6g}"
-    return "1 day" if text == "1 days" else text
+    return float(f"{1 / seconds:.10g}"), f"steps of {seconds / size:.4g} {name}{absent}"
 
 
 def is_total(values: np.ndarray) -> bool:
@@ -89,12 +64,13 @@ def hints(table: Table, column: int, present: np.ndarray, options: Options) -> I
         yield f"these look like prices; to filter their changes, give --transform {remedy}"
 
 
-def several_series(table: Table, index: pd.Index) -> Iterator[str]:
-    """Where times repeat, a column of a few labels may tell several series apart."""
-    for j in table.of_kind(Kind.WORD) if index[:50_000].duplicated().mean() > 0.4 else ():
+def one_series(table: Table) -> str:
+    """The way on where series are stacked: a column of a few labels may tell them apart."""
+    for j in table.of_kind(Kind.WORD):
         if 1 < len(set(cells := table.sample[j])) <= len(cells) / 4:
-            example = quoted(f"{table.names[j] or j + 1}={cells[0].strip()}")
-            yield f"if these are several series, choose one, as in --where {example}"
+            name = table.names[j] or j + 1
+            return f"choose one, as in --where {quoted(f'{name}={cells[0].strip()}')}"
+    return "choose one with --where"
 
 
 def _is_price(present: np.ndarray) -> bool:

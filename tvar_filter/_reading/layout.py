@@ -126,7 +126,8 @@ def first_row_of_data(lines: Lines, shape: Shape) -> int:
             header, named = i, True
     if header is not None:
         return next_fitting(header, start)
-    if named and start + 1 < count and {cell.strip() for cell in row(start)} == {"-"}:
+    lone = start > 0 and shape.width == 1 and "-" not in lines.texts[start + 1 :]
+    if (named or lone) and start + 1 < count and {cell.strip() for cell in row(start)} == {"-"}:
         return start + 1  # units, where there are none
     if _is_numbered_header(shape, [row(i) for i in range(start, min(start + 20, count))]):
         return start if named else start + 1

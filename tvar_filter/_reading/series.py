@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from tvar_filter._base.errors import DataError
 from tvar_filter._data.names import is_time_name
+from tvar_filter._data.times import in_order, ticks, times_of
 from tvar_filter._data.transforms import TRANSFORMED, transform
 
 from . import facts, selection
@@ -18,7 +20,7 @@ from .options import Options, ReadError, Wanted, counted
 from .sources import Source, open_table, source_name
 from .table import Rows, take
 from .time_columns import YEARLY_MEANS, direction, find_time_columns
-from .times import Times, read_times
+from .times import WITHOUT_TIMES, Times, read_times
 
 
 @dataclass
@@ -79,13 +81,13 @@ class Reader:
                 self.given_rate = table.declared[0]
                 table.notes.append(f"the rate is from {table.declared[1]}")
             self.times, self.unit, self.notes = self._times()
-            self._take(self._selected(self._oldest_first(range(len(table.places))), conditions))
+            self.rows = self._selected(conditions)
 
     @contextmanager
     def _named_errors(self) -> Iterator[None]:
         try:
             yield
-        except ReadError as error:
+        except (ReadError, DataError) as error:
             raise ReadError(f"{self.file}: {' '.join(str(error).splitlines())}") from None
 
     def _times(self) -> Times:
@@ -102,21 +104,18 @@ class Reader:
         note = f"no times were found{why}; give --time or --rate, if the file has them"
         return None, None, [note] if options.time is None else []
 
-    def _oldest_first(self, rows: Rows) -> Rows:
-        if self.time_columns and direction(facts.steps_of(take(self.times, rows))) < 0:
-            self.notes.append("the newest row is first, so the order is reversed")
-            return rows[::-1]
-        return rows
-
-    def _selected(self, rows: Rows, conditions: list[selection.Condition]) -> Rows:
-        options, count = self.options, len(rows)
+    def _selected(self, conditions: list[selection.Condition]) -> Rows:
+        options, count = self.options, len(self.table.places)
+        rows: Rows = range(count)
         masks = [selection.meets(self.table, c, self.cells[c[0]], options) for c in conditions]
         if "period" in self.time_columns:
             codes = self.cells[self.time_columns["period"]]
             if (means := np.isin(codes, YEARLY_MEANS)).any():
                 self.notes.append(f"left out the yearly means, {codes[means][0]}")
                 masks.append(~means)
-        rows = rows if options.rows is None else rows[selection.row_span(options.rows, count)]
+        if options.rows is not None:  # they count from the oldest
+            newest_first = self.time_columns and direction(np.diff(ticks(self.times))) < 0
+            rows = rows[:: -1 if newest_first else 1][selection.row_span(options.rows, count)]
         if options.start is not None or options.end is not None:
             masks.append(selection.within_times(self.times, options.start, options.end))
         if masks and not len(rows := _listed(rows)[take(np.all(masks, axis=0), rows)]):
@@ -124,18 +123,34 @@ class Reader:
         self.notes += [f"chose {len(rows):,} of {counted(count, 'row')}"] * (len(rows) < count)
         return rows
 
-    def _take(self, rows: Rows) -> None:
-        """Set the rows to be read, their index and their rate."""
-        table, self.rows, self.rate = self.table, rows, self.given_rate
+    def _index(self, rows: Rows) -> pd.Index:
         name = "row" if self.times is None else "seconds" if self.unit == 1 else "time"
         times = _listed(rows) + 1 if self.times is None else take(self.times, rows)
-        self.index = index = pd.Index(times, name=name, copy=False)
-        if self.time_columns:
-            rate, notes = facts.describe_steps(index, self.unit, lambda i: table.place(rows[i]))
-            timed = self.unit or index.dtype.kind == "M"  # then the times outrank an attribute
-            self.rate = self.options.rate or (rate if timed else self.rate)
-            self.notes = self.notes + notes
-            self.notes += [] if rate or self.by else [*facts.several_series(table, index)][:1]
+        return pd.Index(times, name=name, copy=False)
+
+    def _in_order(
+        self, values: np.ndarray, rows: Rows, notes: list[str]
+    ) -> tuple[np.ndarray, Rows]:
+        """The values and their rows in the order of their times, and each once."""
+        index = self._index(rows)
+        timed: np.ndarray | slice = slice(None)
+        if index.hasnans:
+            if (lost := index.isna() & ~np.isnan(values)).any():
+                place = self.table.place(rows[int(lost.argmax())])
+                raise ReadError(f"{place} has a value but no time; {WITHOUT_TIMES}")
+            timed = np.flatnonzero(index.notna())
+        try:
+            order = in_order(index[timed], times_of(index[timed]), values[timed])
+        except DataError as error:
+            ways = f"{facts.one_series(self.table)}, or give --by, or --time none"
+            raise ReadError(f"{str(error).partition(';')[0]}; {ways}") from None
+        if isinstance(order, slice) and not (order.step or index.hasnans):
+            return values, rows
+        taken = np.arange(len(index))[timed][order]
+        notes += ["the rows are put in time order"] * bool((np.diff(taken) < 0).any())
+        if left := len(index) - len(taken):
+            notes.append(f"left out {counted(left, 'row')}, repeated or empty")
+        return values[taken], _listed(rows)[taken]
 
     def groups(self) -> Iterator[tuple[str, "Reader"]]:
         """Each label in the column `by`, as they first come, with a reader of its rows alone."""
@@ -143,8 +158,7 @@ class Reader:
         labels = pd.Series(self.cells[self.by[0]][rows]).astype(str).fillna("").str.strip()
         for label, chosen in labels.groupby(labels, sort=False).indices.items():
             part = copy.copy(self)
-            part.notes = []
-            part._take(part._oldest_first(rows[chosen]))
+            part.notes, part.rows = [], rows[chosen]
             yield label, part
 
     def _values(self, column: int, rows: Rows) -> tuple[np.ndarray, list[str]]:
@@ -154,20 +168,29 @@ class Reader:
         return values, notes + take_out_marks(values)
 
     def read(self, column: int) -> Reading:
-        table, options, rows, index = self.table, self.options, self.rows, self.index
+        table, options, rows, rate = self.table, self.options, self.rows, self.given_rate
         with self._named_errors():
             values, notes = self._values(column, rows)
             if not self.time_columns and table.separator is not None and facts.is_total(values):
                 notes.append(f"left out {table.place(rows[-1])}, which is the sum of the rest")
-                values, rows, index = values[:-1], rows[:-1], index[:-1]
-            if (missing := int(np.count_nonzero(absent := np.isnan(values)))) == len(values):
-                raise ReadError(f"{table.label(column)} has no values: all {missing:,} are missing")
+                values, rows = values[:-1], rows[:-1]
+            if np.isnan(values).all():
+                raise ReadError(
+                    f"{table.label(column)} has no values: all {len(rows):,} are missing"
+                )
+            if self.time_columns:
+                values, rows = self._in_order(values, rows, notes)
+            missing = int(np.count_nonzero(absent := np.isnan(values)))
             if not (sampled := table.column_noun == "channel"):
                 notes += facts.hints(table, column, values[~absent] if missing else values, options)
             if options.missing_rows == "skip" and missing:
                 notes.append(f"skipped {counted(missing, 'row')} with no value")
-                values, rows, index = values[~absent], _listed(rows)[~absent], index[~absent]
-                missing = 0
+                values, rows, missing = values[~absent], _listed(rows)[~absent], 0
+            index = self._index(rows)
+            if self.time_columns and len(index) > 1:
+                own, steps = facts.describe_steps(index, self.unit)
+                timed = self.unit or index.dtype.kind == "M"  # the times then outrank an attribute
+                rate, notes = options.rate or (own if timed else rate), [steps, *notes]
             original, name = None, table.names[column] or ("amplitude" if sampled else "value")
             if how := options.transform:
 
@@ -181,9 +204,9 @@ class Reader:
         notes += [f"{table.label(j)}: {note}" for j in others for note in others[j][1]]
         beside = {table.names[j] or str(j + 1): found[0] for j, found in others.items()}
         series = pd.Series(values, index=index, name=name, copy=False)
-        series.attrs |= {"rate": self.rate} if self.rate else {}
+        series.attrs |= {"rate": rate} if rate else {}
         notes, label = list(dict.fromkeys(table.notes + self.notes + notes)), table.label(column)
-        reading = Reading(series, original, self.file, column + 1, label, missing, self.rate, notes)
+        reading = Reading(series, original, self.file, column + 1, label, missing, rate, notes)
         if not (self.time_columns or options.empty_lines or options.missing_rows == "skip"):
             reading.doubt = table.doubt and f"{self.file}: {table.doubt}"
         return replace(reading, beside=pd.DataFrame(beside, index)) if beside else reading

@@ -14,7 +14,7 @@ from .calendar import LIMITS, as_calendar, days_of, from_microseconds, time_sinc
 from .cells import Kind, is_missing, tidy
 from .dates import DAY, SECOND, centuries_back, parse_moment, part_number, sampled_moments
 from .numbers import parse_numbers
-from .options import CHOICES, Options, ReadError, counted
+from .options import CHOICES, Options, ReadError
 from .table import Cells, Fetched, Table, is_text
 from .time_columns import YEARLY_MEANS, TimeColumns
 from .zones import in_zone, zone_names
@@ -22,7 +22,7 @@ from .zones import in_zone, zone_names
 # The index, the seconds in its unit if it is of numbers and that is known, and notes.
 Times: TypeAlias = tuple[pd.Index, float | None, list[str]]
 
-_WITHOUT = "mend it, or give --time none to do without times"
+WITHOUT_TIMES = "mend it, or give --time none to do without times"
 _ORDERS = CHOICES["dates"]
 
 
@@ -31,7 +31,7 @@ def read_times(table: Table, columns: TimeColumns, cells: Fetched, options: Opti
     parts = {part: _part(table, j, cells[j]) for part, j in columns.items() if part in LIMITS}
     stamps, unit = days_of(parts) if "year" in parts else cells[first], None
     if "year" in parts and (wrong := pd.isna(stamps) & ~np.isnan(sum(parts.values()))).any():
-        raise ReadError(f"{table.place(int(np.argmax(wrong)))} has no valid date; {_WITHOUT}")
+        raise ReadError(f"{table.place(int(np.argmax(wrong)))} has no valid date; {WITHOUT_TIMES}")
     if "period" in columns:
         years, codes = _part(table, first, stamps), cells[columns["period"]]
         pairs = zip(years, codes, strict=True)
@@ -49,9 +49,6 @@ def read_times(table: Table, columns: TimeColumns, cells: Fetched, options: Opti
         if "zone" in columns and index.tz is None:
             names = np.array([cell.strip() or None for cell in cells[columns["zone"]]], object)
         index = index if names is None else in_zone(index, names)
-    if index.hasnans and "period" not in columns:
-        place = table.place(int(np.argmax(absent := index.isna())))
-        notes.append(f"{counted(absent.sum(), 'row')} without a time, the first at {place}")
     labels = [table.label(j) + f" as the {part}" * (part in LIMITS) for part, j in columns.items()]
     return index, unit, [*notes, "times from " + ", ".join(labels)]
 
@@ -62,8 +59,14 @@ def _with_clock(
     clocks, offsets = _parse_each(cells)[:, 3:].T
     for row in np.flatnonzero(np.isnan(clocks)).tolist():
         if not is_missing(cells[row]):
-            raise table.fault(row, column, cells[row], f"is not a time of day; {_WITHOUT}")
-    return _with_offsets(days + np.nan_to_num(clocks).astype("m8[us]"), clocks, offsets, notes)
+            raise table.fault(row, column, cells[row], f"is not a time of day; {WITHOUT_TIMES}")
+    dated, days = days.notna(), pd.DatetimeIndex(pd.Series(days).ffill())  # from a day's first row
+    return _with_offsets(
+        days + np.where(dated, np.nan_to_num(clocks), clocks).astype("m8[us]"),
+        clocks,
+        offsets,
+        notes,
+    )
 
 
 def _with_offsets(
@@ -120,7 +123,7 @@ def _from_text(table: Table, column: int, cells: Cells, options: Options) -> Tim
     faulty = np.isnan(grid).all(axis=1)
     faulty[faulty] = [not all(map(is_missing, cell.split())) for cell in distinct[faulty]]
     if faulty.any():
-        raise fault(faulty, f"is not a date or a time; {_WITHOUT}")
+        raise fault(faulty, f"is not a date or a time; {WITHOUT_TIMES}")
     days, clocks, offsets = grid[:, :3], grid[:, 3], grid[:, 4]
     if not (dated := ~np.isnan(days).all(axis=1)).any():
         steps = np.nan_to_num(np.diff(seconds := clocks[codes] / SECOND, prepend=seconds[0]))
@@ -135,7 +138,7 @@ def _from_text(table: Table, column: int, cells: Cells, options: Options) -> Tim
     if not (orders := _possible_orders(days[dated], options.dates, example)):
         failures = np.isnan(days) & dated[:, None]
         k = _ORDERS.index(options.dates) if options.dates else failures.sum(0).argmin()
-        raise fault(failures[:, k], f"is not a {_ORDERS[k]} date like the others; {_WITHOUT}")
+        raise fault(failures[:, k], f"is not a {_ORDERS[k]} date like the others; {WITHOUT_TIMES}")
     if len(orders) > 1:
         differ = dated & (days[:, orders[0]] != days[:, orders[1]])
         advice = " or ".join(f"--dates {_ORDERS[k]}" for k in orders[:2])
