@@ -172,7 +172,7 @@ def test_lists_masks_and_nullable_series_mean_the_same(y):
     [
         ([], "empty"),
         ([3.0] * 100, "constant"),
-        (np.arange(49), "too short"),
+        (np.arange(14), "too short"),
         ([np.nan] * 100, "missing"),
         ([*range(99), np.inf], "position 99 is infinite"),
         ([*range(99), 10**400], "position 99 is infinite"),

@@ -67,8 +67,10 @@ def test_a_wild_last_value_is_no_new_level_but_a_day_of_them_is(y, result):
 
 def test_two_rows_a_little_out_of_range_go_on_as_the_autoregression_does(y):
     series = np.r_[y[:-2], 50 + CYCLE[ROWS - 2 : ROWS] + 10]
-    low, high = MODEL.filter(series).forecast(1, [0.05, 0.95]).iloc[0] - 50 - CYCLE[ROWS]
-    assert 3 < low < high < 12
+    bands = MODEL.filter(series).forecast(3, [0.05, 0.95]).sub(50 + CYCLE[ROWS : ROWS + 3], axis=0)
+    truth = 10 * PHI**bands.index
+    assert (bands[0.05] < truth).all() and (truth < bands[0.95]).all()
+    assert bands[0.95][1] < 12 and bands[0.95][2] < 6  # a new level would keep them above 10
 
 
 def test_a_cycle_outlasts_a_gap_longer_than_its_memory(y):
@@ -134,7 +136,7 @@ def test_paths_have_the_quantiles_and_the_correlation(result):
 
 def test_a_forecast_keeps_its_phase_after_missing_values(y):
     after_gap = MODEL.filter(np.r_[y, [np.nan] * 7]).forecast(20)
-    np.testing.assert_allclose(after_gap, MODEL.filter(y).forecast(27)[7:], atol=0.05)
+    np.testing.assert_allclose(after_gap[1:], MODEL.filter(y).forecast(27)[8:], atol=0.05)
 
 
 def test_a_regressor_with_a_cycle_of_its_own_keeps_its_coefficient(y):

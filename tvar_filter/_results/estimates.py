@@ -8,6 +8,7 @@ import pandas as pd
 
 from tvar_filter._changes.units import Standard, standard
 from tvar_filter._results.extension import Piece, joined
+from tvar_filter._running.floor import Floor
 from tvar_filter._seasons.profile import profiles
 from tvar_filter._spec.model import Model
 
@@ -57,7 +58,6 @@ class Estimates:
     std = _frame("std")
     lower = _frame("lower")
     upper = _frame("upper")
-    predicted = _column("predicted")
     log_score = _column("log_score")
     pit = _column("pit")
     tail_probability = _column("tail_probability")
@@ -77,8 +77,19 @@ class Estimates:
         return y
 
     @functools.cached_property
+    def _floors(self) -> np.ndarray:
+        return Floor().advance(self._values)
+
+    def _predictions(self) -> np.ndarray:
+        return np.maximum(self._run.trace["predicted"], self._floors)
+
+    @functools.cached_property
+    def predicted(self) -> pd.Series:
+        return self._series.labelled(self._predictions(), "predicted")
+
+    @functools.cached_property
     def residual(self) -> pd.Series:
-        return self._series.labelled(self._values - self._run.trace["predicted"], "residual")
+        return self._series.labelled(self._values - self._predictions(), "residual")
 
     @functools.cached_property
     def cycle(self) -> pd.Series:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -20,6 +21,7 @@ from tvar_filter._results.estimates import Estimates
 from tvar_filter._results.extension import extend
 from tvar_filter._running import forecast as _forecast
 from tvar_filter._running import passes as _passes
+from tvar_filter._running.floor import KEPT
 from tvar_filter._running.frames import as_frame
 from tvar_filter._spec.noise import s1_location
 
@@ -68,7 +70,7 @@ class Result(Estimates):
         probability = checks.probability(probability, "the quantile's probability")
         if probability == 0.5:
             return self.predicted.rename(probability)
-        quantile = _passes.predictive_quantile(self._run, probability)
+        quantile = _passes.predictive_quantile(self._run, probability).clip(self._floors)
         return self._series.labelled(quantile, probability)
 
     def expected_shortfall(self, probability: float) -> pd.Series:
@@ -77,7 +79,7 @@ class Result(Estimates):
         Where the predicted law has no mean it is -inf, with a warning.
         """
         probability = checks.probability(probability, "the shortfall's probability")
-        shortfall = _risk.of_each_value(self._run, probability)
+        shortfall = _risk.of_each_value(self._run, probability).clip(self._floors)
         return self._series.labelled(shortfall, probability)
 
     def forecast(
@@ -129,7 +131,10 @@ class Result(Estimates):
         return _forecast.paths(self._pieces[-1].run.engine(), asked, self._latest(undo))
 
     def _latest(self, undo: bool | str) -> _forecast.Latest:
-        return _forecast.Latest(self._pieces[-1].series.timeline, y=self.y if undo else None)
+        values = np.concatenate([piece.series.values[-KEPT:] for piece in self._pieces])
+        return _forecast.Latest(
+            values, self._pieces[-1].series.timeline, y=self.y if undo else None
+        )
 
     def risk(
         self,
@@ -278,7 +283,7 @@ class Result(Estimates):
         `recent_change`. The two columns that need hindsight, `change_probability` and
         `glitch_probability`, are not among them.
         """
-        return as_frame(self._run.trace, self._series)
+        return as_frame(self._run.trace, self._series, self._floors)
 
     def extend(
         self,

@@ -13,6 +13,7 @@ from tvar_filter._data.future import future
 from tvar_filter._data.timeline import Timeline
 from tvar_filter._data.transforms import TRANSFORMED, end_of
 from tvar_filter._engine.interface import Engine
+from tvar_filter._running.floor import floor_ahead
 
 Array = NDArray[np.float64]
 Dates = bool | ArrayLike
@@ -41,6 +42,7 @@ class Request(NamedTuple):
 class Latest(NamedTuple):
     """What is known of the series' end."""
 
+    values: Array  # the last ones at least
     timeline: Timeline | None = None
     unlabelled: int = 0  # rows that came after those
     y: pd.Series | None = None
@@ -49,7 +51,7 @@ class Latest(NamedTuple):
 def paths(engine: Engine, asked: Request, latest: Latest) -> pd.DataFrame:
     """Sample paths onwards from the engine's state, which stays as it is."""
     regressors, rows, index = _begin(engine, asked, latest)
-    sample = _sample(engine, regressors, asked, *_transform(asked, latest.y))
+    sample = _sample(engine, regressors, asked, latest)
     return pd.DataFrame(sample[rows], index, pd.RangeIndex(asked.paths, name="path"))
 
 
@@ -58,11 +60,13 @@ def quantiles(
 ) -> pd.DataFrame:
     levels = [checks.probability(q, "a quantile's probability") for q in np.ravel(probabilities)]
     regressors, rows, index = _begin(engine, asked, latest)
-    transform, last = _transform(asked, latest.y)
+    transform, _ = _transform(asked, latest.y)
     table = None if transform else engine.forecast_quantiles(regressors, np.array(levels))
     if table is None:
-        sample = _sample(engine, regressors, asked, transform, last)
+        sample = _sample(engine, regressors, asked, latest)
         table = np.quantile(np.sort(sample), levels, axis=1).T  # sorting first is quicker
+    else:
+        table = np.maximum(table, floor_ahead(latest.values))
     return pd.DataFrame(table[rows], index, pd.Index(levels, name="quantile"))
 
 
@@ -74,7 +78,7 @@ def _begin(engine: Engine, asked: Request, latest: Latest) -> tuple[Array, Any, 
     checks.refuse_if_too_large(size, "this forecast", "ask for fewer steps or paths")
     known = len(options.exog_names), options.exog_labels
     regressors, rows, times = future(
-        asked.exog, steps, *known, *latest[:2], bool(engine.spec.season)
+        asked.exog, steps, *known, latest.timeline, latest.unlabelled, bool(engine.spec.season)
     )
     if engine.is_explosive():
         warn(EXPLOSIVE, RuntimeWarning)
@@ -92,11 +96,11 @@ def _begin(engine: Engine, asked: Request, latest: Latest) -> tuple[Array, Any, 
     return regressors, rows, pd.RangeIndex(1, steps + 1, name="step")
 
 
-def _sample(
-    engine: Engine, regressors: Array, asked: Request, transform: str | None, last: float
-) -> Array:
+def _sample(engine: Engine, regressors: Array, asked: Request, latest: Latest) -> Array:
+    transform, last = _transform(asked, latest.y)
     seed = engine.options.seed if asked.seed is None else checks.settled_seed(asked.seed)
     sample = engine.sample_paths(regressors, asked.paths, np.random.default_rng([seed, 2]))
+    np.maximum(sample, floor_ahead(latest.values), out=sample)
     if transform is None:
         return sample
     if transform == "diff":

@@ -19,16 +19,17 @@ def _names(parameters: tuple[str, ...], seasonal: bool) -> pd.Index:
     )
 
 
-def as_frame(trace: Trace, series: Prepared) -> pd.DataFrame:
+def as_frame(trace: Trace, series: Prepared, floors: np.ndarray | float = -np.inf) -> pd.DataFrame:
     """The table of `Result.to_frame`, in one new block of memory."""
     data, count, values = trace.data, len(trace.parameters), series.values
     seasonal = columns.CYCLE in trace.extras
+    predicted = data[columns.PREDICTED].clip(floors)
     block = np.concatenate(
         [
             values[None],
             trace.estimates[:count],
-            data[columns.PREDICTED, None],
-            (values - data[columns.PREDICTED])[None],
+            predicted[None],
+            (values - predicted)[None],
             data[columns.LOG_SCORE : columns.TAIL_PROBABILITY + 1],
             trace.estimates[count:],
             data[columns.ESS : columns.RECENT_CHANGE + 1],

@@ -57,7 +57,7 @@ def run_series(
 ) -> Run:
     """Filter or smooth a series."""
     values, exog, shifts = series.values, series.exog, series.timeline.shifts if spec.season else {}
-    rows = engine_rows(values, exog, spec.order, smooth)
+    rows = engine_rows(values, exog, spec)
     engine = new_engine(spec, options, *rows.first())
     refuse_if_too_large(
         8.0 * Trace.width(len(engine.parameters), len(engine.extras)) * len(values),
@@ -77,7 +77,7 @@ def predictive_quantile(run: Run, probability: float) -> Array:
     """A quantile of each value's prediction."""
 
     def rerun(engine: Engine) -> Trace:
-        rows = engine_rows(run.values, run.exog, run.spec.order, run.smoothed)
+        rows = engine_rows(run.values, run.exog, run.spec)
         return _pass(engine, rows, run.shifts)
 
     engine = engine_class(run.spec)(run.spec, run.options, run.units)

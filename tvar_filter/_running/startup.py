@@ -10,19 +10,22 @@ from numpy.typing import NDArray
 
 from tvar_filter._base.errors import DataError
 from tvar_filter._engine.interface import STARTUP
+from tvar_filter._spec.spec import Spec
 
 Array = NDArray[np.float64]
-_LEAST_TO_SMOOTH = 15  # present values
+FEWEST = 15  # present values in a whole series
+_PERIODS_OF_GAP = 8  # by then a season has forgotten the rows before it
 
 
 class Startup:
     """Keeps the last 50 present values, and the gaps between them, until they are not all equal.
 
-    A gap is kept no longer than the order, so the memory is bounded however long the wait.
+    A gap is kept only as far as the lags and the seasons' phases need it, so the memory is bounded
+    however long the wait.
     """
 
-    def __init__(self, order: int) -> None:
-        self.order = order
+    def __init__(self, spec: Spec) -> None:
+        self.longest_gap = max([spec.order, *(_PERIODS_OF_GAP * rows for rows in spec.season)])
         self.rows: collections.deque[tuple[int, float, Array]] = collections.deque()
         self.present = 0
         self._gap = 0
@@ -31,7 +34,7 @@ class Startup:
         """Take a row. Returns whether it ends the start-up."""
         if math.isnan(value):
             self._gap += 1
-            if self.rows and self._gap <= self.order:
+            if self.rows and self._gap <= self.longest_gap:
                 self.rows.append((position, value, exog))
             return False
         self.rows.append((position, value, exog))
@@ -71,9 +74,9 @@ class Rows(NamedTuple):
         return self.values[: len(self.kept)], self.exog[: len(self.kept)]
 
 
-def engine_rows(values: Array, exog: Array, order: int, smooth: bool = False) -> Rows:
-    """What a `Startup` would make of a whole series. A short one to smooth is all start-up."""
-    head = values[:STARTUP]
+def engine_rows(values: Array, exog: Array, spec: Spec) -> Rows:
+    """What a `Startup` would make of a whole series. A short one is all start-up."""
+    head, order = values[:STARTUP], spec.order
     if len(values) >= max(STARTUP, order + 1) and head.min() < head.max():  # false with a NaN
         return Rows(values, exog, np.arange(STARTUP))
     if values.size == 0:
@@ -82,20 +85,19 @@ def engine_rows(values: Array, exog: Array, order: int, smooth: bool = False) ->
     if present.size == 0:
         raise DataError("every value of y is missing")
     differs = values[present] != values[present[0]]
-    least = _LEAST_TO_SMOOTH if smooth else STARTUP
-    if present.size < least:
+    if present.size < FEWEST:
         raise DataError(
-            f"y is too short: it has {present.size} present values, and needs at least {least}"
+            f"y is too short: it has {present.size} present values, and needs at least {FEWEST}"
         )
     if not differs.any():
         raise DataError(f"y is constant: every value is {values[present[0]]:g}")
     if len(values) - present[0] <= order:
         raise DataError(f"y is too short for order {order}: it has {len(values)} values")
     last = min(max(STARTUP - 1, int(differs.argmax())), present.size - 1)
-    startup, end = Startup(order), present[last] + 1
+    startup, end = Startup(spec), present[last] + 1
     for position in present[max(last + 1 - STARTUP, 0) : last + 1]:
         startup.add(position, values[position], exog[position])
-        for missing in range(position + 1, min(position + 1 + order, end)):
+        for missing in range(position + 1, min(position + 1 + startup.longest_gap, end)):
             if not np.isnan(values[missing]):
                 break
             startup.add(missing, values[missing], exog[missing])

@@ -17,6 +17,7 @@ from tvar_filter._data.units import Units
 from tvar_filter._engine.interface import BREAKDOWN, STARTUP, Engine
 from tvar_filter._engine.trace import PREDICTED, Trace
 from tvar_filter._running import checkpoint
+from tvar_filter._running.floor import Floor
 from tvar_filter._running.methods import engine_class
 from tvar_filter._running.passes import new_engine
 from tvar_filter._running.startup import Startup
@@ -56,7 +57,8 @@ class Stream:
         self.seed, self.coverage = options.seed, options.coverage
         self.particles = options.particles or None
         self._lock = threading.RLock()  # compiled code runs without Python's own
-        self._startup = Startup(self._spec.order)
+        self._startup = Startup(self._spec)
+        self._floor = Floor()
         self._engine: Engine | None = None
         # Once it runs, the count is the engine's own plus this, so Ctrl-C cannot split them.
         self._skipped = 0
@@ -107,6 +109,7 @@ class Stream:
             watch = self._watch or self._new_watch()
             if engine is None:
                 self._start_up(value, self._exog[0])
+                self._floor.take(value)
                 return Step(False, value, self._blank, trace, watch.take(value, math.nan))
             self._value[0] = value
             engine.take(self._value, self._exog, trace, 0, 1)
@@ -114,6 +117,8 @@ class Stream:
                 raise DataError(BREAKDOWN)
             numbers = self._row.copy()
             alarm = watch.take(value, value - numbers.item(PREDICTED))
+            if (floor := self._floor.take(value)) > numbers.item(PREDICTED):
+                numbers[PREDICTED] = floor
         return Step(True, value, numbers, trace, alarm)
 
     def update_many(
@@ -198,7 +203,9 @@ class Stream:
             series, self._recent = next_piece(self._recent, rows, count)
             self._remember(self._options.exog_labels or series.exog_labels)
             trace = self._take(series)
-            return series, trace, watch.alarms(series.values, trace["predicted"]), count
+            raised = watch.alarms(series.values, trace["predicted"])
+            trace["predicted"][:] = trace["predicted"].clip(self._floor.advance(series.values))
+            return series, trace, raised, count
 
     def _steps(self, values: object, exog: object) -> Iterator[tuple[int, Any, Step]]:
         """`update_many`, as the count after each new row, its label and its `Step`."""
@@ -227,8 +234,10 @@ class Stream:
     def _latest(self) -> "Latest":
         from tvar_filter._running.forecast import Latest
 
-        recent = self._recent
-        return Latest() if recent is None else Latest(recent.timeline, self.count - recent.count)
+        recent, values = self._recent, self._floor.recent()
+        if recent is None:
+            return Latest(values)
+        return Latest(values, recent.timeline, self.count - recent.count)
 
     def _running(self) -> Engine:
         if self._engine is None:
@@ -265,7 +274,7 @@ class Stream:
 
     def _content(self) -> dict[str, Any]:
         content = {"options": self._options._asdict(), "count": self.count}
-        content["false_alarm_rate"] = self.false_alarm_rate
+        content |= {"false_alarm_rate": self.false_alarm_rate, "floor": self._floor.state()}
         if self._recent is not None:
             content["recent"] = self._recent.plain()
         if self._watch is not None:
@@ -287,6 +296,8 @@ def revive(model: Model, content: Mapping[str, Any], version: int = checkpoint.V
         from tvar_filter._data.later import Recent
 
         stream._recent = Recent.from_plain(content["recent"])
+    if "floor" in content:
+        stream._floor.restore(content["floor"])
     if "state" in content:
         units = Units(**content["units"])
         if not len(units.exog_unit) == len(units.exog_centre) == len(options.exog_names):

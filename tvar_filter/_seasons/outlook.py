@@ -5,7 +5,7 @@ horizons one regression gives the centre, a second the width, and their errors t
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +37,7 @@ OPTIMISM = 3.0  # errors were fitted, so they are widened by this times their ov
 UNFORESEEN = 0.08  # and by this, a season ahead and beyond, for what the kept rows never did
 SYMMETRY = 0.3  # the weight of the mirrored errors, a season ahead and beyond
 TAIL_FROM, TAIL_POWER = 0.025, 0.2  # beyond this probability, quantiles grow at least as this power
-_SCORES = np.linspace(-5.5, 5.5, 221)  # of the normal law, where paths look their quantiles up
+SCORES = np.linspace(-5.5, 5.5, 221)  # of the normal law, where paths look their quantiles up
 
 
 class _Rung(NamedTuple):
@@ -78,12 +78,6 @@ def _standardized(past: Past) -> tuple[Past, float, float]:
     return Past(past.seasons, values, levels, past.heights / unit, past.steps / unit), middle, unit
 
 
-def _floor(present: Array) -> float:
-    """Zero for counts, and for what has often come down to zero but never crossed it."""
-    bounded = (present % 1 == 0).all() or np.quantile(present, 0.02) <= 0.02 * np.median(present)
-    return 0.0 if bounded and present.min() >= 0 else -np.inf
-
-
 def _log_recent(rows: Array, memory: float) -> Array:
     """The log of the rows' recent size, relative to their usual size."""
     sizes = pd.Series(abs(rows)).clip(upper=WILD * np.nanquantile(abs(rows), 0.9))
@@ -97,6 +91,12 @@ def _totals_by_phase(phases: Rows, sizes: Array, period: int) -> Array:
     return PHASE_PRIOR + by_phase + (np.roll(by_phase, 1) + np.roll(by_phase, -1)) / 2
 
 
+def paths(quantiles: Callable[[Array], Array], scores: Array) -> Array:
+    """Paths with those quantiles at each step, joined as the normal scores are: a copula."""
+    rows = zip(scores, quantiles(special.ndtr(SCORES)), strict=True)
+    return np.array([np.interp(row, SCORES, table) for row, table in rows])
+
+
 def has_enough(past: Past) -> bool:
     """Whether the rows hold enough errors to fit an `Outlook`."""
     present = ~np.isnan(past.values[past.seasons[0] :])
@@ -108,7 +108,6 @@ class Outlook:
 
     def __init__(self, past: Past, exog: Sequence[Past], future: Array) -> None:
         present = np.flatnonzero(~np.isnan(past.values))
-        self._floor = _floor(past.values[present])
         self._past, self._middle, self._unit = _standardized(past)
         self._terms, self._exog = Terms(self._past), []
         # A regressor may explain an excursion, and then tells when it ends.
@@ -138,19 +137,17 @@ class Outlook:
     def quantiles(self, probabilities: Array) -> Array:
         """As (steps, probabilities)."""
         if self._excursion:
-            levels = special.ndtr(_SCORES)
+            levels = special.ndtr(SCORES)
             table = self._excursion.added(self._standard(levels), levels, self._day, probabilities)
         else:
             table = self._standard(probabilities)
-        return np.maximum(self._middle + self._unit * table, self._floor)
+        return self._middle + self._unit * table
 
-    def paths(self, count: int, rng: np.random.Generator) -> Array:
-        """As (steps, count): those quantiles, joined by a Gaussian copula."""
-        irregular = self._past.levels + self._terms.deviation
-        steps, table = int(self._horizons[-1]), self.quantiles(special.ndtr(_SCORES))
+    def scores(self, count: int, rng: np.random.Generator) -> Array:
+        """Standard normal paths, as (steps, count), that hang together as the errors do."""
+        irregular, steps = self._past.levels + self._terms.deviation, int(self._horizons[-1])
         scores = regressions.gaussian_errors(irregular, self._shortest + 2, steps, count, rng)
-        rows = zip(scores[-len(table) :], table, strict=True)
-        return np.array([np.interp(row, _SCORES, quantiles) for row, quantiles in rows])
+        return scores[-len(self._horizons) :]
 
     def _standard(self, probabilities: Array) -> Array:
         """The quantiles in the rows' own spread. Horizons between two rungs get some of each."""

@@ -128,7 +128,7 @@ def backtest(
         stream._take(part)
         asked = forecast.Request(steps, PATHS, coming[origin : origin + steps])
         table = forecast.quantiles(
-            stream._running(), list(LEVELS), asked, forecast.Latest(part.timeline)
+            stream._running(), list(LEVELS), asked, forecast.Latest(values[:origin], part.timeline)
         )
         ours.append(table.to_numpy())
         if progress is not None:

@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -12,9 +11,10 @@ from tvar_filter._base.checks import settled_seed
 from tvar_filter._base.errors import DataError, SettingError
 from tvar_filter._data.inputs import as_values
 from tvar_filter._models.tvar import TVAR
+from tvar_filter._running.passes import Run
+from tvar_filter._workflows.search import Search
 
 ORDERS = (0, 1, 2, 3, 4, 5, 6, 8, 12, 16)
-WILD = 1e-9  # a value that every order finds less likely than this says nothing of the order
 
 
 def verdict(order: int, tried: Iterable[int]) -> str:
@@ -57,8 +57,8 @@ def select_order(
     """Filter the series at each order, and choose the one that predicts it best.
 
     Predictions come before the values that they score, so a needless lag costs score and no
-    penalty is needed. All orders are compared on the same rows, less any value so wild that no
-    order gave it a chance of one in a billion.
+    penalty is needed. All orders are compared on the same rows, less any value that only repeats
+    the last, or is so wild that no order gave it a chance of one in a billion.
 
     Args:
         y: As for `TVAR.filter`.
@@ -72,23 +72,19 @@ def select_order(
     """
     if not isinstance(orders, Iterable):
         raise SettingError(f"orders must be a sequence such as range(9), not {orders!r}")
-    models = {model.order: model for model in (TVAR(order, **settings) for order in orders)}
-    if not models:
+    orders = sorted({TVAR(order, **settings).order for order in orders})
+    if not orders:
         raise SettingError("orders is empty")
-    seed, scores, wild = settled_seed(seed), {}, True
-    y = as_values(y) if isinstance(y, Iterator) else y
-    for order in sorted(models):
-        result = models[order].filter(y, seed, particles=particles, exog=exog, progress=progress)
-        scores[order] = result.log_score.to_numpy()
-        wild = wild & (result.tail_probability.to_numpy() < WILD)
-    table = pd.DataFrame(scores)[~np.asarray(wild)].dropna()
-    if len(table) < 2:
+    seed, y = settled_seed(seed), as_values(y) if isinstance(y, Iterator) else y
+
+    def filtered(model: TVAR) -> Run:
+        return model.filter(y, seed, particles=particles, exog=exog, progress=progress)._run
+
+    search = Search(settings | {"order": orders[0]}, filtered)
+    by_name = {search.tried(order=order): order for order in orders}
+    if search.table().isna().any(axis=None):
         raise DataError("y is too short to compare orders: too few values follow the start-up")
-    best = int(table.mean().idxmax())
-    differences = table.sub(table[best], axis=0)
-    columns = {
-        "mean_log_score": table.mean(),
-        "difference": differences.mean(),
-        "std_error": differences.sem(),
-    }
-    return OrderSelection(best, models[best], pd.DataFrame(columns).rename_axis("order"))
+    best = str(search.table()["mean_log_score"].idxmax())
+    search.adopt(order=by_name[best])
+    scores = search.table().rename(by_name).rename_axis("order")
+    return OrderSelection(by_name[best], search.models[best], scores)

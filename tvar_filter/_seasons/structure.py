@@ -1,0 +1,231 @@
+"""Forecasts of a series with too few rows to learn from its own forecasts' errors.
+
+A structural model (Harvey 1989) stands in for that experience:
+
+    value = level + seasons' harmonics + regressors' effects + a passing swing + noise
+
+The level follows two damped slopes, one short-lived and one lasting, and the harmonics drift. The
+rows say little about how much each part moves. So a bank of Kalman filters tries many proportions,
+on the values and on their logarithms, where a season grows with the level. Their forecasts are
+averaged by likelihood, and their disagreement widens the bands.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, special, stats
+
+from stabletable._native.jit import helper, jit
+from tvar_filter._base.compiling import compiled
+
+Array = NDArray[np.float64]
+
+MOST_ROWS, MOST_PHASES = 500, 60  # of a series, and of its seasons together
+LEVEL, BRIEF_SLOPE, LASTING_SLOPE, SWING, FIRST_HARMONIC = range(5)  # places in the state
+DAMPING = (1.0, 0.75, 0.995, 0.4)  # of the first four, in one row
+MEMBERS = 128
+# The members' deviations are spread evenly between these powers of ten, in typical surprises.
+POWERS = {
+    "level's step": (-2.0, 1.0),
+    "brief slope": (-2.5, 0.0),
+    "lasting slope": (-1.5, 0.0),
+    "swing": (-1.0, 0.5),
+    "harmonics' drift": (-1.5, 0.2),  # in a period
+    "harmonics": (-1.4, 0.8),  # in typical distances from a period's mean
+    "smoothness": (0.0, 0.5),  # of a harmonic, over the one of twice its number
+}
+VAGUE = 100.0  # the first level's deviation
+TEMPER = 0.7  # the power of the likelihood, since no member is the truth
+DEGREES = 12.0  # of freedom of the errors' Student t law, if their scale were known
+CLIP = 3.0  # deviations: no error moves the state further
+SCALE_PRIOR, SCALE_MEMORY = 3.0, 60.0  # rows
+
+
+@helper
+def _move(mean: Array, cov: Array, drift: Array) -> None:
+    for slope in (BRIEF_SLOPE, LASTING_SLOPE):
+        mean[LEVEL] += mean[slope]
+        for j in range(len(mean)):
+            cov[LEVEL, j] += cov[slope, j]
+        for j in range(len(mean)):
+            cov[j, LEVEL] += cov[j, slope]
+    for i in range(FIRST_HARMONIC):
+        mean[i] *= DAMPING[i]
+        for j in range(len(mean)):
+            cov[i, j] *= DAMPING[i]
+            cov[j, i] *= DAMPING[i]
+    for i in range(len(mean)):
+        cov[i, i] += drift[i]
+
+
+@jit
+def _filter(
+    values: Array, design: Array, noise: float, drift: Array, mean: Array, cov: Array, out: Array
+) -> tuple[float, float]:
+    """Take one member's state through the rows, and write each prediction's mean and variance.
+
+    Returns the log likelihood of all values but the first, and the factor of every variance.
+    """
+    gain, likelihood, factor, rows = np.empty(len(mean)), 0.0, 1.0, SCALE_PRIOR
+    for t in range(len(values)):
+        predicted, variance = 0.0, noise
+        gain[:] = 0.0
+        for i in range(len(mean)):
+            for j in range(len(mean)):
+                gain[j] += cov[i, j] * design[t, i]
+        for i in range(len(mean)):
+            predicted += mean[i] * design[t, i]
+            variance += gain[i] * design[t, i]
+        out[0, t], out[1, t] = predicted, variance
+        if not math.isnan(values[t]):
+            error, degrees = values[t] - predicted, 1 / (1 / DEGREES + 1 / rows)
+            square = error**2 / (variance * factor)
+            if rows > SCALE_PRIOR:
+                likelihood -= math.log(variance * factor) / 2
+                likelihood -= (degrees + 1) / 2 * math.log1p(square / degrees)
+            rows = min(rows + 1, SCALE_MEMORY)
+            factor += factor * (min(square, CLIP**2) - 1) / rows
+            weight = min(CLIP / math.sqrt(square), 1.0) / variance
+            for i in range(len(mean)):
+                mean[i] += weight * gain[i] * error
+                for j in range(len(mean)):
+                    cov[i, j] -= weight * gain[i] * gain[j]
+        _move(mean, cov, drift)
+    return likelihood, factor
+
+
+def _typical(differences: Array) -> float:
+    """The mean distance from the median, with the farthest tenth cut short."""
+    distances = abs(differences - np.median(differences))
+    return float(np.minimum(distances, np.quantile(distances, 0.9)).mean() or distances.mean())
+
+
+def _harmonics(rows: int, seasons: Sequence[int]) -> tuple[Array, Array, Array]:
+    """A column for each wave, its number in its season, and that season's length."""
+    waves, numbers, lengths, taken = [], [], [], set()
+    for season in seasons:
+        for k in range(1, season // 2 + 1):
+            if k / season not in taken:
+                taken.add(k / season)
+                for wave in (np.cos, np.sin)[: 1 + (2 * k < season)]:
+                    waves.append(wave(2 * np.pi * k / season * np.arange(rows)))
+                    numbers.append(k)
+                    lengths.append(season)
+    return np.reshape(waves, (-1, rows)).T, np.array(numbers), np.array(lengths)
+
+
+class _Member(NamedTuple):
+    """In the order of `_filter`'s arguments."""
+
+    noise: float
+    drift: Array
+    mean: Array
+    cov: Array
+
+
+class _Bank:
+    """The members' forecasts of one form of the series. `exog` goes on into the future."""
+
+    def __init__(self, values: Array, exog: Array, seasons: Sequence[int]) -> None:
+        present, rows = values[~np.isnan(values)], len(values)
+        steps, period = np.diff(present), max(seasons, default=1)
+        surprises = [steps] + [(steps[period:] - steps[:-period]) / math.sqrt(2)] * (
+            len(steps) > period + 5
+        )
+        origin, spread = np.median(present[: period + 2]), _typical(present)
+        unit = max(min(map(_typical, surprises)), 1e-4 * spread, 1e-12 * abs(origin), 1e-300)
+
+        swings = _typical(present - ndimage.uniform_filter1d(present, period, mode="nearest"))
+        waves, numbers, lengths = _harmonics(len(exog), seasons)
+        exog = np.nan_to_num(exog - np.nanmean(exog[:rows], axis=0))
+        sizes = [_typical(x[:rows]) or abs(x).max() or 1.0 for x in exog.T]
+        design = np.c_[np.tile([1.0, 0, 0, 1], (len(exog), 1)), waves, exog / sizes].copy()
+        effects = np.full(len(sizes), max(spread / unit, 1))
+        self.future, members = (
+            design[rows:],
+            _members(numbers, lengths, max(swings / unit, 1), effects),
+        )
+
+        vector, matrix = numba.float64[::1], numba.float64[:, ::1]
+        kinds = vector, matrix, numba.float64, vector, vector, matrix, matrix
+        run = compiled(_filter, *kinds).entry_point
+        standard = np.clip(values / unit - origin / unit, -1e100, 1e100)
+        past, unseen = np.empty((2, rows)), np.full(len(self.future), np.nan)
+        fits = np.array([run(standard, design[:rows], *member, past) for member in members])
+        ahead = np.empty((MEMBERS, 2, len(unseen)))
+        for (noise, moves, mean, cov), out in zip(members, ahead, strict=True):
+            run(unseen, self.future, noise, moves, mean.copy(), cov.copy(), out)
+
+        fitness = TEMPER * (fits[:, 0] - (len(present) - 1) * math.log(unit))
+        self.evidence, weights = special.logsumexp(fitness), special.softmax(fitness)
+        centre = weights @ ahead[:, 0]
+        variances = fits[:, 1:] * ahead[:, 1] + (ahead[:, 0] - centre) ** 2
+        self.centre, self.width = origin + unit * centre, unit * np.sqrt(weights @ variances)
+        self._best = members[weights.argmax()], ahead[weights.argmax(), 1]
+
+    def scores(self, count: int, rng: np.random.Generator) -> Array:
+        """The errors of the likeliest member, over their deviations."""
+        (noise, drift, _, cov), variances = self._best
+        state = rng.multivariate_normal(0 * drift, cov, count, "ignore", method="eigh").T
+        errors = math.sqrt(noise) * rng.standard_normal((len(self.future), count))
+        for error, row in zip(errors, self.future, strict=True):
+            error += row @ state
+            state[LEVEL] += state[BRIEF_SLOPE] + state[LASTING_SLOPE]
+            state[:FIRST_HARMONIC] *= np.array(DAMPING)[:, None]
+            state += np.sqrt(drift)[:, None] * rng.standard_normal(state.shape)
+        return np.asarray(errors / np.sqrt(variances)[:, None])
+
+
+def _members(numbers: Array, lengths: Array, height: float, effects: Array) -> list[_Member]:
+    """From Sobol's points. `height` and `effects` scale the priors of seasons and regressors."""
+    low, high = np.transpose(list(POWERS.values()))
+    points = stats.qmc.Sobol(len(POWERS), scramble=False).random(MEMBERS) + 0.5 / MEMBERS
+    variances = 100 ** (low + points * (high - low))
+    step, brief, lasting, swing, drift, size, smoothness = variances.T[:, :, None]
+    shares = numbers ** -np.log2(smoothness)
+    shares *= 2 / shares.sum(axis=1, keepdims=True).clip(1)
+    noise, each = 1 / (1 + step + swing), np.ones_like(step)
+    first = np.c_[VAGUE**2 * each, brief, lasting, swing * noise]
+    steady = first * (1 - np.square(DAMPING))  # so that their variances stay as they begin
+    priors = np.c_[first, size * shares * height**2, each * effects**2]
+    drifts = np.c_[step * noise, steady[:, 1:], drift * shares / lengths, each * 0 * effects]
+    return [
+        _Member(noise.item(k), drifts[k].copy(), np.zeros(len(prior)), np.diag(prior))
+        for k, prior in enumerate(priors)
+    ]
+
+
+def suits(values: Array, seasons: Sequence[int]) -> bool:
+    """Whether the series is one for a `Structure`: short, and with short seasons."""
+    return len(values) <= MOST_ROWS and sum(seasons) <= MOST_PHASES
+
+
+class Structure:
+    """The predictive laws of the next values. `exog` has a row for each value, then for those."""
+
+    def __init__(self, values: Array, exog: Array, seasons: Sequence[int]) -> None:
+        present = values[~np.isnan(values)]
+        self._degrees = 1 / (1 / DEGREES + 1 / len(present))
+        self._banks = [_Bank(values, exog, seasons)]
+        evidence = [self._banks[0].evidence]
+        if present.min() > 0:
+            self._banks.append(_Bank(np.log(values), exog, seasons))
+            evidence.append(self._banks[1].evidence - TEMPER * np.log(present[1:]).sum())
+        self._weights = special.softmax(evidence)
+        # Far ahead, a doubt of many powers of ten would swamp the average.
+        self._highest_log = math.log(present.max()) + 10 if present.min() > 0 else 0.0
+
+    def quantiles(self, probabilities: Array) -> Array:
+        """As (steps, probabilities)."""
+        errors = special.stdtrit(self._degrees, probabilities) * math.sqrt(1 - 2 / DEGREES)
+        plain, *logs = (bank.centre[:, None] + np.outer(bank.width, errors) for bank in self._banks)
+        tables = [plain, *np.exp(np.minimum(logs, self._highest_log))]
+        return np.asarray(np.average(tables, axis=0, weights=self._weights))
+
+    def scores(self, count: int, rng: np.random.Generator) -> Array:
+        """Standard normal paths, as (steps, count), that hang together as the errors do."""
+        return self._banks[self._weights.argmax()].scores(count, rng)
