@@ -98,12 +98,12 @@ def one_change(seed: int) -> tuple[np.ndarray, str, int]:
     return y.to_numpy() + level, kind, row
 
 
-def simulated(seeds: Iterable[int], method: str = "smooth") -> pd.DataFrame:
+def simulated(seeds: Iterable[int]) -> pd.DataFrame:
     """Every point of probability 0.2 or more, and whether it is real, named and bracketed."""
     tables = []
     for seed in seeds:
         y, kind, row = one_change(seed)
-        found = getattr(TVAR(1), method)(y).change_points(0.2)
+        found = TVAR(1).smooth(y).change_points(0.2)
         apart = (found["position"] - row).abs()
         real = (apart == apart.min()) & (apart <= REACH) & (kind != "none")
         held = (found["earliest"] <= row) & (row <= found["latest"])
@@ -112,9 +112,8 @@ def simulated(seeds: Iterable[int], method: str = "smooth") -> pd.DataFrame:
     return pd.concat([table for table in tables if len(table)], ignore_index=True)
 
 
-def _print_simulated(each: int, method: str) -> None:
-    points = simulated(range(each * len(KINDS)), method)
-    print(f"With {method}:")
+def _print_simulated(each: int) -> None:
+    points = simulated(range(each * len(KINDS)))
     bands = points.groupby(pd.cut(points["probability"], [0.2, 0.5, 0.8, 0.95, 1]), observed=True)
     print(bands.agg(points=("real", "size"), listed=("probability", "mean"), real=("real", "mean")))
     print(f"earliest to latest holds {points['held'][points['real']].mean():.0%} of the real ones")
@@ -131,5 +130,4 @@ if __name__ == "__main__":
         scores = measure(load(folder))
         print(scores.round(2), scores.mean().round(3).to_string(), sep="\n")
     else:
-        for method in ("smooth", "filter"):
-            _print_simulated(100, method)
+        _print_simulated(100)

@@ -94,9 +94,14 @@ def test_regressors_and_seasons_are_taken_into_account():
     assert abs(point.position - 200) <= 3 and point.what == "level"
 
 
-def test_a_filter_says_what_changed_too():
-    found = TVAR(1).filter(NOISE * np.where(LATE, 10, 1)).change_points()
-    assert list(found["what"][(found["position"] - 200).abs() < 5]) == ["scale"]
+def test_a_filter_has_the_smoothers_points_when_asked():
+    y = NOISE * np.where(LATE, 10, 1)
+    filtered, smoothed = TVAR(1).filter(y), TVAR(1).smooth(y)
+    assert (filtered.to_dict()["change_points"], smoothed.to_dict()["change_points"]) == (None, 1)
+    for result in (filtered, smoothed):
+        (point,) = result.change_points().itertuples()
+        assert abs(point.position - 200) < 5 and point.what == "scale"
+    assert filtered.change_probability.equals(smoothed.change_probability)
 
 
 def test_a_change_is_seen_across_a_long_gap_and_at_a_windows_edge():

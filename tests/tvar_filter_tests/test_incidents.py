@@ -208,3 +208,12 @@ def test_a_clean_daily_pattern_is_news_on_its_first_day(shared):
     first, *others = TVAR(1).filter(y).incidents().itertuples()
     assert first.position == 108 and len(others) <= 4  # as many as the rate allows
     assert not any("did not come" in other.reason for other in others)
+
+
+@pytest.mark.parametrize("slope", [3.0, -0.5])
+def test_a_trend_does_not_prolong_an_incident_or_turn_its_reason(slope):
+    y = slope * np.arange(3000) + np.random.default_rng(0).normal(size=3000)
+    y[2700:2712] -= 1000 * slope
+    (found,) = TVAR().filter(y).incidents().query("2700 <= position <= 2712").itertuples()
+    assert found.end < 2800
+    assert ("slump" if slope > 0 else "surge") in found.reason

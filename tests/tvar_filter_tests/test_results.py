@@ -9,7 +9,7 @@ from scenarios import SCENARIOS
 from scipy import signal
 
 import stabletable
-from tvar_filter import TVAR, SettingError, simulate
+from tvar_filter import TVAR, SettingError, read_series, simulate
 from tvar_filter.published import gencaga2007
 
 
@@ -157,3 +157,12 @@ def test_the_simulator_follows_its_paths():
         simulate(3000, 2.0)
     with pytest.raises(SettingError, match="alpha must be from"):
         simulate(10, alpha=np.linspace(1, 3, 10))
+
+
+def test_counts_magnitudes_and_music_get_no_misleading_advice(shared):
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(5 * np.exp(0.03 * rng.normal(size=3000).cumsum()))
+    magnitudes = read_series(shared / "data/northridge_scedc_3000.catalog", "MAG")
+    for y in (counts, magnitudes):
+        assert "clean" not in TVAR().filter(y).summary()
+    assert "season" not in TVAR().filter(read_series(shared / "data/strings.wav")).summary()

@@ -9,7 +9,7 @@ from stabletable._native.jit import helper, jit
 from stabletable._native.structs import Struct, Vector, pointer_to, shaped
 from tvar_filter._alarms.gauges import GAUGES, LEAST_BLOCK, LONG, STEADINESS, Learned, read, take
 from tvar_filter._alarms.limits import BLOCKS, TAIL, fit_tail, reach
-from tvar_filter._alarms.novelty import LARGEST, Distances
+from tvar_filter._alarms.novelty import LAGS, LARGEST, Distances
 from tvar_filter._alarms.rate import RATE
 
 Array = NDArray[np.float64]
@@ -88,6 +88,16 @@ def _rounding(learned: Learned) -> float:
 
 
 @helper
+def _drift(learned: Learned, past: Array, age: int) -> float:
+    """How far its earlier trend would take the series in an incident's `age` rows, and to spare."""
+    span = min(learned.rows - age - 1, LAGS)
+    if not 0 < age < _HOLD or span <= 0:
+        return 0.0
+    before = learned.head + age + 1
+    return 2 * age * abs(past[before] - past[before + span]) / span
+
+
+@helper
 def _judge(watched: Watched) -> tuple[float, int, int]:
     """The greatest severity among the gauges over their limits, whose it is, and since when."""
     learned = watched.learned
@@ -135,7 +145,7 @@ def watch(
         take(learned, past, values[row])
         held = read(learned, past, distances, errors[row], age if age < hold else 0)
         severity, gauge, since = _judge(watched)
-        limit = learned.gauges[LONG].limit + _rounding(learned)
+        limit = learned.gauges[LONG].limit + _rounding(learned) + _drift(learned, past, age)
         lasts = is_open and age < hold and held > limit and held >= learned.held
         learned.held = held
         is_worse = time - incident[END] > LEAST_QUIET and severity > _WORSE * incident[SEVERITY]

@@ -19,11 +19,8 @@ class Point(NamedTuple):
     latest: int
 
 
-def points(changes: Array, min_probability: float, is_sharp: bool) -> list[Point]:
-    """The likeliest rows come first, and each takes the probability around it.
-
-    Only probabilities judged from both sides are sharp enough to tell near changes apart.
-    """
+def points(changes: Array, min_probability: float) -> list[Point]:
+    """The likeliest rows come first, and each takes the probability around it."""
     left, claimed = changes.copy(), np.zeros(len(changes), bool)
     reach = min(_REACH, max(_SHARP, len(left) // 8))
     nearby = np.convolve(left, np.ones(2 * reach + 1))[reach:-reach]
@@ -38,7 +35,7 @@ def points(changes: Array, min_probability: float, is_sharp: bool) -> list[Point
             continue
         if peak[around][left[around] > 0].max() > peak[row]:  # it only lies between likelier rows
             continue
-        for width in range(_SHARP if is_sharp else widest, widest + 1):
+        for width in range(_SHARP, widest + 1):
             start = max(row - width, 0)
             mass = np.cumsum(left[start : row + width + 1])
             if mass[-1] >= max(_SURE, min_probability):

@@ -76,7 +76,6 @@ def _errors(result: Result, truth: pd.DataFrame) -> str:
         error = np.sqrt(np.mean((result.mean[name].iloc[later] - true) ** 2))
         inside = true.between(result.lower[name].iloc[later], result.upper[name].iloc[later])
         lines.append(f"{name:9}{error:7.3f}   {inside.mean():4.0%} of the time")
-    found = ", ".join(f"{row:,}" for row in result.change_points()["position"]) or "none"
-    return "\n".join(
-        [*lines, "", f"Change points found: {found} (the jump is at {_LENGTH // 2:,})."]
-    )
+    seen = np.flatnonzero(result.recent_change.iloc[_LENGTH // 2 :] > 0.5)
+    when = f"{seen[0]:,} values after it" if len(seen) else "never"
+    return "\n".join([*lines, "", f"The jump was noticed {when}."])

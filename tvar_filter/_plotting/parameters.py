@@ -69,7 +69,7 @@ def plot_result(
             _draw_heat_map(axes, time.x, result, names)
         else:
             _draw_parameter(axes, time.x, result, names[0], truth, names is explained)
-    jumps = time.x[[] if result._spec.paper else changes.positions(result)]
+    jumps = time.x[changes.positions(result) or []]
     few = len(jumps) <= _MOST_JUMPS
     for axes in column[: None if few else 1] if len(jumps) else ():
         axes.vlines(
@@ -133,7 +133,9 @@ def _draw_incidents(axes: Any, x: np.ndarray, result: Estimates, rate: float) ->
     found = [(x[start], x[end] - x[start]) for start, end in spans(result, rate)]
     if found:  # the edge keeps an incident of one row visible
         look = {"color": _INCIDENT, "linewidth": 2, "zorder": 0, "label": "incident"}
-        axes.broken_barh(found, (0, 1), transform=axes.get_xaxis_transform(), **look)
+        # Many would hide the series, so they keep to a strip above it.
+        heights = (0, 1) if len(found) <= _MOST_JUMPS else (0.96, 0.04)
+        axes.broken_barh(found, heights, transform=axes.get_xaxis_transform(), **look)
 
 
 def _draw_parameter(

@@ -12,14 +12,17 @@ _FEWEST_ECHOES, _ECHOING_SHARE = 5, 0.4
 _ECHO_RANGE = (0.7, 1.4)  # an added impulse has 1, and an innovation 0
 _FLOOR_EVIDENCE, _LOUD = 25.0, 0.1  # nats, and the share of the variance
 _AS_GOOD = 1.05  # times the run's squared errors
+_LOPSIDED = 1.2  # the ratio of the errors' upper reach to their lower
 _GAUSSIAN_MEDIAN = 0.6745
 
 
 def hint(result: Estimates) -> list[str]:
     """A pointer to `clean`, or nothing."""
     lags = np.array(result._spec.lags, np.int64)
-    y = (result._values - result._timeline.on_steps(result.cycle.to_numpy()))[-_MOST_VALUES:]
+    y = (result.y - result.cycle).to_numpy()[-_MOST_VALUES:]
     if not len(lags) or result._run.exog.shape[1] or len(y) < 100 + 4 * lags[-1]:
+        return []
+    if _is_own_scatter(result):
         return []
     with np.errstate(all="ignore"):
         if not (_impulses_echo(result, y, lags) or _has_floor(result, y, lags)):
@@ -28,6 +31,15 @@ def hint(result: Estimates) -> list[str]:
         "The errors look like noise added to the series, which pulls phi towards 0. "
         "model.clean(y) removes such noise, and estimates the signal's own parameters."
     ]
+
+
+def _is_own_scatter(result: Estimates) -> bool:
+    """Counts, and sizes that scatter to one side as magnitudes do, are the data and no damage."""
+    y = result.y.dropna().to_numpy()[-_MOST_VALUES:]
+    if y.min() < 0:
+        return False
+    low, middle, high = result.residual.quantile([0.05, 0.5, 0.95])
+    return bool((y % 1 == 0).all() or high - middle > _LOPSIDED * (middle - low))
 
 
 def _impulses_echo(result: Estimates, y: np.ndarray, lags: np.ndarray) -> bool:

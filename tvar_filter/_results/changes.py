@@ -33,8 +33,13 @@ class _Change(NamedTuple):
         return f"{self.what} from {self.before:.{digits}g} to {self.after:.{digits}g}"
 
 
-def positions(result: Estimates) -> list[int]:
-    """The rows of the change points."""
+def positions(result: Estimates) -> list[int] | None:
+    """The rows of the change points, for a summary or a picture.
+
+    A filter's has none, since finding them takes many times as long as filtering.
+    """
+    if result._spec.paper or not result.smoothed:
+        return None
     return [int(result._timeline.row_at(point.position)) for point in _listed(result)]
 
 
@@ -42,7 +47,7 @@ def _listed(result: Estimates, min_probability: float = 0.5) -> list[Point]:
     if result._spec.paper:
         raise SettingError("the published methods have no jumps; use TVAR for change points")
     min_probability = checks.probability(min_probability, "min_probability")
-    return points(result._changes, min_probability, result.smoothed)
+    return points(result._changes, min_probability)
 
 
 def change_points(result: Estimates, min_probability: float = 0.5) -> pd.DataFrame:

@@ -102,12 +102,11 @@ class Estimates:
 
     @functools.cached_property
     def _changes(self) -> np.ndarray:
-        changes = self._run.trace["change_probability"]
-        if self.smoothed and not self._spec.paper:
-            from tvar_filter._changes.probability import change_probability
+        from tvar_filter._changes.probability import change_probability
 
-            changes = change_probability(self._standard())
-        return changes
+        if self._spec.paper:  # their parameters never jump
+            return np.full(len(self._values), np.nan)
+        return change_probability(self._standard())
 
     def _standard(self) -> Standard:
         """The series as change points are judged in it: less its seasons, in its own units."""

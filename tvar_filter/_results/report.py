@@ -15,6 +15,7 @@ Array = NDArray[np.float64]
 _FEW_SCORED = 100
 _STUCK = 30  # equal values in a row
 _FEW_PARTICLES = 5
+_PERIODS_TO_HALVE = 20
 
 
 def _pit_distance(pit: Array) -> float:
@@ -56,6 +57,14 @@ def _about_the_values(result: Estimates) -> list[str]:
     return found
 
 
+def _lasting_cycle(pit: Array) -> int:
+    """A length that the whole shows, and each half as clearly: unlike a note's pitch. Or 0."""
+    whole = spectral_lengths(pit, CLEAR_CYCLE, most=1)
+    halves = (spectral_lengths(half, CLEAR_CYCLE / 4, most=1) for half in np.array_split(pit, 2))
+    is_short = whole and len(pit) < _PERIODS_TO_HALVE * whole[0]
+    return whole[0] if whole and (is_short or all(half == whole for half in halves)) else 0
+
+
 def _about_the_predictions(result: Estimates) -> list[str]:
     pit = _scored(result)
     if pit.size < _FEW_SCORED:
@@ -71,10 +80,10 @@ def _about_the_predictions(result: Estimates) -> list[str]:
             "intervals and false-alarm rates are off. Try another order, a transform such as "
             "logarithms or differences, or another noise law."
         )
-    cycles = spectral_lengths(result._run.trace["pit"][result._run.startup :], CLEAR_CYCLE, most=1)
-    if cycles and not any(is_harmonic(cycles[0], season) for season in result._spec.season):
+    cycle = _lasting_cycle(result._run.trace["pit"][result._run.startup :])
+    if cycle and not any(is_harmonic(cycle, season) for season in result._spec.season):
         found.append(
-            f"The prediction errors show a cycle of about {cycles[0]:,} rows. Try that as "
+            f"The prediction errors show a cycle of about {cycle:,} rows. Try that as "
             "a season; select_model chooses the seasons."
         )
     centred = pit - pit.mean()
@@ -130,6 +139,7 @@ def _number(value: float) -> float | None:
 
 def facts(result: Estimates, warned: list[str]) -> dict[str, Any]:
     pit, spec = _scored(result), result._spec
+    jumps = changes.positions(result)
     parameters = {
         name: {
             "last": _number(result.mean[name].iloc[-1]),
@@ -157,7 +167,7 @@ def facts(result: Estimates, warned: list[str]) -> dict[str, Any]:
         "pit_distance": _pit_distance(pit) if pit.size else None,
         "median_ess": _number(result.ess.median()),
         "anomalies": len(events.anomalies(result)),
-        "change_points": None if spec.paper else len(changes.positions(result)),
+        "change_points": None if jumps is None else len(jumps),
         "parameters": parameters,
         "warnings": list(warned),
     }
@@ -173,7 +183,7 @@ def _parts(facts: dict[str, Any]) -> tuple[str, list[list[str]], list[str]]:
         f"{facts['model']}, {'smoothed' if facts['smoothed'] else 'filtered'}: "
         f"{facts['values']:,} values ({facts['missing']:,} missing)"
     )
-    has_particles = facts["change_points"] is None
+    has_particles = facts["particles"] is not None
     if has_particles:
         heading += f", {facts['particles']:,} particles, seed {facts['seed']}"
     table = [["", "last value", f"{100 * facts['coverage']:g}% interval", "median over time"]]
@@ -188,7 +198,9 @@ def _parts(facts: dict[str, Any]) -> tuple[str, list[list[str]], list[str]]:
         )
         ess = f"; median effective particles {facts['median_ess']:.0f}" if has_particles else ""
         lines.append(f"PIT distance from uniform {facts['pit_distance']:.3f}{ess}.")
-        jumps = "" if has_particles else f"; change points: {facts['change_points']:,}"
+        jumps = (
+            "" if facts["change_points"] is None else f"; change points: {facts['change_points']:,}"
+        )
         lines.append(f"Anomalies at a false-alarm rate of 0.001: {facts['anomalies']:,}{jumps}.")
     lines += [f"Warning: {warning}" for warning in facts["warnings"]] or ["No sign of trouble."]
     return heading, table, lines

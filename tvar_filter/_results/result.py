@@ -49,8 +49,8 @@ class Result(Estimates):
             either side. It stays accurate where the PIT rounds to 1.
         ess (Series): The effective number of hypotheses in play, or of particles.
         recent_change (Series): The probability of a jump within the last 50 values.
-        change_probability (Series): The probability of a jump at each row, as judged 100 values
-            later, or from the whole series if it was smoothed. So it is not causal.
+        change_probability (Series): The probability of a change at each row, as judged from the
+            whole series. So it is not causal.
         glitch_probability (Series): The probability that the reading was corrupted, as judged
             `order` values later from the series' not following on from it. Not causal either.
         loglik (float): The sum of the log scores.
@@ -187,7 +187,7 @@ class Result(Estimates):
         return incidents(self, false_alarm_rate)
 
     def change_points(self, min_probability: float = 0.5) -> pd.DataFrame:
-        """The jumps of the parameters. A smoothed result judges them from both sides.
+        """The lasting changes, each judged from the values on both sides of it.
 
         Args:
             min_probability: The least probability of a jump within 25 rows of a listed one.
