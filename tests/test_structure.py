@@ -35,6 +35,31 @@ def test_no_imports_run_in_a_circle():
     graphlib.TopologicalSorter(graph).prepare()  # its CycleError names the circle
 
 
+def test_no_room_of_tvar_filter_imports_a_later_one():
+    rooms = [
+        "_base",
+        "_data",
+        "_spec",
+        "_engine",
+        "_seasons",
+        "_alarms",
+        "_changes",
+        "_recovery",
+        "_running",
+        "_plotting",
+        "_results",
+        "_models",
+        "published",
+        "_reading",
+        "_workflows",
+        "baselines",
+        "_cli",
+        "__main__",
+    ]
+    place = {m: rooms.index(m.split(".")[1]) for m in FILES if m.startswith("tvar_filter.")}
+    assert [(m, n) for m in place for n in imported_modules(m) if place.get(n, 0) > place[m]] == []
+
+
 def test_tvar_filter_imports_one_private_layer_of_stabletable():
     layers = {
         name.split(".")[1]

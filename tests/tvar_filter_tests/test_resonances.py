@@ -6,7 +6,7 @@ import pytest
 from scipy import signal
 
 from tvar_filter import TVAR, SettingError
-from tvar_filter._results import spectrum
+from tvar_filter._spec import spectrum
 
 RNG = np.random.default_rng(0)
 

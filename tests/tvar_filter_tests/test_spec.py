@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from tvar_filter import TVAR, Constant, Drifting, SettingError, simulate
-from tvar_filter._results import spectrum
+from tvar_filter._spec import spectrum
 from tvar_filter._spec.arguments import from_settings, to_settings
 from tvar_filter.published import djuric2002, gencaga2007
 

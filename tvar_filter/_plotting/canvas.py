@@ -10,6 +10,7 @@ import pandas as pd
 from stabletable._native.files import replacing
 from tvar_filter._base.extras import require
 
+Drawn = Any  # a `Result`, of which pictures use the public members alone
 Target = str | os.PathLike[str] | BinaryIO | None
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.

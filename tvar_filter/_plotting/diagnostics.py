@@ -1,6 +1,6 @@
 """Whether a run deserves trust: the PIT, and the effective sample size."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -8,15 +8,12 @@ from tvar_filter._base.errors import DataError
 
 from . import canvas
 
-if TYPE_CHECKING:
-    from tvar_filter._results.result import Result
-
 _BINS, _LAGS = 20, 30
 _CHANCE = {"color": canvas.ORANGE, "alpha": 0.3, "linewidth": 0, "label": "95% by chance"}
 
 
 def plot_diagnostics(
-    result: "Result", path: canvas.Target = None, *, title: str | None = None
+    result: canvas.Drawn, path: canvas.Target = None, *, title: str | None = None
 ) -> Any:
     """Draw the PIT's histogram and autocorrelation, and the effective sample size over time.
 

@@ -1,6 +1,6 @@
 """The forecast's fan."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,12 @@ from tvar_filter._base.checks import whole
 
 from . import canvas
 
-if TYPE_CHECKING:
-    from tvar_filter._results.result import Result
-
 _BANDS = {"90%": (0.05, 0.95), "75%": (0.125, 0.875), "50%": (0.25, 0.75)}
 LEVELS = sorted({0.5}.union(*_BANDS.values()))
 
 
 def plot_forecast(
-    result: "Result",
+    result: canvas.Drawn,
     path: canvas.Target = None,
     *,
     steps: int = 20,

@@ -1,15 +1,12 @@
 """The series, and each parameter with its interval."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tvar_filter._alarms.rate import HIGHEST_RATE
 from tvar_filter._base.errors import SettingError
-from tvar_filter._results import changes, events
-from tvar_filter._results.estimates import Estimates
 
 from . import canvas
 
@@ -23,44 +20,35 @@ _COLUMNS = 1500  # of a heat map
 _MOST_JUMPS = 25  # more would hide the data, and become ticks below the series
 
 
+class Events(NamedTuple):
+    """What is marked, by its rows."""
+
+    anomalies: np.ndarray
+    incidents: np.ndarray  # the first and last of each
+    changes: list[int]
+
+
 def plot_result(
-    result: Estimates,
-    path: canvas.Target = None,
-    *,
-    parameters: Sequence[str] | None = None,
-    truth: pd.DataFrame | None = None,
-    false_alarm_rate: float | None = 0.001,
-    title: str | None = None,
+    result: canvas.Drawn,
+    events: Events,
+    path: canvas.Target,
+    parameters: Sequence[str] | None,
+    truth: pd.DataFrame | None,
+    title: str | None,
 ) -> Any:
-    """Draw the series with its events, and each parameter with its interval.
-
-    A model with seasons gets a panel for the cycle too.
-
-    Args:
-        result: From `filter` or `smooth`.
-        path: Where to save the figure: PNG, PDF or SVG, by its suffix.
-        parameters: Which columns of `result.mean` to show. By default all.
-        truth: The true parameters, as `simulate` returns them.
-        false_alarm_rate: For the anomalies and incidents that are marked. None marks none.
-        title: In place of the model's name.
-
-    Returns:
-        The matplotlib figure.
-    """
+    """`Result.plot`."""
     panels = _panels(result, parameters)
     if truth is not None and len(truth) != len(result.y):
         raise SettingError(f"truth has {len(truth):,} rows, and the result {len(result.y):,}")
-    anomalies = None if false_alarm_rate is None else events.anomalies(result, false_alarm_rate)
-    series = [2.0, 1.2][: 1 + bool(result._spec.season)]
+    series = [2.0, 1.2][: 1 + bool(result.model.season)]
     heights = series + [1.0 if len(names) == 1 else 2.2 for names in panels]
     figure = canvas.new_figure(path, 0.9 + 1.1 * sum(heights))
     column = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     time = canvas.TimeAxis(result.y)
 
-    _draw_series(column[0], time.x, result, anomalies)
-    if false_alarm_rate is not None:
-        _draw_incidents(column[0], time.x, result, min(false_alarm_rate, HIGHEST_RATE))
-    if result._spec.season:
+    _draw_series(column[0], time.x, result, events.anomalies)
+    _draw_incidents(column[0], time.x, events.incidents)
+    if result.model.season:
         canvas.line(column[1], time.x, result.cycle, color=canvas.BLUE, linewidth=0.7)
         canvas.style(column[1], "cycle")
     explained = next((names for names in panels if len(names) == 1), None)
@@ -69,7 +57,7 @@ def plot_result(
             _draw_heat_map(axes, time.x, result, names)
         else:
             _draw_parameter(axes, time.x, result, names[0], truth, names is explained)
-    jumps = time.x[changes.positions(result) or []]
+    jumps = time.x[events.changes]
     few = len(jumps) <= _MOST_JUMPS
     for axes in column[: None if few else 1] if len(jumps) else ():
         axes.vlines(
@@ -90,7 +78,7 @@ def plot_result(
     return canvas.finish(figure, title or f"{result.model!r}, {kind}", path)
 
 
-def _panels(result: Estimates, parameters: Sequence[str] | None) -> list[list[str]]:
+def _panels(result: canvas.Drawn, parameters: Sequence[str] | None) -> list[list[str]]:
     known = list(result.mean.columns)
     if isinstance(parameters, str):
         parameters = [parameters]
@@ -109,9 +97,7 @@ def _symbol(name: str) -> str:
     return "φ" + name[3:].translate(_SUBSCRIPTS) if name[:3] == "phi" else _SYMBOLS.get(name, name)
 
 
-def _draw_series(
-    axes: Any, x: np.ndarray, result: Estimates, anomalies: pd.DataFrame | None
-) -> None:
+def _draw_series(axes: Any, x: np.ndarray, result: canvas.Drawn, rows: np.ndarray) -> None:
     y = result.y.to_numpy()
     span = canvas.limits(y)
     canvas.series(axes, x, y, span)
@@ -119,18 +105,15 @@ def _draw_series(
     # Beneath the data, which it would otherwise hide where it is good.
     look = {"color": _PREDICTED, "linewidth": 1.6, "zorder": 1.5, "label": "predicted"}
     canvas.line(axes, x, predicted, **look)
-    if anomalies is not None and len(anomalies):
-        rows = anomalies["position"].to_numpy()
+    if len(rows):
         size = 4.5 if len(rows) < 200 else 2.5
         ring = {"marker": "o", "ms": size, "mfc": "none", "mec": canvas.RED, "mew": size / 5}
         canvas.marks(axes, x[rows], y[rows], span, label="anomaly", **ring)
     canvas.style(axes, canvas.series_label(result.y))
 
 
-def _draw_incidents(axes: Any, x: np.ndarray, result: Estimates, rate: float) -> None:
-    from tvar_filter._results.incidents import spans
-
-    found = [(x[start], x[end] - x[start]) for start, end in spans(result, rate)]
+def _draw_incidents(axes: Any, x: np.ndarray, spans: np.ndarray) -> None:
+    found = [(x[start], x[end] - x[start]) for start, end in spans]
     if found:  # the edge keeps an incident of one row visible
         look = {"color": _INCIDENT, "linewidth": 2, "zorder": 0, "label": "incident"}
         # Many would hide the series, so they keep to a strip above it.
@@ -141,7 +124,7 @@ def _draw_incidents(axes: Any, x: np.ndarray, result: Estimates, rate: float) ->
 def _draw_parameter(
     axes: Any,
     x: np.ndarray,
-    result: Estimates,
+    result: canvas.Drawn,
     name: str,
     truth: pd.DataFrame | None,
     explain: bool,
@@ -164,7 +147,7 @@ def _draw_parameter(
         axes.set_title(_MEANINGS[name], loc="left", fontsize=8.5, pad=2)
 
 
-def _draw_heat_map(axes: Any, x: np.ndarray, result: Estimates, names: list[str]) -> None:
+def _draw_heat_map(axes: Any, x: np.ndarray, result: canvas.Drawn, names: list[str]) -> None:
     """A row for each coefficient's mean, the first on top."""
     rows = np.unique(np.linspace(0, len(x) - 1, _COLUMNS).round().astype(int))
     means = result.mean.iloc[rows][names].to_numpy()
@@ -182,6 +165,6 @@ def _draw_heat_map(axes: Any, x: np.ndarray, result: Estimates, names: list[str]
     axes.grid(visible=False)
 
 
-def _settled(result: Estimates) -> int:
+def _settled(result: canvas.Drawn) -> int:
     """The first row that may set a panel's limits. Before it the estimates are the prior's."""
     return min(result.startup, len(result.y) // 2)

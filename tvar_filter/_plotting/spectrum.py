@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from tvar_filter._base.extras import require
-from tvar_filter._results import spectrum
-from tvar_filter._results.estimates import Estimates
+from tvar_filter._spec import spectrum
 
 from . import canvas
 
@@ -15,7 +14,7 @@ _BANDWIDTHS = (0.002, 0.3)  # the colours' range, in half rates
 
 
 def plot_spectrum(
-    result: Estimates,
+    result: canvas.Drawn,
     path: canvas.Target = None,
     *,
     rate: float | None = None,
@@ -35,7 +34,7 @@ def plot_spectrum(
     """
     rate = _rate(result, rate)
     figure, axes, time = _below_the_series(result, path, rate)
-    power = spectrum.spectrum(result.mean.set_axis(time.x), result._spec.lags, 257, rate, _COLUMNS)
+    power = spectrum.spectrum(result.mean.set_axis(time.x), result.model.lags, 257, rate, _COLUMNS)
     with np.errstate(divide="ignore"):
         decibels = np.clip(10 * np.log10(power.to_numpy().T), -3000, 3000)
     low, high = np.nanquantile(decibels, [0.005, 0.999])
@@ -48,7 +47,7 @@ def plot_spectrum(
 
 
 def plot_resonances(
-    result: Estimates,
+    result: canvas.Drawn,
     path: canvas.Target = None,
     *,
     rate: float | None = None,
@@ -61,7 +60,7 @@ def plot_resonances(
     rate = _rate(result, rate)
     figure, axes, time = _below_the_series(result, path, rate)
     by_place = result.mean.set_axis(time.x)
-    found = spectrum.resonances(by_place, result._spec.lags, rate, _COLUMNS)
+    found = spectrum.resonances(by_place, result.model.lags, rate, _COLUMNS)
     found = found.sort_values("bandwidth", ascending=False)  # the sharpest are drawn on top
     nyquist = (rate or 1.0) / 2
     norm = require("matplotlib.colors", "Plotting").LogNorm(
@@ -76,7 +75,7 @@ def plot_resonances(
 
 
 def _below_the_series(
-    result: Estimates, path: canvas.Target, rate: float | None
+    result: canvas.Drawn, path: canvas.Target, rate: float | None
 ) -> tuple[Any, Any, canvas.TimeAxis]:
     """A figure with the series on top, and its panel for frequencies."""
     figure = canvas.new_figure(path, 4.8)
@@ -92,7 +91,7 @@ def _unit(rate: float | None) -> str:
     return "Hz" if rate else "cycles a value"
 
 
-def _rate(result: Estimates, given: float | None) -> float | None:
+def _rate(result: canvas.Drawn, given: float | None) -> float | None:
     if given is not None:
         return given
     if rate := result.y.attrs.get("rate"):

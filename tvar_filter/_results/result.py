@@ -3,27 +3,30 @@
 import functools
 import os
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from tvar_filter._alarms.rate import RATE
+from tvar_filter._alarms.rate import HIGHEST_RATE, RATE
 from tvar_filter._base import checks
 from tvar_filter._base.errors import SettingError
 from tvar_filter._results import changes as _changes
 from tvar_filter._results import events as _events
 from tvar_filter._results import report as _report
 from tvar_filter._results import risk as _risk
-from tvar_filter._results import spectrum as _spectrum
 from tvar_filter._results.estimates import Estimates
 from tvar_filter._results.extension import extend
 from tvar_filter._running import forecast as _forecast
 from tvar_filter._running import passes as _passes
 from tvar_filter._running.floor import KEPT
 from tvar_filter._running.frames import as_frame
+from tvar_filter._spec import spectrum as _spectrum
 from tvar_filter._spec.noise import s1_location
+
+if TYPE_CHECKING:
+    from tvar_filter._plotting.canvas import Target
 
 
 class Result(Estimates):
@@ -182,9 +185,7 @@ class Result(Estimates):
             judged from the rows up to it alone. `start` and `end` are index labels, `severity` is
             1 at the limit and grows with the excess, and `reason` says what happened.
         """
-        from tvar_filter._results.incidents import incidents
-
-        return incidents(self, false_alarm_rate)
+        return _events.incidents(self, false_alarm_rate)
 
     def change_points(self, min_probability: float = 0.5) -> pd.DataFrame:
         """The lasting changes, each judged from the values on both sides of it.
@@ -306,11 +307,37 @@ class Result(Estimates):
 
         storage.write(path, self._whole())
 
-    def plot(self, *arguments: Any, **options: Any) -> Any:
-        """Draw the series and each parameter with its interval. Returns the matplotlib figure."""
-        from tvar_filter._plotting.parameters import plot_result
+    def plot(
+        self,
+        path: "Target" = None,
+        *,
+        parameters: Sequence[str] | None = None,
+        truth: pd.DataFrame | None = None,
+        false_alarm_rate: float | None = 0.001,
+        title: str | None = None,
+    ) -> Any:
+        """Draw the series with its events, and each parameter with its interval.
 
-        return plot_result(self, *arguments, **options)
+        A model with seasons gets a panel for the cycle too.
+
+        Args:
+            path: Where to save the figure: PNG, PDF or SVG, by its suffix.
+            parameters: Which columns of `result.mean` to show. By default all.
+            truth: The true parameters, as `simulate` returns them.
+            false_alarm_rate: For the anomalies and incidents that are marked. None marks none.
+            title: In place of the model's name.
+
+        Returns:
+            The matplotlib figure.
+        """
+        from tvar_filter._plotting.parameters import Events, plot_result
+
+        anomalies = incidents = np.zeros(0, int)
+        if false_alarm_rate is not None:
+            anomalies = self.anomalies(false_alarm_rate)["position"].to_numpy()
+            incidents = _events.spans(self, min(false_alarm_rate, HIGHEST_RATE))
+        marked = Events(anomalies, incidents, _changes.positions(self) or [])
+        return plot_result(self, marked, path, parameters, truth, title)
 
     def __repr__(self) -> str:
         return str(self.summary())
