@@ -36,26 +36,9 @@ def test_no_imports_run_in_a_circle():
 
 
 def test_no_room_of_tvar_filter_imports_a_later_one():
-    rooms = [
-        "_base",
-        "_data",
-        "_spec",
-        "_engine",
-        "_seasons",
-        "_alarms",
-        "_changes",
-        "_recovery",
-        "_running",
-        "_plotting",
-        "_results",
-        "_models",
-        "published",
-        "_reading",
-        "_workflows",
-        "baselines",
-        "_cli",
-        "__main__",
-    ]
+    order = """_base _data _spec _plotting _engine _seasons _alarms _changes _recovery _running
+        _results _models published _reading _workflows baselines _cli __main__"""
+    rooms = order.split()
     place = {m: rooms.index(m.split(".")[1]) for m in FILES if m.startswith("tvar_filter.")}
     assert [(m, n) for m in place for n in imported_modules(m) if place.get(n, 0) > place[m]] == []
 

@@ -181,7 +181,6 @@ def _events(options: Namespace, result: Any) -> tuple[pd.DataFrame, str]:
 
 def _picture(output: str, kind: str, options: Namespace, reading: Reading, result: Any) -> bytes:
     from tvar_filter._plotting.diagnostics import plot_diagnostics
-    from tvar_filter._plotting.parameters import plot_result
     from tvar_filter._plotting.spectrum import plot_resonances, plot_spectrum
 
     from .forecasts import draw_forecast
@@ -203,7 +202,7 @@ def _picture(output: str, kind: str, options: Namespace, reading: Reading, resul
             draw_forecast(options, reading, result, file, title)
         else:
             rate = getattr(options, "false_alarm_rate", 0.001)
-            plot_result(result, file, false_alarm_rate=rate, title=title)
+            result.plot(file, false_alarm_rate=rate, title=title)
 
     return _drawn(kind, draw)
 
