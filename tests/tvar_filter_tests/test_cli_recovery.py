@@ -111,6 +111,15 @@ def test_a_table_comes_back_with_its_times():
     assert np.flatnonzero(found["b_upper"] > found["b_lower"]).tolist() == [300]
 
 
+def test_a_repeated_hour_keeps_its_rows_though_one_column_agrees_in_it():
+    hours = pd.date_range("2021-10-10", periods=800, freq="h", tz="Europe/Berlin").tz_localize(None)
+    table = pd.DataFrame(TONES, hours, ["a", "b"]).round(4)
+    table.loc[hours.duplicated(keep=False), "a"] = 0.25
+    table.to_csv("a.csv")
+    run("fill a.csv --out b.csv --order 2")
+    np.testing.assert_array_equal(pd.read_csv("b.csv")[["a", "b"]], table)
+
+
 def test_the_calendar_gives_a_missing_day_its_shape():
     hours = pd.date_range("2021-03-01", periods=800, freq="h")
     load = pd.Series((hours.hour > 7) + 0.01 * NOISE[:, 0], hours, name="load")
@@ -157,7 +166,10 @@ def test_refusals_name_the_cause_and_write_nothing(line, cause, capsys):
 def test_resonances_as_a_table_and_a_picture():
     y = signal.lfilter([1], np.poly(0.95 * np.exp([1j, -1j])).real, NOISE[:, 0])
     wavfile.write("a.wav", 1000, y)
-    run("filter a.wav --order 2 --resonances b.csv --json")
+    run("filter a.wav --order 1 --resonances b.csv --json", status=2)
+    run("filter a.wav --resonances b.csv --json")
     run("filter a.wav --order 2 --resonances b.png --json")
-    assert pd.read_csv("b.csv")["frequency"].median() == pytest.approx(1000 / (2 * np.pi), rel=0.03)
+    assert pd.read_csv("b.csv").query("radius > 0.9")["frequency"].median() == pytest.approx(
+        1000 / (2 * np.pi), rel=0.03
+    )
     assert Path("b.png").stat().st_size

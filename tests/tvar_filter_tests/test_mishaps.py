@@ -16,7 +16,9 @@ import pytest
 
 from stabletable._native import limits
 from tvar_filter import TVAR, DataError, SettingError, filter_many, load_stream, simulate
-from tvar_filter._cli import main, workers
+from tvar_filter._base import processes
+from tvar_filter._base.parallel import InThisThread
+from tvar_filter._cli import batch, main
 from tvar_filter._cli.stream_state import exclusive
 from tvar_filter.published import djuric2002, gencaga2007
 
@@ -178,7 +180,7 @@ def test_numba_switched_off_is_named():
     assert done.stderr.count("\n") == 1
 
 
-class LostScheduler(workers.InThisProcess):
+class LostScheduler(InThisThread):
     """As Dask's client: it cancels the tasks that it has, and later takes no more."""
 
     count = 0
@@ -198,7 +200,7 @@ def test_a_lost_scheduler_is_named_once_and_what_was_done_is_kept(run, monkeypat
         results = filter_many(TVAR(), frame, executor=LostScheduler())
     assert list(results) == ["a"] and "scheduler" in str(results.errors["d"])
     frame.to_csv("b.csv", index=False)
-    monkeypatch.setattr(workers, "cluster", lambda _: contextlib.nullcontext(LostScheduler()))
+    monkeypatch.setattr(batch, "cluster", lambda _: contextlib.nullcontext(LostScheduler()))
     found, err = run("filter b.csv --all-columns -q --scheduler lost", status=1)
     assert set(found.series) == {"a"} and err.count("\n") == 2 and "scheduler is lost" in err
 
@@ -216,8 +218,8 @@ def test_a_closed_pipe_on_windows_is_no_error(run, monkeypatch):
 
 
 def test_windows_gets_no_more_workers_than_it_takes(monkeypatch):
-    monkeypatch.setattr(workers, "sys", type("Windows", (), {"platform": "win32"}))
-    with workers.processes(128) as pool:
+    monkeypatch.setattr(processes, "sys", type("Windows", (), {"platform": "win32"}))
+    with processes.processes(128) as pool:
         assert pool._max_workers == 61
 
 

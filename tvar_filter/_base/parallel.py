@@ -3,12 +3,13 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable
-from concurrent.futures import CancelledError, Executor, Future, wait
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from typing import Any, TypeVar
 
 Key = TypeVar("Key")
-CLUSTER_BACKLOG = 1024  # tasks in flight, where we do not know the number of workers
+_CLUSTER_BACKLOG = 1024  # tasks in flight, where we do not know the number of workers
 
 
 class WorkLostError(ConnectionError):
@@ -36,6 +37,32 @@ class Brake:
 
     def close(self) -> None:
         self._closed.set()
+
+
+class InThisThread(Executor):
+    def submit(self, work: Callable[..., Any], /, *given: object, **named: object) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(work(*given, **named))
+        return future
+
+
+@contextmanager
+def outcomes(
+    work: Callable[[Any], Any],
+    tasks: Iterable[tuple[Key, Any]],
+    executor: Any = None,
+    workers: int | None = None,
+    pool: Callable[[int], AbstractContextManager[Executor]] = ThreadPoolExecutor,
+) -> Iterator[Iterator[tuple[Key, Any]]]:
+    """Many series, `in_order`: on an executor or a Dask client, or else on a `pool` of our own."""
+    with ExitStack() as stack:
+        backlog = _CLUSTER_BACKLOG
+        if executor is None:
+            workers = workers or core_count()
+            executor, backlog = stack.enter_context(pool(workers)), 8 * workers
+        elif hasattr(executor, "get_executor"):
+            executor = executor.get_executor(pure=False)
+        yield stack.enter_context(closing(in_order(executor, work, tasks, backlog)))
 
 
 def in_order(

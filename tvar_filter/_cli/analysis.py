@@ -1,34 +1,29 @@
 """What a command does with one series. It touches no file, so it can run on any worker."""
 
 import io
-import threading
 import warnings
 from argparse import Namespace
-from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, field
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tvar_filter._base.checks import refuse_if_too_large
 from tvar_filter._base.errors import LabelWarning, ReadError
+from tvar_filter._data.prepared import Prepared, prepare
 from tvar_filter._reading.series import Reading
 
 from .arguments import run_settings
 from .console import Bars, reworded
-from .destinations import PICTURES
+from .destinations import PICTURES, drawn, open_output
 from .law import describe, draw_law, fit_law, table_of
 from .regressors import with_regressors
-from .tables import as_plain, with_times
-
-if TYPE_CHECKING:
-    from .choosing import Chosen
+from .tables import TableWriter, as_plain, with_times
 
 warnings.simplefilter("ignore", LabelWarning)  # the summary has it, without Python's trimmings
-_drawing = threading.Lock()  # matplotlib is not safe in threads
 
 
 @dataclass
@@ -39,6 +34,15 @@ class Report:
     pictures: dict[str, bytes] = field(default_factory=dict)
     rows: bytes | None = None  # the `out` table as text, if the worker has spelled it
     reading: str = ""  # what was understood of the file
+
+    def write(self, paths: dict[str, str], formats: dict[str, str], command: str) -> None:
+        with ExitStack() as stack:
+            for name, path in paths.items():
+                if name in self.pictures:
+                    open_output(stack, path).write(self.pictures[name])
+                else:
+                    what, rows = (command, self.rows) if name == "out" else (name, None)
+                    TableWriter(stack, path, formats[name], what).write(self.tables[name], rows)
 
 
 def check_settings(options: Namespace) -> None:
@@ -85,7 +89,7 @@ def analyse(
         return _fit(options, formats, reading)
     if options.command == "backtest":
         return _backtest(options, formats, reading, bars)
-    result, chosen = _run_model(options, reading, bars)
+    result, chosen = _run_model(options, prepare(reading.series, reading.beside), bars)
     facts = {"input": reading.to_dict(), "summary": result.to_dict(), **chosen.facts}
     advice = "\n".join(f"Warning: {warning}" for warning in result.warnings)
     if options.command == "forecast":
@@ -111,42 +115,42 @@ def analyse(
             report.tables[output] = with_times(found.astype({"reflected": int}))
         elif output == "spectrum":
             power = result.spectrum(rate=reading.rate)
-            names = {f: f"{f:.8g}" for f in power.columns}
-            report.tables[output] = with_times(
-                power.rename(columns=names).rename_axis(columns=None)
-            )
+            report.tables[output] = with_times(power.set_axis([f"{f:.8g}" for f in power], axis=1))
     return report
 
 
-def _run_model(options: Namespace, reading: Reading, bars: Bars) -> tuple[Any, "Chosen"]:
-    from .choosing import choose
+def _run_model(options: Namespace, y: Prepared, bars: Bars) -> tuple[Any, Any]:
+    from .models import choose
 
-    y, exog = reading.series, reading.beside
-    chosen = choose(options, y, exog, bars)
-    refuse_if_too_large(
-        64.0 * (len(chosen.model.lags) + 8) * len(y),  # the result, and its table
-        f"{len(y):,} values at order {chosen.model.order}",
-        "take fewer with --rows, or use tvar-filter stream",
-    )
-    smooth = _smooths(options)
-    run = chosen.model.smooth if smooth else chosen.model.filter
-    with bars(len(y), "smoothing" if smooth else "filtering", "values") as update:
-        return run(y, exog=exog, progress=update, **run_settings(options)), chosen
+    chosen, count, smooth = choose(options, y, bars), len(y.values), _smooths(options)
+    size = 64.0 * (len(chosen.model.lags) + 8) * count  # the result, and its table
+    advice = "take fewer with --rows, or use tvar-filter stream"
+    refuse_if_too_large(size, f"{count:,} values at order {chosen.model.order}", advice)
+    run: Any = chosen.model.smooth if smooth else chosen.model.filter
+    with bars(count, "smoothing" if smooth else "filtering", "values") as update:
+        return run(y, progress=update, **run_settings(options)), chosen
 
 
 def _backtest(options: Namespace, formats: dict[str, str], reading: Reading, bars: Bars) -> Report:
-    from .forecasts import run_backtest
+    """What is left to be chosen is chosen before the first origin."""
+    from tvar_filter._workflows.backtest import backtest, first_origin
 
-    tested, chosen = run_backtest(options, reading, bars)
+    from .models import choose
+
+    y: Any = prepare(reading.series, reading.beside)
+    start = first_origin(len(y.values), options.first_origin)
+    chosen = choose(options, y.part(slice(start)), bars)
+    asked = {name: getattr(options, name) for name in ("steps", "every", "naive_season")}
+    asked |= {"start": start, "seed": options.seed or 0}
+    with bars(len(y.values), "testing", "values") as update:
+        tested = backtest(chosen.model, y, progress=update, **asked)
     table = tested.scores.reset_index()
     facts = {"input": reading.to_dict(), "model": repr(tested.model), **chosen.facts}
     facts |= {"means": tested.means().to_dict(), "table": table.to_dict("records")}
     report = Report(facts, tested.verdict, {"out": table})
-    if "plot" in formats:
+    if kind := formats.get("plot"):
         title = f"{PurePath(reading.file).name}: {tested.model!r}"
-        report.pictures["plot"] = _drawn(
-            formats["plot"], lambda file: tested.plot(file, title=title)
-        )
+        report.pictures["plot"] = drawn(kind, lambda file: tested.plot(file, title=title))
     return report
 
 
@@ -158,23 +162,18 @@ def _estimates(result: Any, reading: Reading) -> pd.DataFrame:
 
 
 def _events(options: Namespace, result: Any) -> tuple[pd.DataFrame, str]:
+    rate = options.false_alarm_rate
+    chance = f"at a false-alarm rate of {rate:g}, chance alone would give about"
     if options.command == "incidents":
-        table, rate = result.incidents(options.false_alarm_rate), options.false_alarm_rate
-        present = int(result.y.notna().sum())
-        found = (
-            f"Incidents: {len(table):,} in {present:,} values; at a false-alarm rate of {rate:g}, "
-            f"chance alone would give about {rate * present:.2g}."
-        )
+        table, count = result.incidents(rate), result.y.count()
+        found = f"Incidents: {len(table):,} in {count:,} values; {chance} {rate * count:.2g}."
     elif options.change_points:
         table = result.change_points()
         found = f"Change points: {len(table):,}."
     else:
-        table, rate = result.anomalies(options.false_alarm_rate), options.false_alarm_rate
-        scored = int(result.pit.notna().sum())
-        found = (
-            f"Anomalies: {len(table):,} among {scored:,} predicted values; at a false-alarm rate "
-            f"of {rate:g}, chance alone would give about {rate * scored:.2g}."
-        )
+        table, count = result.anomalies(rate), result.pit.count()
+        found = f"Anomalies: {len(table):,} among {count:,} predicted values; "
+        found += f"{chance} {rate * count:.2g}."
     table["position"] += 1  # as everything on the command line counts
     return with_times(table), found
 
@@ -204,16 +203,7 @@ def _picture(output: str, kind: str, options: Namespace, reading: Reading, resul
             rate = getattr(options, "false_alarm_rate", 0.001)
             result.plot(file, false_alarm_rate=rate, title=title)
 
-    return _drawn(kind, draw)
-
-
-def _drawn(kind: str, draw: Callable[[io.BytesIO], object]) -> bytes:
-    file = io.BytesIO()
-    file.name = f"picture.{kind}"
-    with _drawing, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        draw(file)
-    return file.getvalue()
+    return drawn(kind, draw)
 
 
 def _fit(options: Namespace, formats: dict[str, str], reading: Reading) -> Report:
@@ -221,5 +211,5 @@ def _fit(options: Namespace, formats: dict[str, str], reading: Reading) -> Repor
     row, text = describe(options, reading, fit)
     report = Report({"input": reading.to_dict(), "fit": row}, text, {"out": pd.DataFrame([row])})
     if kind := formats.get("plot"):
-        report.pictures["plot"] = _drawn(kind, lambda file: draw_law(options, reading, fit, file))
+        report.pictures["plot"] = drawn(kind, lambda file: draw_law(options, reading, fit, file))
     return report

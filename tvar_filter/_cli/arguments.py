@@ -3,15 +3,19 @@
 import argparse
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import fields
 from typing import Any, NoReturn
 
 from tvar_filter._alarms.rate import HIGHEST_RATE, RATE
-from tvar_filter._reading.options import CHOICES
+from tvar_filter._reading.options import CHOICES, Options
 
 NOISES = ("stable", "gaussian", "gaussian_mixture", "laplace", "cauchy", "student_t", "skew_t")
 METHODS = ("gencaga2007", "djuric2002")
 _SHAPES = ("alpha", "beta", "df", "skew")
 STEPS = 10  # of a forecast
+_QUANTILES = "0.05,0.25,0.5,0.75,0.95"
+_ALARMS = f"about how many false alarms to accept for each value (default {RATE:g})"
 
 
 class UsageError(ValueError):
@@ -43,13 +47,11 @@ def _typed(
     convert: Callable[[str], Any], fits: Callable[[Any], bool], what: str, *words: str
 ) -> Any:
     def read(text: str) -> Any:
-        try:
-            if text in words:
-                return text
+        if text in words:
+            return text
+        with suppress(ValueError):
             if fits(value := convert(text)):
                 return value
-        except ValueError:
-            pass
         raise argparse.ArgumentTypeError(f"expected {what}, not {text!r}")
 
     return read
@@ -59,11 +61,33 @@ _count = _typed(int, lambda n: n >= 1, "a whole number from 1")
 _natural = _typed(int, lambda n: n >= 0, "a whole number from 0")
 _order = _typed(int, lambda n: n >= 0, "a whole number from 0, or auto", "auto")
 _probability = _typed(float, lambda p: 0 < p < 1, "a probability between 0 and 1")
+_alarm_rate = _typed(float, lambda p: 0 < p <= HIGHEST_RATE, f"a rate above 0, to {HIGHEST_RATE:g}")
 _setting = _typed(float, lambda _: True, "a number, constant or drifting", "constant", "drifting")
 
 
 def _counts(text: str) -> list[int]:
     return sorted({_count(part) for part in text.split(",")})
+
+
+def _probabilities(text: str) -> list[float]:
+    return [_probability(part) for part in text.split(",")]
+
+
+def _group(sub: Any, title: str = "", more: str | None = None) -> Callable[..., None]:
+    """A function that adds an option: its usage, such as `--out -o FILE`, its help and its type.
+
+    An option without a value is a switch, and `...` after the value lets it be repeated.
+    """
+    group = sub.add_argument_group(title, more) if title else sub
+
+    def add(usage: str, purpose: str, kind: object = None, **how: object) -> None:
+        flags = [word for word in usage.split() if word.startswith("-")]
+        value, *again = usage.split()[len(flags) :] or [""]
+        how |= {"action": "append", "default": []} if again else {}
+        how |= {"metavar": value, "type": kind} if value else {"action": "store_true"}
+        group.add_argument(*flags, help=purpose, **how)
+
+    return add
 
 
 def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
@@ -76,248 +100,181 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
-    def command(name: str, purpose: str, usage: str = "FILE [FILE ...] [options]") -> Any:
-        return commands.add_parser(
-            name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.",
-            usage=f"tvar-filter {name} {usage}",
-        )  # fmt: skip
+    def command(name: str, purpose: str, files: str = "") -> Any:
+        usage, about = f"tvar-filter {name} {files}[options]", f"{purpose.capitalize()}."
+        return commands.add_parser(name, help=purpose, description=about, usage=usage)
 
-    def on_files(sub: Any, model: Callable[[Any], None] = _add_model) -> None:
-        _add_outputs(sub, pictures=model is _add_model)
+    def on_files(name: str, purpose: str) -> Callable[..., None]:
+        sub = command(name, purpose, "FILE [FILE ...] ")
+        sub.add_argument("files", nargs="+", metavar="FILE", help="data or sound; - for a pipe")
+        sub.set_defaults(mixed_times=False)
+        _add_outputs(sub, spectra=name not in ("fit", "backtest"))
         _add_reading(sub)
-        model(sub)
+        (_add_law if name == "fit" else _add_model)(sub)
         _add_many(sub)
+        return _group(sub)
 
-    _add_demo(command("demo", "filter a simulated series and compare with the truth", "[options]"))
-    on_files(command("filter", "estimate the parameters at each time from the values so far"))
-    on_files(command("smooth", "estimate the parameters at each time from the whole series"))
+    add = _group(command("demo", "filter a simulated series and compare with the truth"))
+    add("--seed N", "default 0", _natural, default=0)
+    add("--plot FILE", "the picture (default tvar-demo.png)")
+    add("--out FILE", "also write the filter's table")
 
-    sub = command("forecast", "predict quantiles of the next values")
-    sub.add_argument("--steps", type=_count, metavar="H", help=f"how many (default {STEPS})")
-    sub.add_argument(
-        "--quantiles",
-        type=lambda text: [_probability(part) for part in text.split(",")],
-        default=[0.05, 0.25, 0.5, 0.75, 0.95],
-        metavar="P,P,...",
-        help="their probabilities (default 0.05,0.25,0.5,0.75,0.95)",
-    )
-    sub.add_argument(
-        "--undo-transform", action="store_true", help="in the file's own units, such as prices"
-    )
-    sub.set_defaults(mixed_times=False)
-    on_files(sub)
-    _add_backtest(command("backtest", "score past forecasts beside the seasonal naive one"))
+    on_files("filter", "estimate the parameters at each time from the values so far")
+    on_files("smooth", "estimate the parameters at each time from the whole series")
 
-    sub = command("incidents", "list what the series did that it had not done before, and why")
-    _add_alarm_rate(sub, RATE)
-    on_files(sub)
+    add = on_files("forecast", "predict quantiles of the next values")
+    add("--steps H", f"how many (default {STEPS})", _count)
+    add("--quantiles P,P,...", "default %(default)s", _probabilities, default=_QUANTILES)
+    add("--undo-transform", "in the file's own units, such as prices")
 
-    sub = command("anomalies", "list the values that their prediction did not expect")
-    sub.add_argument(
-        "--false-alarm-rate",
-        type=_probability,
-        default=0.001,
-        metavar="P",
-        help="the share of ordinary values that will be listed (default 0.001)",
-    )
-    sub.add_argument(
-        "--change-points", action="store_true", help="list the lasting changes instead"
-    )
-    on_files(sub)
+    add = on_files("backtest", "score past forecasts beside the seasonal naive one")
+    add("--steps H", f"default: the shortest season, or {STEPS}", _count)
+    add("--every ROWS", "between origins (default: for about 50 origins)", _count)
+    add("--first-origin ROWS", "seen before the first forecast (default half)", _count)
+    add("--naive-season ROWS", "of the naive forecast (default: the longest season)", _count)
 
-    usage = "FILE --out FILE [options]"
+    add = on_files("incidents", "list what the series did that it had not done before, and why")
+    add("--false-alarm-rate P", _ALARMS, _alarm_rate, default=RATE)
+
+    add = on_files("anomalies", "list the values that their prediction did not expect")
+    listed = "the share of ordinary values that will be listed (default 0.001)"
+    add("--false-alarm-rate P", listed, _probability, default=0.001)
+    add("--change-points", "list the lasting changes instead")
+
+    usage = "FILE --out FILE "
     _add_recovery(command("clean", "remove clicks, bursts and other added noise", usage))
     _add_recovery(command("fill", "estimate the missing values from both sides", usage))
-    on_files(command("fit", "fit one stable law to all the values"), _add_law)
-    _add_simulate(command("simulate", "write a simulated series and its parameters", "[options]"))
-    _add_stream(command("stream", "filter values from a pipe, a row for each at once", "[options]"))
+    on_files("fit", "fit one stable law to all the values")
+    _add_simulate(command("simulate", "write a simulated series and its parameters"))
+    _add_stream(command("stream", "filter values from a pipe, a row for each at once"))
     return parser.parse_args(arguments)
-
-
-def _add_demo(sub: Any) -> None:
-    sub.add_argument("--seed", type=_natural, default=0, metavar="N", help="default 0")
-    sub.add_argument("--plot", metavar="FILE", help="the picture (default tvar-demo.png)")
-    sub.add_argument("--out", metavar="FILE", help="also write the filter's table")
-
-
-def _add_backtest(sub: Any) -> None:
-    add, rows = sub.add_argument, {"type": _count, "metavar": "ROWS"}
-    add("--steps", type=_count, metavar="H", help=f"default: the shortest season, or {STEPS}")
-    add("--every", help="between origins (default: for about 50 origins)", **rows)
-    add("--first-origin", help="seen before the first forecast (default half)", **rows)
-    add("--naive-season", help="of the naive forecast (default: the longest season)", **rows)
-    _add_outputs(sub, pictures=False)
-    add("--plot", metavar="FILE", help="a picture of the scores: .png, .pdf or .svg")
-    _add_reading(sub)
-    _add_model(sub)
-    _add_many(sub)
 
 
 def _add_recovery(sub: Any) -> None:
     sub.add_argument("file", metavar="FILE", help="a sound or a table; - for a pipe")
-    add = sub.add_argument_group("output").add_argument
-    add("--out", "-o", metavar="FILE", required=True, help="a sound, a table, or - for CSV")
-    add("--plot", metavar="FILE", help="a picture of before and after: .png, .pdf or .svg")
-    add("--json", action="store_true", help="print what was done as JSON")
-    add("--quiet", "-q", action="store_true", help="do not say what was read and done")
+    _add_outputs(sub, spectra=False, required=True)
     _add_reading(sub, regressors=False)
-    add = sub.add_argument_group("model (nothing needs setting)").add_argument
-    add("--order", type=_order, default="auto", metavar="K|auto", help="the number of lags")
-    add("--lags", type=_counts, metavar="K,K,...", help="in place of --order, such as 1,2,24")
-    add(
-        "--season",
-        type=lambda text: text if text in ("auto", "none") else _counts(text),
-        default="auto",
-        metavar="ROWS,...|auto|none",
-        help="the cycles' lengths, such as 24,168; by default the calendar's",
-    )
-    add("--coverage", type=_probability, default=0.9, metavar="P", help="default 0.9")
-    add("--table", metavar="NAME|FILE", help="the table of stable densities")
-    add = sub.add_argument_group("more").add_argument
-    add("--add-rows", action="store_true", help="give each absent time a row, and fill it")
-    add("--by", metavar="NAME|NUMBER", help="a long table's column that names each row's series")
-    add("--workers", type=_count, metavar="N", help="threads (default: one for each core)")
+    add = _add_lags(sub, ("auto", "none"), default="auto")
+    add("--add-rows", "give each absent time a row, and fill it")
+    add("--by NAME|NUMBER", "a long table's column that names each row's series")
+    add("--workers N", "threads (default: one for each core)", _count)
+    sub.set_defaults(coverage=0.9)
 
 
-def _add_outputs(sub: Any, pictures: bool) -> None:
-    sub.add_argument(
-        "files",
-        nargs="+",
-        metavar="FILE",
-        help="CSV or other text, xlsx, Parquet, NPY, HDF5 or WAV, packed or not; - for a pipe",
-    )
-    add = sub.add_argument_group("output").add_argument
-    add("--out", "-o", metavar="FILE", help="the table: .csv, .tsv, .csv.gz, .parquet, .h5, or -")
-    add("--json", action="store_true", help="print the summary as JSON")
-    add("--quiet", "-q", action="store_true", help="do not say what was read")
-    if pictures:
-        add("--plot", metavar="FILE", help="a picture of the result: .png, .pdf or .svg")
-        add("--spectrum", metavar="FILE", help="the time-varying spectrum, as a picture or a table")
-        add("--resonances", metavar="FILE", help="their frequencies and bandwidths, likewise")
-        add("--diagnostics", metavar="FILE", help="a picture of the PIT and effective sample size")
+def _add_outputs(sub: Any, spectra: bool, required: bool = False) -> None:
+    add, what = _group(sub, "output"), "a sound, or " * required
+    add("--out -o FILE", f"{what}the table: .csv, .tsv, .parquet, .h5, or -", required=required)
+    add("--json", "print the summary as JSON")
+    add("--quiet -q", "do not say what was read")
+    add("--plot FILE", "a picture of the result: .png, .pdf or .svg")
+    if spectra:
+        add("--spectrum FILE", "the time-varying spectrum, as a picture or a table")
+        add("--resonances FILE", "their frequencies and bandwidths, likewise; chooses the order")
+        add("--diagnostics FILE", "a picture of the PIT and effective sample size")
 
 
 def _add_reading(sub: Any, regressors: bool = True) -> None:
-    add = sub.add_argument_group("what to read").add_argument
-    many: dict[str, Any] = {"action": "append", "default": []}
-    add("--column", "-c", metavar="NAME|NUMBER", help="counted from 1; may be repeated", **many)
-    add("--channel", dest="column", action="append", metavar="NUMBER", help="a sound's channel")
-    add("--sheet", metavar="NAME", help="a workbook's sheet, or an HDF5 dataset or group")
-    add("--rows", metavar="FIRST:LAST", help="a span of rows, counted from 1, both included")
-    add("--start", metavar="TIME", help="the first time: 2020-03-31, or seconds for sound")
-    add("--end", metavar="TIME", help="the last time, included")
-    add(
-        "--where",
-        metavar="CONDITION",
-        help="such as type=eq or 'depth<10'; may be repeated",
-        **many,
-    )
-    add("--missing", metavar="MARK", help="a further mark for missing; may be repeated", **many)
-    add(
-        "--missing-rows",
-        choices=CHOICES["missing_rows"],
-        default="gap",
-        help="whether a row without a value is a gap in time (default) or is skipped",
-    )
-    add("--transform", choices=CHOICES["transform"], help="filter changes or logarithms")
+    add = _group(sub, "what to read")
+    add("--column -c NAME|NUMBER ...", "counted from 1; may be repeated")
+    add("--channel NUMBER ...", "a sound's channel", dest="column")
+    add("--sheet NAME", "a workbook's sheet, or an HDF5 dataset or group")
+    add("--rows FIRST:LAST", "a span of rows, counted from 1, both included")
+    add("--start TIME", "the first time: 2020-03-31, or seconds for sound")
+    add("--end TIME", "the last time, included")
+    add("--where CONDITION ...", "such as type=eq or 'depth<10'; may be repeated")
+    add("--missing MARK ...", "a further mark for missing, or none to keep such as -999")
+    gaps = {"choices": CHOICES["missing_rows"]}
+    add("--missing-rows gap|skip", "rows without a value (default gap)", default="gap", **gaps)
+    add("--transform diff|log|log-return", "filter these instead", choices=CHOICES["transform"])
     if regressors:
-        add("--exog", metavar="NAME|NUMBER", help="a regressor's column; may be repeated", **many)
-        add("--transform-exog", action="store_true", help="transform the regressors too")
-    add = sub.add_argument_group("where the file leaves it open").add_argument
-    add("--time", metavar="NAME|NUMBER|none", help="the column of times")
-    add("--rate", type=float, metavar="HZ", help="the sampling rate")
-    add("--empty-lines", choices=CHOICES["empty_lines"], help="among values without times")
-    add("--dates", choices=CHOICES["dates"], help="the order in 01/02/03")
+        add("--exog NAME|NUMBER ...", "a regressor's column; may be repeated")
+        add("--transform-exog", "transform the regressors too")
+    add = _group(sub, "where the file leaves it open")
+    add("--time NAME|NUMBER|none", "the column of times")
+    add("--rate HZ", "the sampling rate", float)
+    add("--empty-lines gap|skip", "among values without times", **gaps)
+    add("--dates ORDER", "in 01/02/03: %(choices)s", choices=CHOICES["dates"])
     _add_spelling(add)
-    add("--header", type=_natural, metavar="LINE", help="the line of the names; 0 for none")
-    add("--encoding", metavar="NAME", help="such as cp1250")
+    add("--header LINE", "the line of the names; 0 for none", _natural)
+    add("--encoding NAME", "such as cp1250")
 
 
-def _add_spelling(add: Any) -> None:
-    add("--decimal", choices=CHOICES["decimal"], metavar=".|,", help="the decimal mark")
-    add("--separator", metavar="CHARACTER", help="or tab, space or none")
+def _add_spelling(add: Callable[..., None]) -> None:
+    add("--decimal .|,", "the decimal mark", choices=CHOICES["decimal"])
+    add("--separator CHARACTER", "or tab, space or none")
+
+
+def _add_lags(sub: Any, words: Sequence[str], default: str | None = None) -> Callable[..., None]:
+    """The options of every model. `words` may stand for the seasons; if any may, so may auto."""
+
+    def seasons(text: str) -> object:
+        return text if text in words else _counts(text)
+
+    add, order = _group(sub, "model (nothing needs setting)"), _order if words else _natural
+    lags, cycles = f"the number of lags (default {default or 1})", "the cycles' lengths, as 24,168"
+    add("--order K" + "|auto" * bool(words), lags, order, default=default)
+    add("--lags K,K,...", "in place of --order, such as 1,2,24", _counts)
+    add("|".join(["--season ROWS,...", *words]), cycles, seasons, default=default)
+    add("--coverage P", "of the intervals (default 0.9)", _probability)
+    add("--table NAME|FILE", "the table of stable densities")
+    return add
 
 
 def _add_model(sub: Any, auto: bool = True) -> None:
-    add = sub.add_argument_group("model (nothing needs setting)").add_argument
-    add(
-        "--order",
-        type=_order if auto else _natural,
-        metavar="K|auto" if auto else "K",
-        help="the number of lags (default 1)" + "; auto chooses by log score" * auto,
-    )
-    add("--lags", type=_counts, metavar="K,K,...", help="in place of --order, such as 1,2,24")
-    add(
-        "--season",
-        type=lambda text: text if auto and text == "auto" else _counts(text),
-        metavar="ROWS,..." + "|auto" * auto,
-        help="the cycles' lengths, such as 24,168"
-        + "; auto chooses them, the order and the law" * auto,
-    )
-    add("--method", choices=METHODS, metavar="PAPER", help=f"run {' or '.join(METHODS)} instead")
-    add("--seed", type=_natural, metavar="N", help="for forecasts and --method; default 0")
-    add("--particles", type=_count, metavar="N", help="for --method")
-    add("--coverage", type=_probability, metavar="P", help="of the intervals (default 0.9)")
-    add("--noise", choices=NOISES, metavar="LAW", help=f"{', '.join(NOISES)} (default stable)")
+    add = _add_lags(sub, ["auto"] * auto)
+    add("--method PAPER", f"run {' or '.join(METHODS)} instead", choices=METHODS)
+    add("--seed N", "for forecasts and --method; default 0", _natural)
+    add("--particles N", "for --method", _count)
+    add("--noise LAW", "%(choices)s (default stable)", choices=NOISES)
     for name in (*_SHAPES, "scale", "location"):
-        add(f"--{name}", type=_setting, metavar="X", help="a known value, or: constant")
-    add("--no-glitches", action="store_true", help="take no wild value for a corrupted reading")
-    add("--table", metavar="NAME|FILE", help="the table of stable densities")
+        add(f"--{name} X", "a known value, or: constant", _setting)
+    add("--no-glitches", "take no wild value for a corrupted reading")
 
 
 def _add_law(sub: Any) -> None:
-    add = sub.add_argument_group("law").add_argument
+    add = _group(sub, "law")
     for name in ("alpha", "beta", "scale", "location"):
-        add(f"--{name}", type=float, metavar="X", help="hold it at this value")
-    add("--parameterization", choices=("S0", "S1"), default="S0", help="Nolan's (default S0)")
-    add("--table", metavar="NAME|FILE", help="the table of stable densities")
-    add("--plot", metavar="FILE", help="a picture of the law beside the values: .png, .pdf or .svg")
+        add(f"--{name} X", "hold it at this value", float)
+    add("--parameterization S0|S1", "Nolan's (default S0)", choices=("S0", "S1"), default="S0")
+    add("--table NAME|FILE", "the table of stable densities")
 
 
 def _add_many(sub: Any) -> None:
-    add = sub.add_argument_group(
-        "many series", "An output whose name holds {series} is written once for each series."
-    ).add_argument
-    add("--all-columns", action="store_true", help="take every column of numbers")
-    add("--by", metavar="NAME|NUMBER", help="a long table's column that names each row's series")
-    add("--workers", type=_count, metavar="N", help="default: one for each core")
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's cluster")
+    add = _group(sub, "many series", "An output whose name holds {series} is written for each.")
+    add("--all-columns", "take every column of numbers")
+    add("--by NAME|NUMBER", "a long table's column that names each row's series")
+    add("--workers N", "default: one for each core", _count)
+    add("--scheduler ADDRESS", "run on this Dask scheduler's cluster")
 
 
 def _add_simulate(sub: Any) -> None:
     sub.epilog = "A PATH is a number; A:B:... for straight lines; or A/B/... for equal regimes."
-    add = sub.add_argument
-    add("--length", "-n", type=_count, default=1000, metavar="N", help="default 1000")
-    add("--phi", nargs="*", default=["0.5"], metavar="PATH", help="one for each lag (default 0.5)")
+    add = _group(sub)
+    add("--length -n N", "default 1000", _count, default=1000)
+    add("--phi PATH", "one for each lag (default 0.5)", nargs="*", default=["0.5"])
     for name, default in zip((*_SHAPES, "scale", "location"), (1.5, 0, 4, 0, 1, 0), strict=True):
-        add(f"--{name}", metavar="PATH", help=f"default {default}")
-    add("--noise", choices=NOISES, default="stable", metavar="LAW", help=", ".join(NOISES))
-    add("--seed", type=_natural, default=0, metavar="N", help="default 0")
-    add("--out", "-o", metavar="FILE", help="the table (default: standard output)")
-
-
-def _add_alarm_rate(sub: Any, default: float | None) -> None:
-    sub.add_argument(
-        "--false-alarm-rate",
-        type=_typed(float, lambda p: 0 < p <= HIGHEST_RATE, f"a rate above 0, to {HIGHEST_RATE:g}"),
-        default=default,
-        metavar="P",
-        help=f"about how many false alarms to accept for each value (default {RATE:g})",
-    )
+        add(f"--{name} PATH", f"default {default}")
+    add("--noise LAW", "%(choices)s", choices=NOISES, default="stable")
+    add("--seed N", "default 0", _natural, default=0)
+    add("--out -o FILE", "the table (default: standard output)")
 
 
 def _add_stream(sub: Any) -> None:
-    add = sub.add_argument
-    add("--alarms", action="store_true", help="add the column alarm: 1 where an incident opens")
-    _add_alarm_rate(sub, None)
-    add("--state", metavar="FILE", help="keep the filter's state here, and resume from it")
-    add("--replay", action="store_true", help="the input starts over: skip what the state has seen")
-    add("--column", "-c", metavar="NAME|NUMBER", help="the field that holds the value")
-    add("--exog", action="append", default=[], metavar="NAME|NUMBER", help="a regressor's field")
-    add("--missing", action="append", default=[], metavar="MARK", help="a further mark for missing")
-    add("--keep-going", action="store_true", help="name a faulty line and take it as missing")
+    add = _group(sub)
+    add("--alarms", "add the column alarm: 1 where an incident opens")
+    add("--false-alarm-rate P", _ALARMS, _alarm_rate)
+    add("--state FILE", "keep the filter's state here, and resume from it")
+    add("--replay", "the input starts over: skip what the state has seen")
+    add("--column -c NAME|NUMBER", "the field that holds the value")
+    add("--exog NAME|NUMBER ...", "a regressor's field")
+    add("--missing MARK ...", "a further mark for missing")
+    add("--keep-going", "name a faulty line and take it as missing")
     _add_spelling(add)
     _add_model(sub, auto=False)
+
+
+def reading_options(options: argparse.Namespace) -> Options:
+    return Options(**{field.name: getattr(options, field.name) for field in fields(Options)})
 
 
 def model_settings(options: argparse.Namespace) -> dict[str, Any]:

@@ -82,10 +82,10 @@ def _plain(value: Any) -> Any:
 
 
 @contextmanager
-def progress(total: int | None, what: str, unit: str) -> Iterator[Callable[[int], Any] | None]:
-    """A bar's update function on a terminal, and None elsewhere."""
+def progress(total: int | None, what: str, unit: str) -> Iterator[Callable[[int], Any]]:
+    """A bar's update function on a terminal. Elsewhere it does nothing."""
     if not sys.stderr.isatty():
-        yield None
+        yield lambda _: None
         return
     from tqdm import tqdm
 

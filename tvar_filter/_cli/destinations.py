@@ -1,10 +1,13 @@
 """Where outputs go: checked before the run, and replaced only once all of them are whole."""
 
+import io
 import os
 import stat
 import sys
 import tempfile
-from collections.abc import Iterable
+import threading
+import warnings
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -19,6 +22,7 @@ TABLES = {".csv": "csv", ".txt": "csv", ".tsv": "tsv", ".csv.gz": "csv.gz"}
 TABLES |= {".parquet": "parquet", ".pq": "parquet", ".h5": "hdf5", ".hdf5": "hdf5"}
 PICTURES = {suffix: suffix[1:] for suffix in (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")}
 EACH = "{series}"
+_drawing = threading.Lock()  # matplotlib is not safe in threads
 
 
 def format_of(path: str, formats: dict[str, str]) -> str:
@@ -58,22 +62,17 @@ class Destinations:
         target = Path(os.path.realpath(path))
         if os.path.normcase(target) in self._claimed:
             raise UsageError(f"{path} is given for two outputs")
-        check_writable(path)
+        if target.is_dir():
+            raise UsageError(f"cannot write {path}: it is a folder")
+        if not target.parent.is_dir():
+            raise UsageError(f"cannot write {path}: there is no folder {Path(path).parent}")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise UsageError(f"cannot write {path}: it is read-only")
+        try:
+            tempfile.TemporaryFile(dir=target.parent).close()
+        except OSError as error:
+            raise UsageError(f"cannot write {path}: {error.strerror}") from None
         self._claimed.add(os.path.normcase(target))
-
-
-def check_writable(path: str) -> None:
-    target = Path(os.path.realpath(path))
-    if target.is_dir():
-        raise UsageError(f"cannot write {path}: it is a folder")
-    if not target.parent.is_dir():
-        raise UsageError(f"cannot write {path}: there is no folder {Path(path).parent}")
-    if target.exists() and not os.access(target, os.W_OK):
-        raise UsageError(f"cannot write {path}: it is read-only")
-    try:
-        tempfile.TemporaryFile(dir=target.parent).close()
-    except OSError as error:
-        raise UsageError(f"cannot write {path}: {error.strerror}") from None
 
 
 def _identity(file: str | IO[str]) -> tuple[int, int] | None:
@@ -96,3 +95,13 @@ def open_output(stack: ExitStack, path: str) -> Any:
     interrupts.unfinished.add(temporary)
     stack.callback(interrupts.unfinished.discard, temporary)
     return stack.enter_context(temporary.open("w+b"))
+
+
+def drawn(kind: str, draw: Callable[[io.BytesIO], object]) -> bytes:
+    """A picture's bytes, so that it is written like any other output."""
+    file = io.BytesIO()
+    file.name = f"picture.{kind}"
+    with _drawing, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        draw(file)
+    return file.getvalue()

@@ -4,16 +4,12 @@ import glob
 import os
 import sys
 from argparse import Namespace
-from dataclasses import fields
-
-from tvar_filter._reading.options import Options
 
 from . import console
 from .analysis import Report, analyse, check_settings
 from .arguments import UsageError
 from .destinations import EACH, PICTURES, TABLES, Destinations, format_of
 from .regressors import open_file
-from .reports import write_report
 from .tables import as_plain
 
 _OUTPUTS = {"out": TABLES, "plot": PICTURES, "diagnostics": PICTURES}
@@ -29,6 +25,10 @@ def run(options: Namespace) -> int:
     if getattr(options, "undo_transform", False) and not options.transform:
         raise UsageError("--undo-transform needs --transform")
     paths = {name: path for name in _OUTPUTS if (path := getattr(options, name, None)) is not None}
+    if "resonances" in paths and not options.lags:
+        if options.order in (0, 1) or (options.method and options.order is None):
+            raise UsageError("a resonance takes two lags; give --order 2 or more")
+        options.order = options.order or "auto"
     paths = {name: "-" if path == "/dev/stdout" else path for name, path in paths.items()}
     if "out" not in paths and not options.json and not sys.stdout.isatty():
         paths["out"] = "-"
@@ -36,23 +36,22 @@ def run(options: Namespace) -> int:
         raise UsageError("only one of --json and the tables can go to standard output")
     formats = {name: format_of(path, _OUTPUTS[name]) for name, path in paths.items()}
     destinations = Destinations([*files, options.table])
-    reading_options = Options(**{f.name: getattr(options, f.name) for f in fields(Options)})
     several = len(files) > 1 or len(options.column) > 1 or options.all_columns or options.by
     if several or options.scheduler or any(EACH in path for path in paths.values()):
         from .batch import Batch
 
-        return Batch(options, files, reading_options, paths, formats, destinations).run()
+        return Batch(options, files, paths, formats, destinations).run()
 
     for path in paths.values():
         destinations.claim(path)
-    reader = open_file(files[0], reading_options, options)
+    reader = open_file(files[0], options)
     reading = reader.read(reader.columns[0])
     del reader  # its text may be large
     check_settings(options)
     if not options.quiet:
         console.say(reading.describe())
     report = analyse(options, formats, reading, console.progress)
-    write_report(report, paths, formats, options.command)
+    report.write(paths, formats, options.command)
     _show(report, options, paths)
     return 0
 

@@ -1,10 +1,10 @@
-"""The tables and the pictures of `forecast` and `backtest`."""
+"""The table and the picture of `forecast`."""
 
 import io
 import warnings
 from argparse import Namespace
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -14,12 +14,7 @@ from tvar_filter._reading.series import Reading
 from tvar_filter._results.result import Result
 from tvar_filter._running.forecast import EXPLOSIVE
 
-from .choosing import Chosen, choose
-from .console import Bars
 from .tables import stored_times
-
-if TYPE_CHECKING:
-    from tvar_filter._workflows.backtest import Backtest
 
 warnings.filterwarnings("ignore", EXPLOSIVE)  # the advice has it, without Python's trimmings
 
@@ -46,25 +41,6 @@ def draw_forecast(
 
     shown = _original(options, reading) if options.undo_transform else reading.series
     draw_fan(shown, _forecast(options, reading, result, LEVELS), file, title)
-
-
-def run_backtest(options: Namespace, reading: Reading, bars: Bars) -> tuple["Backtest", Chosen]:
-    """What is left to be chosen is chosen before the first origin."""
-    from tvar_filter._workflows.backtest import backtest, first_origin
-
-    y, exog = reading.series, reading.beside
-    start = first_origin(len(y), options.first_origin)
-    chosen = choose(options, y.iloc[:start], None if exog is None else exog.iloc[:start], bars)
-    asked = {
-        "every": options.every,
-        "naive_season": options.naive_season,
-        "seed": options.seed or 0,
-    }
-    with bars(len(y), "testing", "values") as update:
-        tested = backtest(
-            chosen.model, y, options.steps, start=start, exog=exog, progress=update, **asked
-        )
-    return tested, chosen
 
 
 def _original(options: Namespace, reading: Reading) -> pd.Series:

@@ -1,12 +1,40 @@
-"""The model that the options describe."""
+"""The model that the options describe, or that a series' own scores choose under `auto`."""
 
 from argparse import Namespace
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tvar_filter._models.tvar import TVAR
 from tvar_filter.published import djuric2002, gencaga2007
 
 from .arguments import UsageError, model_settings
+from .console import Bars
+
+if TYPE_CHECKING:
+    from tvar_filter._data.prepared import Prepared
+
+
+class Chosen(NamedTuple):
+    model: TVAR
+    verdict: str  # empty if nothing was left to choose
+    facts: dict[str, Any]  # for --json
+
+
+def choose(options: Namespace, y: "Prepared", bars: Bars) -> Chosen:
+    if "auto" not in (options.season, options.order):
+        return Chosen(model_of(options), "", {})
+    from tvar_filter._workflows.order import ORDERS, select_order, verdict
+    from tvar_filter._workflows.selection import select_model
+
+    settings: dict[str, Any] = model_settings(options) | {"y": y, "seed": options.seed or 0}
+    with bars(None, "choosing the model", "values") as update:
+        if options.season != "auto":
+            best = select_order(progress=update, **settings)
+            tried = best.scores.reset_index().to_dict("records")
+            return Chosen(best.model, verdict(best.order, ORDERS), {"orders": tried})
+        settings |= {"order": options.order} if isinstance(options.order, int) else {}
+        choice = select_model(progress=update, **settings)
+        tried = choice.scores.reset_index().to_dict("records")
+        return Chosen(choice.model, choice.verdict, {"models": tried})
 
 
 def model_of(options: Namespace, order: int | None = None) -> TVAR:

@@ -1,12 +1,12 @@
 """`clean` and `fill`: a sound comes back as a sound, and a table as a table."""
 
-import io
 import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field, fields
+from functools import partial
 from pathlib import PurePath
 from typing import Any
 
@@ -27,8 +27,8 @@ from tvar_filter._recovery.pieces import Piece, pieces
 from tvar_filter._seasons.lengths import FEWEST_PERIODS, YEAR
 
 from . import console, sounds
-from .arguments import UsageError
-from .destinations import PICTURES, TABLES, Destinations, format_of, open_output
+from .arguments import UsageError, reading_options
+from .destinations import PICTURES, TABLES, Destinations, drawn, format_of, open_output
 from .tables import TableWriter, with_times
 
 _SOUND_ORDER = 16  # at least: damage hides the fine structure that would ask for it
@@ -67,8 +67,7 @@ class _Job:
                     facts["repaired"] += int(np.count_nonzero(piece.probability > 0.5))
                     facts["noise_on_every_value"] |= piece.noise[2] == 1
                     yield piece
-                    if update is not None:
-                        update(len(piece.signal))
+                    update(len(piece.signal))
             except DataError as error:
                 raise DataError(f"{name}: {console.reworded(str(error))}") from None
 
@@ -86,7 +85,7 @@ def run(options: Namespace) -> int:
     destinations = Destinations([options.file, options.table])
     for path in filter(None, (out, options.plot)):
         destinations.claim(path)
-    how = Options(**{f.name: getattr(options, f.name) for f in fields(Options)})
+    how = reading_options(options)
 
     with ExitStack() as stack:
         job = _Job(options, stack)
@@ -96,7 +95,11 @@ def run(options: Namespace) -> int:
             table = _table(job, options.file, how)
             TableWriter(stack, out, kind, options.command).write(table)
         if picture and job.shown:
-            _draw(job, *job.shown, picture)
+            from tvar_filter._plotting.recovery import plot_recovery
+
+            title = f"{PurePath(options.file).name}: {job.facts[0]['model']}, {options.command}"
+            draw = partial(plot_recovery, *job.shown, title=title)
+            open_output(stack, options.plot).write(drawn(picture, draw))
     if options.json:
         console.print_json(options.command, {"series": job.facts})
     elif not options.quiet:
@@ -190,12 +193,9 @@ def _columns(job: _Job, reader: Reader, prefix: str) -> pd.DataFrame:
         job.say(reading.describe())
         name = reader.table.names[column] or f"column{column + 1}"
         name += f".{column + 1}" * (name in ("time", "row", *signals))
-        y, logarithms = reading.series, reading.original is not None
-        both = pd.DataFrame(
-            {"y": y.to_numpy(), "given": reading.original if logarithms else y.to_numpy()}, y.index
-        )
-        series = prepare(both, channels=True)
-        line, (values, given) = series.timeline, series.values.T.copy()
+        series, logarithms = prepare(reading.series), reading.original is not None
+        line, values = series.timeline, series.values
+        given = values if reading.original is None else line.on_steps(reading.original)
         if job.options.add_rows:
             if line.times is None:
                 raise UsageError("--add-rows needs a column of dates or times")
@@ -213,23 +213,17 @@ def _columns(job: _Job, reader: Reader, prefix: str) -> pd.DataFrame:
         columns = {k: pd.Series(line.on_rows(v), line.index) for k, v in found.items()}
         signals[name] = columns.pop("")
         others |= {name + kind: column for kind, column in columns.items()}
-        job.shown = job.shown or (
-            pd.Series(line.on_rows(given), line.index, name=name),
-            signals[name],
-        )
+        before = pd.Series(line.on_rows(given), line.index, name=name)
+        job.shown = job.shown or (before, signals[name])
     # A column that the file already had under such a name keeps it.
-    others = {name + "_" * (name in signals): values for name, values in others.items()}
-    return with_times(pd.DataFrame(signals | others))
-
-
-def _draw(job: _Job, before: pd.Series, after: pd.Series, kind: str) -> None:
-    from tvar_filter._plotting.recovery import plot_recovery
-
-    file = io.BytesIO()
-    file.name = f"picture.{kind}"
-    title = f"{PurePath(job.options.file).name}: {job.facts[0]['model']}, {job.options.command}"
-    plot_recovery(before, after, file, title=title)
-    open_output(job.stack, job.options.plot).write(file.getvalue())
+    columns = signals | {name + "_" * (name in signals): own for name, own in others.items()}
+    # A time that comes twice is one row where its values agree, and two where they differ.
+    index = max((own.index for own in signals.values()), key=len)
+    for name, own in columns.items():
+        columns[name] = (
+            own if len(own) == len(index) else own[~own.index.duplicated()].reindex(index)
+        )
+    return with_times(pd.DataFrame(columns))
 
 
 def _described(facts: dict[str, Any], command: str) -> str:

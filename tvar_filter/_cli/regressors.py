@@ -10,14 +10,14 @@ import pandas as pd
 from tvar_filter._base.errors import DataError
 from tvar_filter._data.transforms import transform
 from tvar_filter._reading.facts import show_time
-from tvar_filter._reading.options import Options
 from tvar_filter._reading.series import Reader, Reading
 
-from .arguments import STEPS, UsageError
+from .arguments import STEPS, UsageError, reading_options
 
 
-def open_file(file: str, how: Options, options: Namespace) -> Reader:
+def open_file(file: str, options: Namespace) -> Reader:
     """A reader of the series that the command line asks for, with their regressors."""
+    how = reading_options(options)
     reader = Reader(file, how, options.column, options.all_columns, options.exog, options.by)
     taken = [*reader.columns, *reader.beside, *reader.by]
     if len(set(taken)) < len(taken):

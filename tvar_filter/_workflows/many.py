@@ -3,15 +3,14 @@
 import functools
 import warnings
 from collections.abc import Callable, Hashable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import closing
 from typing import Any
 
 import pandas as pd
 
 from tvar_filter._base import checks
 from tvar_filter._base.errors import SettingError
-from tvar_filter._base.parallel import CLUSTER_BACKLOG, Brake, core_count, in_order
+from tvar_filter._base.parallel import Brake, outcomes
 from tvar_filter._models.tvar import TVAR
 from tvar_filter._results.result import Result
 from tvar_filter._spec.spec import checked_options
@@ -103,19 +102,13 @@ def filter_many(
     # A wrong setting is no one series' failure.
     checked_options(model._spec, seed, particles, coverage)
     settings: dict[str, Any] = {"seed": seed, "particles": particles, "coverage": coverage}
-    results = Results()
-    with ExitStack() as stack:
-        backlog = CLUSTER_BACKLOG
-        if executor is None:
-            workers = core_count() if workers is None else checks.whole(workers, "workers", 1)
-            executor, backlog = stack.enter_context(ThreadPoolExecutor(workers)), 16 * workers
-            settings["progress"] = stack.enter_context(closing(Brake()))
-        elif hasattr(executor, "get_executor"):
-            executor = executor.get_executor(pure=False)
-        work = functools.partial(_run, model, smooth, settings, keep)
-        tasks = split(series, exog, by, time, column)
-        outcomes = stack.enter_context(closing(in_order(executor, work, tasks, backlog)))
-        for name, outcome in outcomes:
+    results, brake = Results(), Brake()
+    workers = None if workers is None else checks.whole(workers, "workers", 1)
+    settings["progress"] = brake if executor is None else None
+    work = functools.partial(_run, model, smooth, settings, keep)
+    tasks = split(series, exog, by, time, column)
+    with outcomes(work, tasks, executor, workers) as found, closing(brake):
+        for name, outcome in found:
             (results.errors if isinstance(outcome, BaseException) else results)[name] = outcome
             if progress is not None:
                 progress(1)

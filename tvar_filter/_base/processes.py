@@ -1,34 +1,19 @@
-"""Where a batch runs: in this process, in one process for each core, or on a Dask cluster."""
+"""A pool of processes that end with the program, however it ends."""
 
-import logging
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
 from stabletable._native.process import start_quickly
-from tvar_filter._base.extras import require
-
-from .arguments import UsageError
-from .console import say
 
 _MOST_ON_WINDOWS = 61  # processes in a pool
-_PATIENCE = 10  # seconds, for a scheduler to answer
-
-
-class InThisProcess(Executor):
-    def submit(
-        self, work: Callable[..., Any], /, *arguments: object, **options: object
-    ) -> Future[Any]:
-        future: Future[Any] = Future()
-        future.set_result(work(*arguments, **options))
-        return future
 
 
 @contextmanager
@@ -64,18 +49,3 @@ def _serve_while_open(lifeline: Connection, other_end: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def cluster(address: str) -> Iterator[Executor]:
-    distributed = require("distributed", "Running on a Dask cluster")
-    # It logs pages about a lost scheduler, of which the series' errors tell in a line.
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
-    try:
-        client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise UsageError(f"no Dask scheduler answers at {address} ({error})") from None
-    with client:
-        if not client.nthreads():
-            say(f"the scheduler at {address} has no workers yet; waiting for one")
-        yield client.get_executor(pure=False)
