@@ -16,13 +16,13 @@ import numpy as np
 
 from ._distribution import draws
 from ._integral.tangent import tangent
-from ._lookup import quantiles
+from ._lookup import quantiles, shortcuts
+from ._lookup.chart_gradient import complete_gradients
 from ._lookup.elliptical import differentiate_radii, radius_at
-from ._lookup.entries import look_up, look_up_one
-from ._lookup.gradient import differentiate_each, differentiate_one
-from ._lookup.layout import DENSITY, TAIL, Route
-from ._lookup.shortcut import density_at
-from ._native.jit import helper, jit
+from ._lookup.entries import differentiate_one, look_up_one
+from ._lookup.layout import DENSITY, TAIL, each
+from ._lookup.queues import complete
+from ._native.jit import inline, jit
 from ._native.memory import Doubles, advance, doubles, stack
 
 __all__ = [
@@ -40,8 +40,8 @@ __all__ = [
     "rvs",
 ]
 
-_CHUNK = 1024
-_Z, _ALPHA, _BETA, _OUT, _BY_Z, _BY_ALPHA, _BY_BETA, _ROOM = range(0, 8 * _CHUNK, _CHUNK)
+_CHUNK = quantiles.BATCH
+_OUT, _ROOM = 3 * _CHUNK, 7 * _CHUNK  # three rows of arguments, and up to four of results
 # numba takes a global for a constant, but not a module's attribute.
 _SEARCH_ROOM, _DRAW_ROOM = quantiles.ROOM, draws.ROOM
 _Function = TypeVar("_Function", bound=Callable[..., object])
@@ -53,53 +53,43 @@ def _kernel(function: _Function) -> _Function:
 
 
 # The copies cost little, and let arrays be strided and an output be one of the inputs.
-@helper
-def _copy_in(values: np.ndarray, start: int, count: int, row: Doubles) -> None:
+@inline
+def _copy_in(arrays: tuple[np.ndarray, ...], start: int, length: int, rows: Doubles) -> int:
+    """Copy a chunk of three arrays into rows, and give its size."""
+    z, alpha, beta = arrays
+    if not len(z) == len(alpha) == len(beta) == length:
+        raise ValueError("the arguments, and out or each of its rows, must have one length")
+    count = min(_CHUNK, length - start)
     for k in range(count):
-        row[k] = values[np.uintp(start + k)]
+        i = np.uintp(start + k)
+        rows[k], rows[_CHUNK + k], rows[2 * _CHUNK + k] = z[i], alpha[i], beta[i]
+    return count
 
 
-@helper
+@inline
 def _copy_out(row: Doubles, start: int, count: int, out: np.ndarray) -> None:
     for k in range(count):
         out[np.uintp(start + k)] = row[k]
 
 
-@helper
-def _batch(
-    data: np.ndarray, kind: int, z: np.ndarray, alpha: np.ndarray, beta: np.ndarray, out: np.ndarray
-) -> None:
-    if not len(z) == len(alpha) == len(beta) == len(out):
-        raise ValueError("z, alpha, beta and out must have one length")
-    room = stack(_BY_Z)
-    points = room, advance(room, _ALPHA), advance(room, _BETA)
-    for start in range(0, len(z), _CHUNK):
-        count = min(_CHUNK, len(z) - start)
-        for k in range(count):
-            i = np.uintp(start + k)
-            room[_Z + k], room[_ALPHA + k], room[_BETA + k] = z[i], alpha[i], beta[i]
-        look_up(doubles(data), kind, Route(True, 0.0), points, count, None, advance(room, _OUT))
-        _copy_out(advance(room, _OUT), start, count, out)
-
-
 @_kernel
 def logpdf(data: np.ndarray, z: float, alpha: float, beta: float) -> float:
     """The log density at one point."""
-    table, point = doubles(data), (np.float64(z), np.float64(alpha), np.float64(beta))
-    value = density_at(table, *point)
-    return look_up_one(table, DENSITY, Route(False, 0.0), *point) if math.isnan(value) else value
+    return look_up_one(
+        doubles(data), DENSITY, 0.0, np.float64(z), np.float64(alpha), np.float64(beta)
+    )
 
 
 @_kernel
 def logcdf(data: np.ndarray, z: float, alpha: float, beta: float) -> float:
     """The log probability of a value at or below z."""
-    return look_up_one(doubles(data), TAIL, Route(True, 0.0), z, alpha, beta)
+    return look_up_one(doubles(data), TAIL, 0.0, z, alpha, beta)
 
 
 @_kernel
 def logsf(data: np.ndarray, z: float, alpha: float, beta: float) -> float:
     """The log probability of a value above z."""
-    return look_up_one(doubles(data), TAIL, Route(True, 0.0), -z, alpha, -beta)
+    return look_up_one(doubles(data), TAIL, 0.0, -z, alpha, -beta)
 
 
 @_kernel
@@ -113,11 +103,9 @@ def logpdf_and_gradient(
 @_kernel
 def ppf(data: np.ndarray, p: float, alpha: float, beta: float) -> float:
     """The z at which the cdf is p; NaN if p is outside [0, 1]."""
-    rows, out = stack(_SEARCH_ROOM), stack(1)
+    rows = stack(_SEARCH_ROOM)
     rows[quantiles.P], rows[quantiles.ALPHA], rows[quantiles.BETA] = p, alpha, beta
-    quantiles.guess(doubles(data), False, rows, 1)
-    quantiles.solve(doubles(data), False, False, rows, 1, None, None, out)
-    return out[0]
+    return quantiles.solve_each(doubles(data), rows, 1)[0]
 
 
 @_kernel
@@ -138,7 +126,13 @@ def logpdf_batch(
     data: np.ndarray, z: np.ndarray, alpha: np.ndarray, beta: np.ndarray, out: np.ndarray
 ) -> None:
     """Fill `out` with log densities."""
-    _batch(data, DENSITY, z, alpha, beta, out)
+    table, room = doubles(data), stack(_ROOM)
+    points, values, shares = each(room, _CHUNK), advance(room, _OUT), advance(room, _OUT + _CHUNK)
+    for start in range(0, max(len(out), 1), _CHUNK):
+        count = _copy_in((z, alpha, beta), start, len(out), room)
+        shortcuts.log_densities(table, points, count, values)
+        complete(table, DENSITY, points, count, values, shares)
+        _copy_out(values, start, count, out)
 
 
 @_kernel
@@ -146,7 +140,13 @@ def logcdf_batch(
     data: np.ndarray, z: np.ndarray, alpha: np.ndarray, beta: np.ndarray, out: np.ndarray
 ) -> None:
     """Fill `out` with log cdfs."""
-    _batch(data, TAIL, z, alpha, beta, out)
+    table, room = doubles(data), stack(_ROOM)
+    points, values, shares = each(room, _CHUNK), advance(room, _OUT), advance(room, _OUT + _CHUNK)
+    for start in range(0, max(len(out), 1), _CHUNK):
+        count = _copy_in((z, alpha, beta), start, len(out), room)
+        shortcuts.tails(table, TAIL, points, count, values, shares)
+        complete(table, TAIL, points, count, values, shares)
+        _copy_out(values, start, count, out)
 
 
 @_kernel
@@ -154,20 +154,19 @@ def logpdf_and_gradient_batch(
     data: np.ndarray, z: np.ndarray, alpha: np.ndarray, beta: np.ndarray, out: np.ndarray
 ) -> None:
     """Fill the four rows of `out` with log densities and their derivatives in z, α and β."""
-    if not len(z) == len(alpha) == len(beta) == out.shape[1] or len(out) != 4:
-        raise ValueError("z, alpha, beta and each of the four rows of out must have one length")
-    room = stack(_ROOM)
-    points = room, advance(room, _ALPHA), advance(room, _BETA)
-    by_shape = advance(room, _BY_ALPHA), advance(room, _BY_BETA)
-    results = advance(room, _OUT), advance(room, _BY_Z), by_shape[0], by_shape[1]
-    for start in range(0, len(z), _CHUNK):
-        count = min(_CHUNK, len(z) - start)
-        _copy_in(z, start, count, points[0])
-        _copy_in(alpha, start, count, points[1])
-        _copy_in(beta, start, count, points[2])
-        differentiate_each(doubles(data), points, count, results)
-        for row in range(4):
-            _copy_out(results[row], start, count, out[row])
+    if len(out) != 4:
+        raise ValueError("out must have four rows, of one length with z, alpha and beta")
+    table, room = doubles(data), stack(_ROOM)
+    points, row = each(room, _CHUNK), advance(room, _OUT)
+    results = row, advance(row, _CHUNK), advance(row, 2 * _CHUNK), advance(row, 3 * _CHUNK)
+    for start in range(0, max(out.shape[1], 1), _CHUNK):
+        count = _copy_in((z, alpha, beta), start, out.shape[1], room)
+        shortcuts.slopes_of_each(table, points, count, results)
+        complete_gradients(table, points, count, results)
+        for k in range(count):
+            i = np.uintp(start + k)
+            out[0, i], out[1, i] = results[0][k], results[1][k]
+            out[2, i], out[3, i] = results[2][k], results[3][k]
 
 
 @_kernel
@@ -175,17 +174,10 @@ def ppf_batch(
     data: np.ndarray, p: np.ndarray, alpha: np.ndarray, beta: np.ndarray, out: np.ndarray
 ) -> None:
     """Fill `out` with quantiles."""
-    if not len(p) == len(alpha) == len(beta) == len(out):
-        raise ValueError("p, alpha, beta and out must have one length")
-    rows, results = stack(_SEARCH_ROOM), stack(_CHUNK)
-    for start in range(0, len(p), quantiles.BATCH):
-        count = min(quantiles.BATCH, len(p) - start)
-        _copy_in(p, start, count, advance(rows, quantiles.P))
-        _copy_in(alpha, start, count, advance(rows, quantiles.ALPHA))
-        _copy_in(beta, start, count, advance(rows, quantiles.BETA))
-        quantiles.guess(doubles(data), False, rows, count)
-        quantiles.solve(doubles(data), False, False, rows, count, None, None, results)
-        _copy_out(results, start, count, out)
+    rows = stack(_SEARCH_ROOM)
+    for start in range(0, max(len(out), 1), _CHUNK):
+        count = _copy_in((p, alpha, beta), start, len(out), rows)
+        _copy_out(quantiles.solve_each(doubles(data), rows, count), start, count, out)
 
 
 @_kernel

@@ -9,8 +9,8 @@ from tqdm import tqdm
 
 from .._errors import TableError
 from .._integral.batches import integrals
+from .._lookup.entries import look_up, route
 from .._lookup.layout import DENSITY, TAIL
-from .._lookup.standard import look_up, route
 from .._native.files import replacing
 from .._native.limits import usable_memory
 from .._storage.contents import Contents, pack

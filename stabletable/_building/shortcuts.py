@@ -5,10 +5,10 @@ import numpy as np
 from .._arguments import flat
 from .._integral.batches import integrals
 from .._integral.integral import LOG_SF
+from .._lookup.entries import look_up, route
 from .._lookup.layout import DENSITY
 from .._lookup.quantiles import NO_GUIDE, invert
 from .._lookup.queues import BRIDGE
-from .._lookup.standard import look_up, route
 from .._storage.contents import Contents, Grid, pack
 from .._storage.grid import SHORTCUT_NAME, STARTS_NAME, TAIL_SHORTCUT_NAME, TAIL_SPANS_NAME, Design
 from .tabulate import interpolate, nodes_of

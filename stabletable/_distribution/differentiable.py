@@ -10,11 +10,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .._arguments import flat
-from .._lookup.entries import lookup
-from .._lookup.gradient import differentiate
+from .._lookup.entries import differentiate, look_up, look_up_into, route
 from .._lookup.layout import DENSITY, MASS
 from .._lookup.quantiles import NO_GUIDE, invert
-from .._lookup.standard import look_up, route
 from .loading import load
 from .points import Points
 
@@ -33,18 +31,17 @@ table = functools.cache(load)
 
 def logpdf(points: Points, rows: Rows) -> None:
     def work(piece: Points, place: slice) -> None:
-        arguments = *route(), *piece[:3]
         if len(rows) == 1:
-            lookup(table().data, DENSITY, *arguments, rows[0][place])
+            look_up_into(rows[0][place], table()._doubles, DENSITY, route(), *piece[:3])
         else:
-            differentiate(table().data, *arguments, tuple(row[place] for row in rows))
+            differentiate(table()._doubles, route(), piece[:3], tuple(row[place] for row in rows))
 
     points.in_pieces(work, _PIECE)
 
 
 def cdf(points: Points, rows: Rows) -> None:
     """Its slopes in α and β are differences of the smaller tail, from the smooth charts."""
-    data = table().data
+    data = table()._doubles
     rows[0][:] = look_up(data, MASS, route(), *points[:3])
     if len(rows) == 1:
         return
@@ -62,7 +59,7 @@ def cdf(points: Points, rows: Rows) -> None:
 
 
 def ppf(points: Points, rows: Rows) -> None:
-    invert(table().data, False, NO_GUIDE, *points[:3], rows[0])
+    invert(table()._doubles, False, NO_GUIDE, *points[:3], rows[0])
     if len(rows) > 1:
         _, density, by_alpha, by_beta = of_cdf = list(np.empty((4, points.x.size)))
         cdf(points._replace(x=rows[0]), of_cdf)

@@ -70,7 +70,7 @@ def elliptical_logpdf(
         apart = points[part] - centre[part] if is_placed else points[part]
         white, law = whiten.T @ apart.T, index if index.size == 1 else index[part]
         squares = np.einsum("ij,ij->j", white, white)
-        look_up_radii(table.data, squares, law, channels, out[part])
+        look_up_radii(table._doubles, squares, law, channels, out[part])
         out[part] -= log_volume
         if (far := ~(squares < np.inf)).any():
             halved = points[part][far] / 2 - centre[part][far] / 2
@@ -91,7 +91,7 @@ def _overflowing(
     )
     out = np.empty(len(halved))
     look_up_radii(
-        table.data, np.full(len(out), _POWER_LAW**2), flat(alpha, alpha.shape), channels, out
+        table._doubles, np.full(len(out), _POWER_LAW**2), flat(alpha, alpha.shape), channels, out
     )
     out -= (channels + alpha) * (log_radii - np.log(_POWER_LAW))
     return np.where((sizes == np.inf) | (alpha == 2) & (sizes > 0), -np.inf, out)

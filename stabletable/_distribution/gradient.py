@@ -6,8 +6,7 @@ import numpy as np
 
 from .._arguments import Values
 from .._lookup.charts import SEAM
-from .._lookup.gradient import differentiate
-from .._lookup.standard import route
+from .._lookup.entries import differentiate, route
 from .._parameters import tan_half_pi
 from .points import Points
 from .source import Source, check_ranges
@@ -44,7 +43,7 @@ def logpdf_and_gradient(
         value, by_x, by_alpha, by_beta, by_loc, by_scale = (row[place] for row in rows)
         scaled, out = piece.scaled(), (value, by_x, by_alpha, by_beta)
         standard = piece.standard(scaled), piece.alpha, piece.beta
-        if not differentiate(table.data, *route(piece.s1, shortcuts), *standard, out):
+        if not differentiate(table._doubles, route(piece.s1, shortcuts), standard, out):
             check_ranges(table, points.alpha, points.beta)
         np.subtract(-1.0, np.multiply(scaled, by_x, out=by_scale), out=by_scale)
         if piece.is_scaled:

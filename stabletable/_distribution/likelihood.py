@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from .._lookup.entries import look_up, route
 from .._lookup.layout import DENSITY
-from .._lookup.standard import look_up, route
 from .gradient import logpdf_and_gradient
 from .points import Points
 from .source import Source
@@ -57,7 +57,9 @@ class Likelihood:
     def value(self, point: np.ndarray) -> float:
         points = self._points(point)
         standard = points.standard(points.scaled()), points.alpha, points.beta
-        total = look_up(self.table.data, DENSITY, route(self.s1, shortcuts=False), *standard).sum()
+        total = look_up(
+            self.table._doubles, DENSITY, route(self.s1, shortcuts=False), *standard
+        ).sum()
         return float(total - self.values.size * point[LOG_SCALE])
 
     def scores(self, point: np.ndarray) -> tuple[float, np.ndarray]:

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import Values, check_placement, common_shape, flat, is_s1, reals
-from .._lookup.standard import offset
+from .._lookup.charts import SEAM
 from .._native.threads import in_pieces
+from .._parameters import s1_shift
 
 _PIECE, _RUN = 1 << 15, 1 << 19
 
@@ -66,14 +67,18 @@ class Points(NamedTuple):
     def scaled(self) -> np.ndarray:
         return (self.x - self.loc) / self.scale if self.is_placed else self.x
 
+    def _offset(self) -> np.ndarray:
+        """What to take from (x − loc) / scale in S1 to get the standard abscissa."""
+        return np.where(self.alpha < SEAM, 0.0, s1_shift(self.alpha, self.beta, self.scale))
+
     def standard(self, scaled: np.ndarray) -> np.ndarray:
-        z = scaled - offset(self.alpha, self.beta, self.scale) if self.s1 else scaled
+        z = scaled - self._offset() if self.s1 else scaled
         return flat(z, z.shape)
 
     def placed(self, z: np.ndarray) -> np.ndarray:
         """The values whose standard abscissae are z."""
         if self.s1:
-            z = z + offset(self.alpha, self.beta, self.scale)
+            z = z + self._offset()
         return self.loc + self.scale * z if self.is_placed else z
 
     def shaped(self, values: np.ndarray) -> Values:

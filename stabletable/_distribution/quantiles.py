@@ -3,26 +3,30 @@
 import numpy as np
 
 from .._arguments import flat, require
+from .._lookup.layout import LINE_FIELDS
 from .._lookup.quantiles import (
     GUIDE_CELLS,
-    GUIDE_GAIN,
+    GUIDE_HIGH,
     GUIDE_LOW,
     LOG_FINEST,
     NO_GUIDE,
     SPIKY,
     invert,
 )
+from .._storage.contents import describe
+from .._storage.grid import Axis
 from .points import Points
 from .source import Source, check_ranges
 
 
 def _guide(table: Source, alpha: np.ndarray, beta: np.ndarray, s1: bool) -> np.ndarray:
     """A spline through one law's quantiles, from which a single step reaches any other."""
-    levels = GUIDE_LOW + np.arange(-2, GUIDE_CELLS + 3) / GUIDE_GAIN
+    along = Axis(GUIDE_LOW, GUIDE_HIGH, GUIDE_CELLS)
+    levels = along.values(np.arange(-2, GUIDE_CELLS + 3))
     p, x, spiky = flat(np.exp(-np.exp(levels)), levels.shape), np.empty(levels.size), alpha < SPIKY
-    invert(table.data, s1 or bool(spiky[0]), NO_GUIDE, p, alpha, beta, x)
+    invert(table._doubles, s1 or bool(spiky[0]), NO_GUIDE, p, alpha, beta, x)
     t = np.arcsinh(np.clip(x, -1e270, 1e270) / 2 * np.exp(-LOG_FINEST * spiky))
-    return (8 * t[1:-1] - t[:-2] - t[2:]) / 6
+    return np.concatenate([describe((along,), t, LINE_FIELDS), (8 * t[1:-1] - t[:-2] - t[2:]) / 6])
 
 
 def quantiles(table: Source, points: Points, side: float = 1.0) -> np.ndarray:
@@ -34,7 +38,7 @@ def quantiles(table: Source, points: Points, side: float = 1.0) -> np.ndarray:
 
     def work(piece: Points, place: slice) -> None:
         z = out[place]
-        if not invert(table.data, piece.s1, guide, piece.x, piece.alpha, piece.beta, z):
+        if not invert(table._doubles, piece.s1, guide, piece.x, piece.alpha, piece.beta, z):
             check_ranges(table, points.alpha, points.beta)
         if np.isnan(z.min()):
             require("a probability", p, ~((p < 0) | (p > 1)), "in [0, 1]")

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import expit
 
 from .._lookup.charts import SEAM
+from .._lookup.entries import look_up, route
 from .._lookup.layout import DENSITY, TAIL
-from .._lookup.standard import look_up, route
 from .._parameters import tan_half_pi
 from .points import Points
 from .quantiles import quantiles
@@ -37,7 +37,7 @@ def _look_up(
 ) -> np.ndarray:
     """For a row of abscissae to each α and β."""
     laws = (np.repeat(values, x.shape[1]) for values in (alpha, beta))
-    return look_up(table.data, kind, route(s1=True), x.ravel(), *laws).reshape(x.shape)
+    return look_up(table._doubles, kind, route(s1=True), x.ravel(), *laws).reshape(x.shape)
 
 
 def _below(

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import Values, flat
-from .._lookup.entries import lookup
+from .._arguments import Values
+from .._lookup.entries import look_up_into, look_up_number, route
 from .._lookup.layout import DENSITY, MASS, TAIL
-from .._lookup.standard import look_up_number, route
+from .._native.threads import thread_count
 from .points import Points
 from .source import Source, check_ranges
 
@@ -58,14 +58,16 @@ def evaluate(
     def work(piece: Points, place: slice) -> None:
         z, beta, values = piece.standard(piece.scaled()), piece.beta, out[place]
         if side < 0:
-            z, beta = flat(-z, z.shape), flat(-beta, beta.shape)
+            z, beta = -z, -beta
         # The kernel notices a bad α or β at no cost; only then is it looked for.
-        if not lookup(table.data, kind, *route(piece.s1), z, piece.alpha, beta, values):
+        if not look_up_into(values, table._doubles, kind, route(piece.s1), z, piece.alpha, beta):
             check_ranges(table, points.alpha, points.beta)
         if kind == DENSITY and piece.is_scaled:
             values -= np.log(piece.scale)
         if exp:
             np.exp(values, out=values)
 
-    points.in_pieces(work, _PIECE)
+    # Python is slow after a lookup has emptied the cache, so it is worth returning to it seldom.
+    in_one_pass = kind == DENSITY and not (exp or points.s1 or points.is_placed)
+    points.in_pieces(work, 8 * _PIECE if in_one_pass and thread_count() == 1 else _PIECE)
     return points.shaped(out)

@@ -5,17 +5,13 @@ can end there, so z − ζ has to be right even when most of its digits cancel.
 """
 
 import math
-from collections.abc import Sequence
 
 from llvmlite import ir
 from numba import types
-from numba.core.base import BaseContext
-from numba.core.typing import Context, Signature
-from numba.extending import intrinsic
+from numba.core import cgutils
 
 from .._native.elementary import call
-from .._native.jit import inline
-from .._native.vectors import Definition
+from .._native.jit import inline, primitive
 
 _DOUBLE = ir.DoubleType()
 HALF_PI = (math.pi / 2, 6.123233995736766e-17)
@@ -52,43 +48,24 @@ def _divide(builder: ir.IRBuilder, a: Pair, b: Pair) -> Pair:
     return high, builder.fdiv(builder.fsub(rest, builder.fmul(high, b[1])), b[0])
 
 
-@intrinsic
-def _reduced_tangent(typing_context: Context, turn: types.Type, invert: types.Type) -> Definition:
+@primitive(types.UniTuple(types.float64, 2)(types.float64, types.boolean))
+def _reduced_tangent(builder: ir.IRBuilder, turn: ir.Value, invert: ir.Value) -> ir.Value:
     """tan(turn·π/2), or its reciprocal, for |turn| <= 1/2."""
-
-    def generate(
-        context: BaseContext,
-        builder: ir.IRBuilder,
-        signature: Signature,
-        arguments: Sequence[ir.Value],
-    ) -> ir.Value:
-        half_pi = (_DOUBLE(HALF_PI[0]), _DOUBLE(HALF_PI[1]))
-        angle = _multiply(builder, half_pi, (arguments[0], _DOUBLE(0)))
-        square = _multiply(builder, angle, angle)
-        sine = _multiply(builder, angle, _horner(builder, square, _LAMBERT[1::2]))
-        cosine = _horner(builder, square, _LAMBERT[0::2])
-        above, below = (
-            (builder.select(arguments[1], b[0], a[0]), builder.select(arguments[1], b[1], a[1]))
-            for a, b in ((sine, cosine), (cosine, sine))
-        )
-        return context.make_tuple(builder, signature.return_type, _divide(builder, above, below))
-
-    return types.UniTuple(types.float64, 2)(types.float64, types.boolean), generate
+    angle = _multiply(builder, (_DOUBLE(HALF_PI[0]), _DOUBLE(HALF_PI[1])), (turn, _DOUBLE(0)))
+    square = _multiply(builder, angle, angle)
+    sine = _multiply(builder, angle, _horner(builder, square, _LAMBERT[1::2]))
+    cosine = _horner(builder, square, _LAMBERT[0::2])
+    above, below = (
+        (builder.select(invert, b[0], a[0]), builder.select(invert, b[1], a[1]))
+        for a, b in ((sine, cosine), (cosine, sine))
+    )
+    return cgutils.pack_array(builder, _divide(builder, above, below))
 
 
-@intrinsic
-def _fused(typing_context: Context, a: types.Type, b: types.Type, c: types.Type) -> Definition:
+@primitive(types.float64(types.float64, types.float64, types.float64))
+def _fused(builder: ir.IRBuilder, *values: ir.Value) -> ir.Value:
     """a·b + c with one rounding, on any processor."""
-
-    def generate(
-        context: BaseContext,
-        builder: ir.IRBuilder,
-        signature: Signature,
-        arguments: Sequence[ir.Value],
-    ) -> ir.Value:
-        return call(builder, "fma", *arguments)
-
-    return types.float64(types.float64, types.float64, types.float64), generate
+    return call(builder, "fma", *values)
 
 
 @inline

@@ -9,8 +9,9 @@ import sys
 from .._integral import contour
 from .._integral.tangent import excess, tangent
 from .._native.elementary import exp, log
-from .._native.jit import helper, inline
+from .._native.jit import helper, inline, wide
 from .._native.memory import Doubles, advance, stack
+from . import queues
 from .charts import (
     BODY_REACH,
     CEILING,
@@ -21,27 +22,21 @@ from .charts import (
     edge_depth,
     edge_unit,
 )
-from .layout import BODY, DENSITY, Points, cells_per_unit
-from .parts import (
+from .layout import BODY, DENSITY, Batch, chart_grids
+from .queues import (
     ALPHA,
     BETA,
-    EDGE_ALPHA,
-    EDGE_PLACE,
     ENVELOPE,
+    INDEX,
     POINT,
-    REST_ALPHA,
-    REST_BETA,
-    REST_PLACE,
+    QUEUE_ROOM,
+    QUEUES_ROOM,
     SIDE,
     TREND,
     WEIGHT,
-    fill_parts,
-    grids,
 )
-from .queues import INDEX, QUEUE_ROOM, QUEUES_ROOM, fill_queues, fold, log_total
+from .shortcuts import Results
 from .splines import BLOCK, quintic_with_slopes
-
-Results = tuple[Doubles, Doubles, Doubles, Doubles]  # log densities, and slopes in z, α and β
 
 # Rows of `work`. The splines and their slopes come first, and `_weigh` turns each slope into
 # the log density's own derivative with respect to that coordinate.
@@ -69,21 +64,15 @@ def _times(factor: float, slope: float) -> float:
     return 0.0 if (factor == 0.0) | (slope == 0.0) else _finite(factor * slope)
 
 
-@helper
+@wide
 def _weigh(table: Doubles, chart: int, block: Doubles, count: int, work: Doubles) -> None:
     """The log of edge + weight·rest, and its derivatives with respect to each ingredient."""
-    edge, edge_axes, rest, rest_axes = grids(table, chart, DENSITY)
-    quintic_with_slopes(edge, edge_axes, advance(block, EDGE_ALPHA), count, advance(work, _EDGE))
-    quintic_with_slopes(rest, rest_axes, advance(block, REST_ALPHA), count, advance(work, _REST))
-    for k in range(count):
-        work[_EDGE_BY_ALPHA + k] *= cells_per_unit(edge_axes[0], block[EDGE_ALPHA + k])
-        work[_EDGE_BY_PLACE + k] *= cells_per_unit(edge_axes[1], block[EDGE_PLACE + k])
-        work[_REST_BY_ALPHA + k] *= cells_per_unit(rest_axes[0], block[REST_ALPHA + k])
-        work[_REST_BY_BETA + k] *= cells_per_unit(rest_axes[1], block[REST_BETA + k])
-        work[_REST_BY_PLACE + k] *= cells_per_unit(rest_axes[2], block[REST_PLACE + k])
+    (edge, rest), (at_edge, at_rest) = chart_grids(table, chart, DENSITY), queues.coordinates(block)
+    quintic_with_slopes(edge, at_edge, count, advance(work, _EDGE))
+    quintic_with_slopes(rest, at_rest, count, advance(work, _REST))
     for k in range(count):
         weight, fall = block[WEIGHT + k], exp(block[TREND + k] + work[_EDGE + k])
-        total = log_total(CEILING - fall, weight, work[_REST + k])
+        total = queues.log_total(CEILING - fall, weight, work[_REST + k])
         root = exp(-0.5 * total)  # 1 / total may overflow where its products do not
         by_rest = _times(_times(weight, root), root)
         work[_VALUE + k] = block[ENVELOPE + k] + total
@@ -110,7 +99,7 @@ def _depth_and_slopes(z: float, alpha: float) -> tuple[float, float, float]:
     return depth, by_z, by_gap - reduced * by_z * unit_slope
 
 
-@helper
+@wide
 def _body_slopes(block: Doubles, count: int, work: Doubles) -> None:
     for k in range(count):
         z, alpha, beta = block[POINT + k], block[ALPHA + k], block[BETA + k]
@@ -128,7 +117,7 @@ def _body_slopes(block: Doubles, count: int, work: Doubles) -> None:
         work[_BY_BETA + k] = _times(by_weight, 2.0 - alpha) + work[_REST_BY_BETA + k]
 
 
-@helper
+@wide
 def _peak_slopes(block: Doubles, count: int, work: Doubles) -> None:
     """At a fixed S1 abscissa."""
     for k in range(count):
@@ -202,31 +191,28 @@ def _mend_peak(s1_below: float, block: Doubles, count: int, work: Doubles) -> No
 
 
 @helper
-def complete_gradients(
-    table: Doubles, s1_below: float, points: Points, step: int, size: int, out: Results
-) -> bool:
+def complete_gradients(table: Doubles, points: Batch, size: int, out: Results) -> bool:
     """Fill in the points whose slope in z is NaN, and say if all α and β were valid.
 
     A log density that is there already stays, so that it is the one that a lookup gives.
     """
-    queues, work = stack(QUEUES_ROOM), stack(_ROOM)
+    both, work = stack(QUEUES_ROOM), stack(_ROOM)
     i, valid = 0, True
     while i < size:
-        i, counts, sound = fill_queues(table, DENSITY, points, step, i, size, out[1], queues)
+        i, counts, sound = queues.fill_queues(table, DENSITY, points, i, size, out[1], both)
         valid &= sound
         for chart in range(2):
-            block, count = advance(queues, chart * QUEUE_ROOM), counts[chart]
+            block, count = advance(both, chart * QUEUE_ROOM), counts[chart]
             if not count:
                 continue
-            whole = fold(chart, s1_below, block, count)
-            fill_parts(table, chart, DENSITY, block, whole)
+            whole = queues.frame(chart, DENSITY, points.s1_below, block, count)
             _weigh(table, chart, block, whole, work)
             if chart == BODY:
                 _body_slopes(block, whole, work)
                 _mend_body(block, whole, work)
             else:
                 _peak_slopes(block, whole, work)
-                _mend_peak(s1_below, block, whole, work)
+                _mend_peak(points.s1_below, block, whole, work)
             for k in range(count):
                 index, value = int(block[INDEX + k]), work[_VALUE + k]
                 known = 1.0 if value > -math.inf else math.nan

@@ -1,118 +1,162 @@
-"""Lookups on contiguous memory: a shortcut first, then the charts for what it declines."""
+"""Lookups of the standard law: a shortcut first, then the charts for what it declines.
+
+A *standard* abscissa has location 0 and scale 1. It is in S0, except that S1 arguments stay in
+S1 where α is below the seam: going through S0 would round away the peak beside ζ.
+"""
 
 import math
 
 import numpy as np
 
+from .._arguments import flat
+from .._integral.tangent import tangent
 from .._native.jit import helper, inline, jit
 from .._native.memory import Doubles, advance, doubles, stack
+from . import shortcuts
+from .chart_gradient import complete_gradients
 from .charts import SEAM
-from .layout import (
-    BODY,
-    DENSITY,
-    LONGEST_LINE,
-    PEAK,
-    SHORTCUT,
-    Points,
-    Route,
-    covers,
-)
-from .parts import CHART_LINES_ROOM, reduce_to_lines
-from .queues import Lines, complete
-from .shortcut import density_on_line, log_each, reduce_to_line
-from .tail_shortcut import reduce_tails, tail_each, tail_on_line
+from .layout import DENSITY, LINES_ROOM, Batch, each
+from .queues import complete, reduce_charts
+from .shortcuts import Results
 
-CHUNK = 4096  # the most points in a call of `look_up`
-LINES_ROOM = CHART_LINES_ROOM + LONGEST_LINE
+_MANY = 400  # points, from which an assembly line repays its start
+Route = tuple[bool, float]  # a `Batch`'s `shortcuts` and `s1_below`
+
+
+def route(s1: bool = False, shortcuts: bool = True) -> Route:
+    """The route of standard abscissae."""
+    return shortcuts, SEAM if s1 else 0.0
 
 
 @helper
-def lines_of(
-    table: Doubles, kind: int, one_law: bool, alpha: float, beta: float, room: Doubles
-) -> Lines:
-    """Reduce the grids to lines along z, if all points have this (α, β)."""
-    line = advance(room, CHART_LINES_ROOM)
-    if not one_law:
-        return Lines(False, line, False, room)
-    if kind == DENSITY:
-        reduce_to_line(table, SHORTCUT, alpha, abs(beta), line)
-    else:
-        reduce_tails(table, alpha, beta, line)
-    chart = PEAK if alpha < SEAM else BODY
-    reduced = covers(table, alpha, beta) and reduce_to_lines(table, chart, kind, alpha, beta, room)
-    return Lines(True, line, reduced, room)
+def reduce_to_lines(table: Doubles, kind: int, alpha: float, beta: float, lines: Doubles) -> None:
+    shortcuts.reduce_shortcut(table, kind, alpha, beta, lines)
+    reduce_charts(table, kind, alpha, beta, lines)
 
 
 @inline
-def onwards(points: Points, start: int, step: int) -> Points:
-    """The points from `start` on. `step` is 0 if one (α, β) serves all, and otherwise 1."""
-    z, alpha, beta = points
-    return advance(z, start), advance(alpha, start * step), advance(beta, start * step)
+def _barred(points: Batch, i: int) -> bool:
+    """Whether a point may not take the shortcut."""
+    return not points.shortcuts or points.alpha[i * points.step] < points.s1_below
 
 
 @helper
-def look_up(
-    table: Doubles,
-    kind: int,
-    route: Route,
-    points: Points,
-    size: int,
-    lines: Lines | None,
-    out: Doubles,
+def fill_values(
+    table: Doubles, kind: int, points: Batch, size: int, out: Doubles, shares: Doubles
 ) -> bool:
     """The values of one kind, and whether all α and β were valid.
 
-    `out` must not overlap the points. With None for `lines`, no code for them is compiled.
+    `out` must not overlap the points. `shares` is room for as many numbers, but for the density.
     """
-    shares, step, served = stack(CHUNK), 1, False
-    if lines is not None:  # noqa: SIM102 (numba prunes only the plain test)
-        if lines.one_law:
-            step = 0
-            if route.shortcuts and kind == DENSITY:
-                density_on_line(table, lines.shortcut, points, size, out)
-            elif route.shortcuts:
-                tail_on_line(table, kind, lines.shortcut, points, size, out, shares)
-            served = True
-    if route.shortcuts and not served:
-        if kind == DENSITY:
-            log_each(table, SHORTCUT, points, size, out)
-        else:
-            tail_each(table, kind, points, size, out, shares)
-    if route.s1_below > 0.0 or not route.shortcuts:
-        for i in range(size):
-            if not route.shortcuts or points[1][i * step] < route.s1_below:
-                out[i], shares[i] = math.nan, 1.0
-    return complete(table, kind, route.s1_below, points, step, size, lines, shares, out)
+    if points.shortcuts and kind != DENSITY:
+        shortcuts.tails(table, kind, points, size, out, shares)
+    elif points.shortcuts and points.step and size >= _MANY:
+        shortcuts.stream_log_densities(table, points, size, out)
+    elif points.shortcuts:
+        shortcuts.log_densities(table, points, size, out)
+    for i in range(size if points.s1_below > 0.0 or not points.shortcuts else 0):
+        if _barred(points, i):
+            shares[i], out[i] = 1.0, math.nan
+    return complete(table, kind, points, size, out, shares)
 
 
 @jit
-def lookup(
+def _look_up(
     data: np.ndarray,
     kind: int,
-    shortcuts: bool,
-    s1_below: float,
-    z: np.ndarray,
-    alpha: np.ndarray,
-    beta: np.ndarray,
+    way: Route,
+    points: tuple[np.ndarray, ...],
     out: np.ndarray,
+    shares: np.ndarray,
 ) -> bool:
-    """`alpha` and `beta` both have the length of `z`, or both have one element."""
-    table, points = doubles(data), (doubles(z), doubles(alpha), doubles(beta))
-    step, route, valid = int(alpha.size == z.size), Route(shortcuts, s1_below), True
-    if z.size:
-        lines = lines_of(table, kind, not step, alpha[0], beta[0], stack(LINES_ROOM))
-        for start in range(0, z.size, CHUNK):
-            part, count = onwards(points, start, step), min(CHUNK, z.size - start)
-            valid &= look_up(table, kind, route, part, count, lines, advance(doubles(out), start))
-    return valid
+    z, alpha, beta = points
+    table, lines, step = doubles(data), stack(LINES_ROOM), int(alpha.size == z.size)
+    if not step and z.size:
+        reduce_to_lines(table, kind, alpha[0], beta[0], lines)
+    batch = Batch(doubles(z), doubles(alpha), doubles(beta), step, lines, way[0], way[1])
+    return fill_values(table, kind, batch, z.size, doubles(out), doubles(shares))
+
+
+def look_up_into(
+    out: np.ndarray, data: np.ndarray, kind: int, way: Route, *points: np.ndarray
+) -> bool:
+    """Of z, α and β, as `fill_values`. α and β both have z's length, or both have one element."""
+    points = tuple(flat(array, array.shape) for array in points)
+    return _look_up(data, kind, way, points, out, out if kind == DENSITY else np.empty(out.size))
+
+
+def look_up(data: np.ndarray, kind: int, way: Route, *points: np.ndarray) -> np.ndarray:
+    out = np.empty(points[0].size)
+    look_up_into(out, data, kind, way, *points)
+    return out
 
 
 @helper
 def look_up_one(
-    table: Doubles, kind: int, route: Route, z: float, alpha: float, beta: float
+    table: Doubles, kind: int, s1_below: float, z: float, alpha: float, beta: float
 ) -> float:
-    room = stack(4)
+    if kind == DENSITY and alpha >= s1_below:
+        value = shortcuts.log_density(table, z, alpha, beta)
+        if not math.isnan(value):
+            return value
+    room = stack(5)
     room[0], room[1], room[2] = z, alpha, beta
-    points = room, advance(room, 1), advance(room, 2)
-    look_up(table, kind, route, points, 1, None, advance(room, 3))
+    points = Batch(room, advance(room, 1), advance(room, 2), 1, room, kind != DENSITY, s1_below)
+    fill_values(table, kind, points, 1, advance(room, 3), advance(room, 4))
     return room[3]
+
+
+@jit
+def look_up_number(
+    data: np.ndarray,
+    kind: int,
+    side: float,
+    s1: bool,
+    x: float,
+    alpha: float,
+    beta: float,
+    loc: float,
+    scale: float,
+) -> float:
+    """One value in the user's units, without NumPy's overheads. A bad argument gives NaN."""
+    if not (math.isfinite(loc) and 0.0 < scale < math.inf):
+        return math.nan
+    z = (x - loc) / scale
+    if s1 and alpha >= SEAM:
+        z -= beta * (2.0 / math.pi * math.log(scale) if alpha == 1.0 else tangent(alpha)[0])
+    value = look_up_one(doubles(data), kind, SEAM if s1 else 0.0, side * z, alpha, side * beta)
+    return value - math.log(scale) if kind == DENSITY else value
+
+
+@helper
+def differentiate_one(table: Doubles, z: float, alpha: float, beta: float) -> tuple[float, ...]:
+    """The log density in S0, and its slopes in z, α and β."""
+    found = shortcuts.slopes_at(table, z, alpha, beta)
+    if not math.isnan(found[1]):
+        return found
+    room = stack(7)
+    room[0], room[1], room[2] = z, alpha, beta
+    room[3], room[4], room[5], room[6] = found
+    out = advance(room, 3), advance(room, 4), advance(room, 5), advance(room, 6)
+    complete_gradients(table, each(room, 1), 1, out)
+    return room[3], room[4], room[5], room[6]
+
+
+@jit
+def differentiate(
+    data: np.ndarray, way: Route, arrays: tuple[np.ndarray, ...], rows: tuple[np.ndarray, ...]
+) -> bool:
+    """As `look_up_into`, into rows of log densities and of their slopes in z, α and β."""
+    table, (z, alpha, beta) = doubles(data), arrays
+    out: Results = doubles(rows[0]), doubles(rows[1]), doubles(rows[2]), doubles(rows[3])
+    points = Batch(
+        doubles(z), doubles(alpha), doubles(beta), int(alpha.size == z.size), table, way[0], way[1]
+    )
+    if points.shortcuts and points.step:
+        shortcuts.slopes_of_each(table, points, z.size, out)
+    elif points.shortcuts and z.size:
+        shortcuts.slopes_of_one_law(table, points, z.size, out)
+    for i in range(z.size if points.s1_below > 0.0 or not points.shortcuts else 0):
+        if _barred(points, i):
+            out[0][i] = out[1][i] = out[2][i] = out[3][i] = math.nan
+    return complete_gradients(table, points, z.size, out)

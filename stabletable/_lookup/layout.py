@@ -1,34 +1,52 @@
-"""Where things are in `table.data`: a header of grid descriptions, then the coefficients."""
+"""Where things are in `table.data`: a header of grid descriptions, then the coefficients.
+
+In compiled code a *grid* is a pointer to its description. A *line* is a grid with one axis, which
+is what is left of another once α and β are summed out.
+"""
 
 from typing import NamedTuple
 
 from .._native.jit import inline
-from .._native.memory import Doubles
+from .._native.memory import Doubles, advance
 
 # Two charts cover the domain. Each has a pair of grids for the density and a pair for the tail.
 BODY, PEAK = 0, 1
 DENSITY, TAIL, MASS = range(3)  # kinds of lookup: the log density, the log cdf and the cdf itself
-EDGE, REST = 0, 1
 SHORTCUT, TAIL_SHORTCUT, TAIL_SPANS, STARTS, ELLIPTICAL, GRIDS = range(8, 14)  # after those eight
 
-ALPHA_LOW, ALPHA_HIGH, BETA_LIMIT = range(3)
-RANGE_FIELDS = 8
-AXIS_FIELDS = 5  # start, gain, bend, cells, stride
-GRID_FIELDS = 1 + 3 * AXIS_FIELDS  # the offset of the coefficients, then the axes
+ALPHA_LOW, ALPHA_HIGH, BETA_LIMIT, RANGE_FIELDS = range(4)
+# A description: how many doubles further on the coefficients are, whether they are doubles or
+# singles, and the axes. On an axis, c lies gain · d / (1 + bend · d) cells in, with d = c − low.
+OFFSET, IN_DOUBLES, AXES = range(3)
+LOW, HIGH, GAIN, BEND, CELLS, STRIDE, AXIS_FIELDS = range(7)
+LINE_FIELDS, GRID_FIELDS = AXES + AXIS_FIELDS, AXES + 3 * AXIS_FIELDS
 HEADER = RANGE_FIELDS + GRIDS * GRID_FIELDS
-PADDING = 16  # zeros after each grid, since rows are loaded as whole vectors
-LONGEST_LINE = 2304  # coefficients in a grid that is reduced to one (α, β)
+PADDING = 16  # doubles after each grid or line, since rows are loaded as whole vectors
+DENSITY_ROW = 568  # singles of room for a row of the density's shortcut; the finest has 563
 
-Axis = tuple[float, float, float, int, int]
-Axes = tuple[Axis, Axis, Axis]
-Points = tuple[Doubles, Doubles, Doubles]  # abscissae, α and β
+# The lines of one (α, β). The rest and the tail's shortcut have one for each side of 0.
+LINE = 2000  # doubles of room for each
+MOST_CELLS = LINE - LINE_FIELDS - PADDING
+SHORTCUT_LINES, _, EDGE_LINE, REST_LINES, _, SPANS_OF_LINES = range(0, 6 * LINE, LINE)
+HAS_CHART_LINES, LINES_ROOM = SPANS_OF_LINES + 4, SPANS_OF_LINES + 5
 
 
-class Route(NamedTuple):
-    """How points are looked up."""
+class Batch(NamedTuple):
+    """Points of the standard law, and the way to look them up."""
 
+    z: Doubles
+    alpha: Doubles
+    beta: Doubles
+    step: int  # from one α or β to the next: 0 if one law serves all points
+    lines: Doubles  # of that one law
     shortcuts: bool  # without them the result is smooth in α and β
     s1_below: float  # under this α, at most the seam's, abscissae are in S1 and lose nothing by ζ
+
+
+@inline
+def each(rows: Doubles, length: int) -> Batch:
+    """The points in three rows of this length: z in S0, α and β."""
+    return Batch(rows, advance(rows, length), advance(rows, 2 * length), 1, rows, True, 0.0)
 
 
 @inline
@@ -38,30 +56,17 @@ def covers(table: Doubles, alpha: float, beta: float) -> bool:
 
 
 @inline
-def grid_number(chart: int, kind: int, part: int) -> int:
-    return 4 * chart + 2 * (kind != DENSITY) + part
+def grid(table: Doubles, number: int) -> Doubles:
+    return advance(table, RANGE_FIELDS + number * GRID_FIELDS)
 
 
 @inline
-def offset(table: Doubles, grid: int) -> int:
-    return int(table[RANGE_FIELDS + grid * GRID_FIELDS])
+def chart_grids(table: Doubles, chart: int, kind: int) -> tuple[Doubles, Doubles]:
+    """The edge and the rest."""
+    edge = 4 * chart + 2 * (kind != DENSITY)
+    return grid(table, edge), grid(table, edge + 1)
 
 
 @inline
-def axis(table: Doubles, grid: int, number: int) -> Axis:
-    at = RANGE_FIELDS + grid * GRID_FIELDS + 1 + number * AXIS_FIELDS
-    return table[at], table[at + 1], table[at + 2], int(table[at + 3]), int(table[at + 4])
-
-
-@inline
-def position(along: Axis, value: float) -> float:
-    """The place of a value along an axis, in cells."""
-    distance = value - along[0]
-    return along[1] * distance / (1.0 + along[2] * distance)
-
-
-@inline
-def cells_per_unit(along: Axis, place: float) -> float:
-    """The slope of `position`, at the value whose position is `place`."""
-    left = along[1] - along[2] * place
-    return left * left * (1.0 / along[1])
+def axis(of: Doubles, number: int) -> Doubles:
+    return advance(of, AXES + number * AXIS_FIELDS)

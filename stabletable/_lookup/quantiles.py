@@ -1,6 +1,7 @@
 """Quantiles of the standard law, by Newton's method within a bracket, a block at a time.
 
-The unknown is t, with the abscissa 2·unit·sinh t, and the equation is in the level
+Most are roots of one cubic of the cdf's shortcut, and need no such search. For the others
+the unknown is t, with the abscissa 2·unit·sinh t, and the equation is in the level
 log(−log cdf). That is nearly straight in t in a heavy upper tail, and tame in a light lower one.
 """
 
@@ -11,19 +12,18 @@ import numpy as np
 
 from .._integral.tangent import plus_skew, tangent
 from .._native.elementary import exp, log
-from .._native.jit import helper, inline, jit
+from .._native.jit import helper, inline, jit, wide
 from .._native.memory import Doubles, advance, doubles, stack
+from . import shortcuts
 from .charts import SEAM
-from .entries import LINES_ROOM, lines_of, look_up
-from .layout import DENSITY, STARTS, TAIL, Route
-from .queues import Lines
-from .shortcut import log_each
+from .entries import fill_values, reduce_to_lines
+from .layout import DENSITY, LINES_ROOM, TAIL, Batch
 from .splines import BLOCK, cubic_with_slopes
 
 BATCH = 504  # points solved together; no power of 2, or the rows would collide in the cache
 # The rows of a batch. The caller fills in the first three, and the first ten are its state.
 P, ALPHA, BETA, _INDEX, _LOG_P, _T, _LOW, _HIGH, _LAST_STEP, _SLOPE = range(0, 10 * BATCH, BATCH)
-_X, _COSH, _LOG_CDF, _LOG_PDF, _DONE, ROOM = range(10 * BATCH, 16 * BATCH, BATCH)
+_X, _COSH, _LOG_CDF, _LOG_PDF, _DONE, _ANSWER, ROOM = range(10 * BATCH, 17 * BATCH, BATCH)
 
 # Under this α the peak is solved in S1 and in a tiny unit, since a quantile can be 1e-27 from ζ.
 SPIKY, LOG_FINEST = 0.5, -70.0
@@ -31,9 +31,9 @@ _LOG_LARGEST, _OVERFLOW = math.log(sys.float_info.max), (1 - 1e-9) * sys.float_i
 _SETTLED = 1e-7  # of the level's error, which one more step takes to about 1e-13
 _MOST_STEPS = 200
 # A guide is a cubic spline of t over these levels, for many points of one law.
-GUIDE_LOW, GUIDE_GAIN, GUIDE_CELLS = -20.0, 48.0, 1272
+GUIDE_LOW, GUIDE_HIGH, GUIDE_CELLS = -20.0, 6.5, 1272
 NO_GUIDE = np.empty(0)
-_TWO_ROWS = 2 * BLOCK
+_TWO_ROWS, _TWO_LINES = 2 * BLOCK, 2 * LINES_ROOM
 
 
 @inline
@@ -54,39 +54,37 @@ def _rough_place(p: float, alpha: float, beta: float) -> float:
     return math.copysign(max(place, 0.0), p - left)
 
 
-@helper
-def guess(table: Doubles, s1: bool, rows: Doubles, count: int) -> None:
-    """Start from the table's grid of exp(t) over half the log odds, or else from a formula."""
-    for k in range(count):
-        rows[_LOG_P + k] = log(rows[P + k])
-        rows[_X + k] = 0.5 * (rows[_LOG_P + k] - log(1.0 - rows[P + k]))
-    points = advance(rows, _X), advance(rows, ALPHA), advance(rows, BETA)
-    log_each(table, STARTS, points, count, advance(rows, _T))
-    for k in range(count):
-        t, alpha, beta = rows[_T + k], rows[ALPHA + k], rows[BETA + k]
-        t = _rough_place(rows[P + k], alpha, beta) if math.isnan(t) else (-t if beta < 0.0 else t)
-        if s1 and SPIKY <= alpha < SEAM:
-            t = math.asinh(math.sinh(t) + 0.5 * beta * math.tan(0.5 * math.pi * alpha))
-        rows[_T + k] = t
+@inline
+def _points(rows: Doubles, row: int, step: int, lines: Doubles, s1: bool) -> Batch:
+    alpha, beta = advance(rows, ALPHA), advance(rows, BETA)
+    return Batch(advance(rows, row), alpha, beta, step, lines, True, SEAM if s1 else SPIKY)
 
 
-@helper
+@wide
+def _guess(table: Doubles, rows: Doubles, count: int) -> None:
+    """Start from the table's grid of quantiles in S0, where it has them."""
+    for k in range(count):
+        rows[_T + k] = 0.5 * log(rows[P + k] / (1.0 - rows[P + k]))
+    shortcuts.starts(table, _points(rows, _T, 1, rows, False), count, advance(rows, _X))
+
+
+@wide
 def _follow(guide: Doubles, rows: Doubles, count: int) -> None:
     """Start from a guide, and take the first slope from it too."""
     for k in range(count):
-        rows[_LOG_P + k] = log(rows[P + k])
+        rows[_X + k] = -log(rows[P + k])
     for k in range(count):
-        place = (log(-rows[_LOG_P + k]) - GUIDE_LOW) * GUIDE_GAIN
-        rows[_X + k] = min(max(place, 0.0), GUIDE_CELLS)
-    along, block = (GUIDE_LOW, GUIDE_GAIN, 0.0, GUIDE_CELLS, 1), stack(_TWO_ROWS)
+        rows[_X + k] = min(max(log(rows[_X + k]), GUIDE_LOW), GUIDE_HIGH)
+    block = stack(_TWO_ROWS)
     for start in range(0, count, BLOCK):
-        places, size = advance(rows, _X + start), min(BLOCK, count - start)
-        cubic_with_slopes(guide, (along,), places, size, block)
+        size = min(BLOCK, count - start)
+        cubic_with_slopes(guide, (advance(rows, _X + start),), size, block)
         for k in range(size):
-            rows[_T + start + k], rows[_SLOPE + start + k] = block[k], GUIDE_GAIN * block[BLOCK + k]
+            rows[_T + start + k], rows[_SLOPE + start + k] = block[k], block[BLOCK + k]
+    _place(rows, count)
 
 
-@helper
+@wide
 def _place(rows: Doubles, count: int) -> None:
     """The abscissae, and their slopes in t."""
     for k in range(count):
@@ -96,14 +94,14 @@ def _place(rows: Doubles, count: int) -> None:
         rows[_X + k], rows[_COSH + k] = math.copysign(outer - inner, t), outer + inner
 
 
-@helper
+@wide
 def _measure_slopes(rows: Doubles, count: int) -> None:
     for k in range(count):
         log_cdf = rows[_LOG_CDF + k]
         rows[_SLOPE + k] = log_cdf * exp(log_cdf - rows[_LOG_PDF + k]) / rows[_COSH + k]
 
 
-@helper
+@wide
 def _step(rows: Doubles, count: int, fresh: bool, reach: float) -> None:
     """Newton's step where it can be trusted, or else up to `reach` towards the bracket's middle.
 
@@ -150,31 +148,51 @@ def _unusual(rows: Doubles, k: int, s1: bool) -> float:
 
 
 @helper
-def solve(
-    table: Doubles,
-    s1: bool,
-    guided: bool,
-    rows: Doubles,
-    count: int,
-    tail_lines: Lines | None,
-    density_lines: Lines | None,
-    out: Doubles,
-) -> bool:
-    """From a start, the standard abscissae (see `standard`), and whether α and β were valid."""
-    route, valid, reach = Route(True, SEAM if s1 else SPIKY), True, 0.5
-    points = advance(rows, _X), advance(rows, ALPHA), advance(rows, BETA)
+def _unanswered(s1: bool, guided: bool, rows: Doubles, count: int) -> int:
+    """Move the points that have no answer yet to the front, each with a start and a bracket."""
+    left = 0
     for k in range(count):
-        end, inner = _LOG_LARGEST - _log_unit(rows[ALPHA + k]) - 1e-12, 0.0 < rows[P + k] < 1.0
-        end = end if inner else 0.0  # nothing is left to solve
-        t = 0.0 if math.isnan(rows[_T + k]) else min(max(rows[_T + k], -end), end)
-        rows[_INDEX + k], rows[_T + k], rows[_LAST_STEP + k] = k, t, math.inf
-        rows[_LOW + k], rows[_HIGH + k] = -end, end
+        p, alpha, beta = rows[P + k], rows[ALPHA + k], rows[BETA + k]
+        if alpha >= (SEAM if s1 else SPIKY) and not math.isnan(rows[_ANSWER + k]):
+            continue
+        t = rows[_T + k]
+        if not guided:
+            t = math.asinh(0.5 * rows[_X + k])
+            t = _rough_place(p, alpha, beta) if math.isnan(t) else t
+            if s1 and SPIKY <= alpha < SEAM:
+                t = math.asinh(math.sinh(t) + 0.5 * beta * math.tan(0.5 * math.pi * alpha))
+        end = _LOG_LARGEST - _log_unit(alpha) - 1e-12 if 0.0 < p < 1.0 else 0.0  # 0: none to solve
+        row = advance(rows, left)
+        row[P], row[ALPHA], row[BETA], row[_SLOPE] = p, alpha, beta, rows[_SLOPE + k]
+        row[_T] = 0.0 if math.isnan(t) else min(max(t, -end), end)
+        row[_INDEX], row[_LAST_STEP], row[_LOW], row[_HIGH] = k, math.inf, -end, end
+        left += 1
+    for k in range(left):
+        rows[_LOG_P + k] = log(rows[P + k])
+    return left
+
+
+@helper
+def _solve(
+    table: Doubles, s1: bool, guided: bool, rows: Doubles, count: int, step: int, lines: Doubles
+) -> bool:
+    """From starts, fill in the answers, and say whether α and β were valid.
+
+    If `step` is 0, `lines` has those of the one law's tail, and then those of its density.
+    """
+    out, valid, reach = advance(rows, _ANSWER), True, 0.5
+    tails = _points(rows, _X, step, lines, s1)
+    densities = _points(rows, _X, step, advance(lines, LINES_ROOM), s1)
+    shortcuts.polish(table, tails, rows, count, out)
+    count, shares = _unanswered(s1, guided, rows, count), advance(rows, _DONE)
     for steps in range(_MOST_STEPS):
+        if not count:
+            break
         _place(rows, count)
-        valid &= look_up(table, TAIL, route, points, count, tail_lines, advance(rows, _LOG_CDF))
+        valid &= fill_values(table, TAIL, tails, count, advance(rows, _LOG_CDF), shares)
         fresh = guided or steps != 1  # from a good start, the first slope serves two steps
         if fresh and (steps or not guided):
-            look_up(table, DENSITY, route, points, count, density_lines, advance(rows, _LOG_PDF))
+            fill_values(table, DENSITY, densities, count, advance(rows, _LOG_PDF), shares)
             _measure_slopes(rows, count)
         _step(rows, count, fresh, reach)
         left, reach = 0, 2.0 * reach
@@ -189,9 +207,15 @@ def solve(
                     rows[row + left] = rows[row + k]
                 left += 1
         count = left
-        if not count:
-            break
     return valid
+
+
+@inline
+def solve_each(table: Doubles, rows: Doubles, count: int) -> Doubles:
+    """The quantiles in S0, for the first three rows of a batch."""
+    _guess(table, rows, count)
+    _solve(table, False, False, rows, count, 1, rows)
+    return advance(rows, _ANSWER)
 
 
 @jit
@@ -204,13 +228,15 @@ def invert(
     beta: np.ndarray,
     out: np.ndarray,
 ) -> bool:
-    """As `entries.lookup`, for probabilities. `guide` is empty, or its spline's coefficients."""
+    """As `entries.look_up_into`, for probabilities. `guide` is empty, or a line."""
     table, rows, valid = doubles(data), stack(ROOM), True
     if not p.size:
         return True
-    step = int(alpha.size == p.size)
-    tail_lines = lines_of(table, TAIL, not step, alpha[0], beta[0], stack(LINES_ROOM))
-    density_lines = lines_of(table, DENSITY, not step, alpha[0], beta[0], stack(LINES_ROOM))
+    step, lines = int(alpha.size == p.size), stack(_TWO_LINES)
+    for k in range(0 if step else 2):
+        reduce_to_lines(
+            table, DENSITY if k else TAIL, alpha[0], beta[0], advance(lines, k * LINES_ROOM)
+        )
     for start in range(0, p.size, BATCH):
         count = min(BATCH, p.size - start)
         for k in range(count):
@@ -220,7 +246,8 @@ def invert(
         if guide.size:
             _follow(doubles(guide), rows, count)
         else:
-            guess(table, s1, rows, count)
-        results = advance(doubles(out), start)
-        valid &= solve(table, s1, guide.size > 0, rows, count, tail_lines, density_lines, results)
+            _guess(table, rows, count)
+        valid &= _solve(table, s1, guide.size > 0, rows, count, step, lines)
+        for k in range(count):
+            out[np.uintp(start + k)] = rows[_ANSWER + k]
     return valid

@@ -5,50 +5,49 @@ a loop that vectorizes, however the hard points are scattered among the easy one
 """
 
 import math
-from typing import NamedTuple
 
 from .._integral.tangent import plus_skew, tangent
 from .._native.elementary import atan, exp, log, log1p
-from .._native.jit import helper, inline
-from .._native.memory import SCAN, Doubles, advance, first_above, stack
-from .charts import SEAM
-from .layout import BODY, DENSITY, MASS, PEAK, Points, covers
-from .parts import (
-    ALPHA,
-    BETA,
-    ENVELOPE,
-    LOG_EDGE,
-    PARTS_ROOM,
-    POINT,
-    REST_VALUE,
-    SIDE,
-    SKEW,
-    WEIGHT,
-    fill_parts,
-    read_grids,
-    read_lines,
-)
-from .splines import BLOCK, GROUP
+from .._native.jit import helper, inline, wide
+from .._native.memory import SCAN, Doubles, advance, bits_above, lowest_bit, prefetch, stack
+from . import layout
+from .charts import CEILING, SEAM, body_frame, peak_frame
+from .layout import BODY, DENSITY, MASS, PEAK, Batch, axis, chart_grids, covers
+from .splines import BLOCK, GROUP, quintic, reduce_quintic, sided_quintic
 
-INDEX, _SHARE, VALUE, QUEUE_ROOM = range(PARTS_ROOM, PARTS_ROOM + 4 * BLOCK, BLOCK)
+# A queue is stored row by row.
+POINT, ALPHA, BETA, INDEX, _SHARE, _SKEW, SIDE = range(0, 7 * BLOCK, BLOCK)
+EDGE_PLACE, REST_PLACE, ENVELOPE, TREND, WEIGHT = range(7 * BLOCK, 12 * BLOCK, BLOCK)
+_EDGE, _REST, _VALUE, QUEUE_ROOM = range(12 * BLOCK, 16 * BLOCK, BLOCK)
 QUEUES_ROOM = 2 * QUEUE_ROOM  # the body's queue, then the peak's
+_FOUND_ROOM = BLOCK + SCAN
 # The body chart's two halves differ at z = 0 by their errors. A straight line this far to
 # either side joins them, so that the cdf never decreases.
 BRIDGE = 1e-4
 
 
-class Lines(NamedTuple):
-    """The grids of one kind, with α and β summed out."""
-
-    one_law: bool  # if not, each point has its own (α, β), and there are no lines
-    shortcut: Doubles
-    has_charts: bool
-    charts: Doubles
-
-
 @helper
-def fold(chart: int, s1_below: float, block: Doubles, count: int) -> int:
-    """Put the points in the chart's parameterization, and mirror those on the left half.
+def reduce_charts(table: Doubles, kind: int, alpha: float, beta: float, lines: Doubles) -> None:
+    """Sum α and β out of a chart's grids, unless they are too fine for lines."""
+    edge, rest = chart_grids(table, PEAK if alpha < SEAM else BODY, kind)
+    cells = max(axis(edge, 1)[layout.CELLS], axis(rest, 2)[layout.CELLS])
+    lines[layout.HAS_CHART_LINES] = covers(table, alpha, beta) and cells <= layout.MOST_CELLS
+    if lines[layout.HAS_CHART_LINES]:
+        reduce_quintic(edge, (alpha,), advance(lines, layout.EDGE_LINE))
+        for side in range(2):
+            line = advance(lines, layout.REST_LINES + side * layout.LINE)
+            reduce_quintic(rest, (alpha, -beta if side else beta), line)
+
+
+@inline
+def _put_frame(block: Doubles, k: int, terms: tuple[float, ...]) -> None:
+    block[EDGE_PLACE + k], block[REST_PLACE + k] = terms[0], terms[1]
+    block[ENVELOPE + k], block[TREND + k], block[WEIGHT + k] = terms[2], terms[3], terms[4]
+
+
+@wide
+def frame(chart: int, kind: int, s1_below: float, block: Doubles, count: int) -> int:
+    """Put the points in the chart's parameterization, mirror them, and fill in their frames.
 
     Gives their count once they are padded to whole vectors, which cost less than a scalar.
     """
@@ -59,13 +58,18 @@ def fold(chart: int, s1_below: float, block: Doubles, count: int) -> int:
         for k in range(whole):
             alpha, beta = block[ALPHA + k], block[BETA + k]
             tan = tangent(alpha)
-            block[SKEW + k] = beta * tan[0]
+            block[_SKEW + k] = beta * tan[0]
             block[POINT + k] = plus_skew(block[POINT + k], 0.0 if alpha < s1_below else beta, tan)
     for k in range(whole):
         side = -1.0 if block[POINT + k] < 0.0 else 1.0
         block[SIDE + k] = side
         block[POINT + k] *= side
         block[BETA + k] *= side
+    for k in range(whole if chart == BODY else 0):
+        _put_frame(block, k, body_frame(block[POINT + k], block[ALPHA + k], block[BETA + k], kind))
+    for k in range(whole if chart == PEAK else 0):
+        alpha, beta = block[ALPHA + k], block[BETA + k]
+        _put_frame(block, k, peak_frame(block[POINT + k], block[_SKEW + k], alpha, beta, kind))
     return whole
 
 
@@ -88,24 +92,49 @@ def log_total(log_edge: float, weight: float, rest: float) -> float:
     return log(exp(log_edge) + weight * rest) if weight > 0.0 else log_edge
 
 
+@inline
+def coordinates(block: Doubles) -> tuple[tuple[Doubles, ...], tuple[Doubles, ...]]:
+    """Of the edge, and of the rest."""
+    alpha, beta = advance(block, ALPHA), advance(block, BETA)
+    return (alpha, advance(block, EDGE_PLACE)), (alpha, beta, advance(block, REST_PLACE))
+
+
 @helper
+def _read(table: Doubles, chart: int, kind: int, points: Batch, block: Doubles, count: int) -> None:
+    """Fill in the two splines, from the lines of the points' one law if they have any."""
+    (edge, rest), (at_edge, at_rest) = chart_grids(table, chart, kind), coordinates(block)
+    if points.step or not points.lines[layout.HAS_CHART_LINES]:
+        quintic(edge, at_edge, count, advance(block, _EDGE))
+        quintic(rest, at_rest, count, advance(block, _REST))
+    else:
+        edge, rest = (
+            advance(points.lines, layout.EDGE_LINE),
+            advance(points.lines, layout.REST_LINES),
+        )
+        quintic(edge, (at_edge[1],), count, advance(block, _EDGE))
+        sided_quintic(rest, (advance(block, SIDE), at_rest[2]), count, advance(block, _REST))
+
+
+@wide
 def _finish(chart: int, kind: int, block: Doubles, count: int) -> None:
     """Put the chart's terms together, and undo the mirroring."""
     for k in range(count):
-        total = log_total(block[LOG_EDGE + k], block[WEIGHT + k], block[REST_VALUE + k])
-        block[VALUE + k] = block[ENVELOPE + k] + total
+        block[_EDGE + k] = CEILING - exp(block[TREND + k] + block[_EDGE + k])
+    for k in range(count):
+        total = log_total(block[_EDGE + k], block[WEIGHT + k], block[_REST + k])
+        block[_VALUE + k] = block[ENVELOPE + k] + total
     if chart == BODY and kind != DENSITY:
         for k in range(count):
-            log_beyond = block[VALUE + k]
-            block[VALUE + k] = log_beyond if block[SIDE + k] < 0.0 else log1p(-exp(log_beyond))
+            log_beyond = block[_VALUE + k]
+            block[_VALUE + k] = log_beyond if block[SIDE + k] < 0.0 else log1p(-exp(log_beyond))
     elif chart == PEAK and kind == DENSITY:
         for k in range(count):
-            block[VALUE + k] += log(1.0 + block[BETA + k])
+            block[_VALUE + k] += log(1.0 + block[BETA + k])
     elif chart == PEAK:
         for k in range(count):
             alpha, beta = block[ALPHA + k], block[BETA + k]
-            block[VALUE + k] = _peak_logcdf(
-                block[VALUE + k], block[SIDE + k], alpha, beta, tangent(alpha)[0]
+            block[_VALUE + k] = _peak_logcdf(
+                block[_VALUE + k], block[SIDE + k], alpha, beta, tangent(alpha)[0]
             )
 
 
@@ -118,29 +147,32 @@ def _enqueue(block: Doubles, k: int, index: int, point: tuple[float, ...], share
 
 @helper
 def fill_queues(
-    table: Doubles,
-    kind: int,
-    points: Points,
-    step: int,
-    i: int,
-    size: int,
-    marks: Doubles,
-    queues: Doubles,
+    table: Doubles, kind: int, points: Batch, start: int, size: int, marks: Doubles, queues: Doubles
 ) -> tuple[int, tuple[int, int], bool]:
-    """Queue the points from `i` on that a shortcut left, until a queue is full.
+    """Queue the points from `start` on that a shortcut left, until a queue is full.
 
     `marks` are log densities, NaN if declined, or the charts' shares of cdfs. Gives the next
     point, the length of each chart's queue, and whether all α and β were valid.
     """
     body, peak = queues, advance(queues, QUEUE_ROOM)
-    limit = math.inf if kind == DENSITY else 0.0
+    limit, found, count = math.inf if kind == DENSITY else 0.0, stack(_FOUND_ROOM), 0
+    # All are found before any is read, so that they need not wait for memory one by one.
+    while start < size and count < BLOCK:
+        bits = bits_above(marks, start, size, limit)
+        while bits:
+            i = start + lowest_bit(bits)
+            found[count], bits, count = i, bits & (bits - 1), count + 1
+            prefetch(points.z, i)
+            prefetch(points.alpha, i * points.step)
+            prefetch(points.beta, i * points.step)
+        start += SCAN
     in_body = in_peak = 0
     valid = True
-    while i < size and in_body < BLOCK - (kind != DENSITY) and in_peak < BLOCK:
-        if marks[i] <= limit:
-            i += first_above(advance(marks, i), limit) if i + SCAN <= size else 1
-            continue
-        z, alpha, beta = points[0][i], points[1][i * step], points[2][i * step]
+    for k in range(count):
+        i = int(found[k])
+        if in_body >= BLOCK - (kind != DENSITY) or in_peak == BLOCK:
+            return i, (in_body, in_peak), valid
+        z, alpha, beta = points.z[i], points.alpha[i * points.step], points.beta[i * points.step]
         share = 1.0 if kind == DENSITY else marks[i]
         if not covers(table, alpha, beta):
             valid = False
@@ -153,43 +185,28 @@ def fill_queues(
         else:
             in_body = _enqueue(body, in_body, i, (-BRIDGE, alpha, beta), 1.0)
             in_body = _enqueue(body, in_body, i, (BRIDGE, alpha, beta), 0.5 + 0.5 * z / BRIDGE)
-        i += 1
-    return i, (in_body, in_peak), valid
+    return start, (in_body, in_peak), valid
 
 
 @helper
 def complete(
-    table: Doubles,
-    kind: int,
-    s1_below: float,
-    points: Points,
-    step: int,
-    size: int,
-    lines: Lines | None,
-    shares: Doubles,
-    out: Doubles,
+    table: Doubles, kind: int, points: Batch, size: int, out: Doubles, shares: Doubles
 ) -> bool:
     """Add to `out` what a shortcut left to the charts, and say if all α and β were valid."""
     queues, marks = stack(QUEUES_ROOM), out if kind == DENSITY else shares
     i, valid = 0, True
     while i < size:
-        i, counts, sound = fill_queues(table, kind, points, step, i, size, marks, queues)
+        i, counts, sound = fill_queues(table, kind, points, i, size, marks, queues)
         valid &= sound
         for chart in range(2):
-            block, count, served = advance(queues, chart * QUEUE_ROOM), counts[chart], False
+            block, count = advance(queues, chart * QUEUE_ROOM), counts[chart]
             if not count:
                 continue
-            whole = fold(chart, s1_below, block, count)
-            fill_parts(table, chart, kind, block, whole)
-            if lines is not None:  # noqa: SIM102 (numba prunes only the plain test)
-                if lines.has_charts:
-                    read_lines(table, chart, kind, block, whole, lines.charts)
-                    served = True
-            if not served:
-                read_grids(table, chart, kind, block, whole)
+            whole = frame(chart, kind, points.s1_below, block, count)
+            _read(table, chart, kind, points, block, whole)
             _finish(chart, kind, block, whole)
             for k in range(count):
-                index, share, value = int(block[INDEX + k]), block[_SHARE + k], block[VALUE + k]
+                index, share, value = int(block[INDEX + k]), block[_SHARE + k], block[_VALUE + k]
                 if kind == MASS:
                     value = math.exp(value)
                     value = out[index] + share * (value - out[index]) if share < 1.0 else value

@@ -1,28 +1,32 @@
 """Uniform B-splines on a grid, for a block of points, as explicit vector code.
 
-numba cannot express a load of a row of coefficients, so this is written in LLVM's vectors.
-A block goes through three short loops (locate, gather, add up), because one long loop spends
-most of its time waiting for its own results.
+numba cannot express a load of a row of coefficients, so this is written in LLVM's vectors, which
+it splits to the processor's width. A block goes through four short loops (place, locate, gather,
+add up), as one long loop spends most of its time waiting for its own results.
+
+Coefficients may be singles. The sums are in doubles, so that a result can be differenced twice.
 """
 
+import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
 
-from llvmlite.ir import IRBuilder, Value, VectorType
+from llvmlite.ir import FloatType, IRBuilder, Type, Value, VectorType
 from numba import types
 from numba.core import cgutils
-from numba.core.base import BaseContext
-from numba.core.typing import Context, Signature
-from numba.extending import intrinsic
 
-from .._native.vectors import DOUBLE, INT, LONG, SINGLE, Definition, Vectors
-from .layout import LONGEST_LINE
+from .._native.jit import primitive
+from .._native.lanes import Lanes, LanesType, Widened
+from .._native.memory import DOUBLE, INT, LONG, POINTER, fetch, room, store, vector_at
+from . import layout
+from .layout import BEND, CELLS, DENSITY_ROW, GAIN, HIGH, LINE, LOW, STRIDE
 
-BLOCK = 64  # the most points in a call, and the distance between rows of positions or results
-GROUP = 8  # points in a vector: a block is read and written up to a multiple of it
-_LEAD = 10  # points between the request for coefficients and their use
-_CELLS, _STRIDE = 3, 4  # fields of a layout.Axis
+BLOCK = 64  # the most points in a call, and the distance between rows of results
+GROUP = Lanes.WIDTH  # points in a vector: a block is read and written up to a multiple of it
+_LEAD = 4  # points between the request for coefficients and their use
 
 Sums = list[Value]  # a partial sum, then its slope along each axis summed out, if slopes are wanted
 
@@ -36,232 +40,288 @@ def basis(degree: int, lane: int, power: int) -> float:
     return math.comb(degree, power) * total / math.factorial(degree)
 
 
-class _Spline(Vectors):
-    """Writes the evaluation of a spline of doubles, whose last axis lies along the vectors."""
+@dataclass(frozen=True)
+class _Form:
+    """A kind of spline. Off its grid a cubic gives NaN, and a quintic carries on."""
 
-    degree, lanes = 5, 8
+    degree: int
+    axes: int
+    slopes: bool = False
+    sided: bool = False  # two lines: one more coordinate comes first, and below 0 takes the second
+    cells: bool = False  # the last axis is not summed out
+    group: int = GROUP
+    row_length: int = 0  # along the last axis, if it is fixed, which saves working out addresses
 
-    def __init__(
-        self, builder: IRBuilder, group: int, slopes: bool, coefficients: Value, axes: Value
-    ) -> None:
-        super().__init__(builder)
-        self.group, self.slopes, self.coefficients = group, slopes, coefficients
-        self.axes = cgutils.unpack_tuple(builder, axes)
-        points = BLOCK if group > 1 else 1
-        self.offsets = self.room(INT, points)
-        self.weights = {  # by axis and order of derivative
-            key: [self.room(DOUBLE, points) for _ in range(self.degree + 1)]
-            for key in itertools.product(range(len(self.axes)), range(1 + slopes))
-        }
-        self.rows = [
-            self.room(DOUBLE, points * self.lanes) for _ in range(len(self.axes) if slopes else 1)
+    @property
+    def lanes(self) -> int:
+        """Coefficients that are loaded at once."""
+        return 4 if self.degree == 3 else 8
+
+    def row(self, axis: int, order: int = 0) -> int:
+        """The first of the rows of work with an axis's weights, or their slopes. Sums follow."""
+        return 1 + (axis * (1 + self.slopes) + order) * (self.degree + 1)
+
+    @property
+    def room(self) -> int:
+        return BLOCK * (self.row(self.axes) + self.lanes * (self.axes if self.slopes else 1))
+
+
+class _Spline:
+    """Writes the evaluation of a spline, whose last axis lies along the vectors.
+
+    `work` has a row for the offsets of the points' cells, then their weights, then their sums.
+    """
+
+    def __init__(self, builder: IRBuilder, form: _Form, grid: Value, work: Value = None) -> None:
+        self.builder, self.form, self.grid = builder, form, grid
+        self.work, self.wide = (
+            work or room(builder, DOUBLE, form.room),
+            Widened(builder, form.group),
+        )
+        self.offsets = builder.bitcast(self.work, INT.as_pointer())
+        self.start = builder.gep(grid, [builder.fptosi(self.field(layout.OFFSET), LONG)])
+        self.fields = [
+            [self.field(layout.AXES + axis * layout.AXIS_FIELDS + k) for k in range(STRIDE + 1)]
+            for axis in range(form.axes)
         ]
+        self.strides = [builder.fptosi(fields[STRIDE], LONG) for fields in self.fields[:-1]]
+        if form.row_length:
+            self.strides[-1] = LONG(form.row_length)
 
-    def field(self, number: int, field: int) -> Value:
-        return self.builder.extract_value(self.axes[number], field)
+    def field(self, number: int) -> Value:
+        word = self.builder.load(self.builder.gep(self.grid, [LONG(number)]))
+        if self.form.axes > 1:  # only lines are ever written, so LLVM need not read it again
+            word.set_metadata("invariant.load", self.builder.module.add_metadata([]))
+        return word
 
-    def weights_at(self, number: int, order: int, point: Value, count: int) -> list[Value]:
-        places = (self.builder.gep(row, [point]) for row in self.weights[number, order])
-        return [self.spread(self.builder.load(place), count) for place in places]
+    def row(self, number: int) -> Value:
+        return self.builder.gep(self.work, [LONG(number * BLOCK)])
+
+    def load(self, pointer: Value, index: Value, count: int) -> Value:
+        return self.builder.load(vector_at(self.builder, pointer, index, count), align=4)
+
+    def pick(self, vector: Value, lanes: Sequence[int]) -> Value:
+        return self.builder.shuffle_vector(vector, vector, VectorType(INT, len(lanes))([*lanes]))
 
     def weight(self, within: Value, lane: int, order: int) -> Value:
         """The weight of a cell's coefficient number `lane`, or its slope, at places `within` it."""
         total, *lower = (
-            within.type([math.perm(power, order) * basis(self.degree, lane, power)] * self.group)
-            for power in range(self.degree, order - 1, -1)
+            DOUBLE(math.perm(power, order) * basis(self.form.degree, lane, power))
+            for power in range(self.form.degree, order - 1, -1)
         )
         for term in lower:
-            total = self.multiply_add(total, within, term)
+            total = self.wide.named("fmuladd", total, within, term)
         return total
 
-    def locate(self, positions: Value, first: Value) -> None:
-        """Find a group's cells and weights.
+    def weigh(self, terms: Sequence[Value], axis: int, order: int, at: Value, count: int) -> Value:
+        """The sum of terms along an axis, with the weights of `count` points from `at` on."""
+        wide, first = Widened(self.builder, terms[0].type.count), self.form.row(axis, order)
+        weights = [
+            self.pick(
+                self.load(self.row(first + k), at, count), [*range(count)] * (wide.width // count)
+            )
+            for k in range(self.form.degree + 1)
+        ]
+        total = wide.fmul(terms[0], weights[0])
+        for term, weight in zip(terms[1:], weights[1:], strict=False):
+            total = wide.named("fmuladd", term, weight, total)
+        return total
 
-        Cells are clamped, so that no position reads out of bounds. NaN gives NaN weights.
+    def place(self, coordinates: Sequence[Value], first: Value) -> None:
+        """Keep a group's positions, counted in cells, and their slopes, in the weights' rows."""
+        form, wide = self.form, self.wide
+        axes = [*zip(coordinates[form.sided :], self.fields, strict=False)]
+        spans = [wide.fsub(value, fields[LOW]) for value, fields in axes]
+        bends = [
+            wide.named("fmuladd", spans[k], self.fields[k][BEND], DOUBLE(1))
+            for k in range(len(axes))
+        ]
+        shared = wide.fdiv(DOUBLE(1), functools.reduce(wide.fmul, bends))  # one division for all
+        for value, fields in axes if form.degree == 3 else ():
+            ends = (wide.fcmp_ordered(s, value, fields[k]) for s, k in ((">=", LOW), ("<=", HIGH)))
+            shared = wide.select(wide.and_(*ends), shared, DOUBLE(math.nan))
+        for axis, (_, fields) in enumerate(axes):
+            others = bends[:axis] + bends[axis + 1 :]
+            place = functools.reduce(wide.fmul, [spans[axis], fields[GAIN], *others, shared])
+            store(self.builder, self.row(form.row(axis)), first, place)
+            if form.slopes:
+                unbend = functools.reduce(wide.fmul, [*others, shared])
+                rate = wide.fmul(wide.fmul(unbend, fields[GAIN]), unbend)
+                store(self.builder, self.row(form.row(axis, 1)), first, rate)
+
+    def locate(self, first: Value, axes: int, side: Value | None = None) -> list[Value]:
+        """Turn those into cells and weights. Gives each axis's cells, then the place in the last.
+
+        Cells are clamped, so that nothing reads out of bounds. NaN gives NaN weights.
         """
-        builder, group = self.builder, self.group
-        offset = VectorType(INT, group)(None)
-        for number in range(len(self.axes)):
-            place = self.load(positions, builder.add(first, LONG(number * BLOCK)), group)
-            last = builder.sitofp(builder.sub(self.field(number, _CELLS), LONG(1)), DOUBLE)
-            cell = builder.fptosi(self.clamp(place, self.spread(last, group)), offset.type)
-            stride = self.spread(builder.trunc(self.field(number, _STRIDE), INT), group)
-            offset = builder.add(offset, builder.mul(cell, stride))
-            within = builder.fsub(place, builder.sitofp(cell, place.type))
-            for order in range(1 + self.slopes):
-                for lane, row in enumerate(self.weights[number, order]):
-                    self.store(self.weight(within, lane, order), row, first)
-        self.store(offset, self.offsets, first)
+        form, wide, offset, cells = self.form, self.wide, DOUBLE(0), []
+        if form.sided:
+            offset = wide.select(wide.fcmp_ordered("<", side, offset), DOUBLE(LINE), offset)
+        for axis, fields in enumerate(self.fields[:axes]):
+            place, rate = (
+                self.load(self.row(form.row(axis, k)), first, form.group) for k in (0, form.slopes)
+            )
+            last = self.builder.fsub(fields[CELLS], DOUBLE(1))
+            cells.append(wide.named("floor", wide.smaller(wide.larger(place, DOUBLE(0)), last)))
+            offset = wide.named("fmuladd", cells[-1], fields[STRIDE], offset)
+            within = wide.fsub(place, cells[-1])
+            for order, lane in itertools.product(range(1 + form.slopes), range(form.degree + 1)):
+                weight = self.weight(within, lane, order)
+                row = self.row(form.row(axis, order) + lane)
+                store(self.builder, row, first, wide.fmul(rate, weight) if order else weight)
+        store(self.builder, self.offsets, first, wide.fptosi(offset, INT))
+        return [*cells, within]
 
-    def corner(self, point: Value) -> Value:
+    def corner(self, kind: Type, point: Value) -> Value:
+        """A point's first coefficient."""
         offset = self.builder.load(self.builder.gep(self.offsets, [point]))
-        return self.builder.sext(offset, LONG)
+        return self.builder.gep(self.builder.bitcast(self.start, kind.as_pointer()), [offset])
 
-    def starts(self, number: int, start: Value) -> list[Value]:
+    def starts(self, axis: int, start: Value) -> list[Value]:
         """Where a cell's coefficients along an axis begin."""
-        builder, stride = self.builder, self.field(number, _STRIDE)
-        return [builder.add(start, builder.mul(stride, LONG(k))) for k in range(self.degree + 1)]
+        steps = (self.builder.mul(self.strides[axis], LONG(k)) for k in range(self.form.degree + 1))
+        return [self.builder.gep(start, [step]) for step in steps]
 
-    def sum_along(self, number: int, point: Value, terms: Sequence[Sums]) -> Sums:
-        count, columns = terms[0][0].type.count, list(zip(*terms, strict=True))
-        weights = self.weights_at(number, 0, point, count)
-        sums = [self.weighted_sum(column, weights) for column in columns]
-        if self.slopes:
-            sums.insert(1, self.weighted_sum(columns[0], self.weights_at(number, 1, point, count)))
+    def sums(self, point: Value, start: Value, axis: int = 0) -> Sums:
+        """Sum out the axes from this one on, leaving a vector of coefficients along the last."""
+        if axis == self.form.axes - 1:
+            row = self.load(start, LONG(0), self.form.lanes)
+            return [self.builder.fpext(row, VectorType(DOUBLE, self.form.lanes))]
+        terms = [self.sums(point, at, axis + 1) for at in self.starts(axis, start)]
+        columns = [*zip(*terms, strict=True)]
+        sums = [self.weigh(column, axis, 0, point, 1) for column in columns]
+        if self.form.slopes:
+            sums.insert(1, self.weigh(columns[0], axis, 1, point, 1))
         return sums
 
-    def row(self, point: Value, start: Value, outer: int, number: int = 0) -> Sums:
-        """Sum out the `outer` first axes, leaving a vector of coefficients along the last."""
-        if number == outer:
-            return [self.load(self.coefficients, start, self.lanes)]
-        terms = [self.row(point, at, outer, number + 1) for at in self.starts(number, start)]
-        return self.sum_along(number, point, terms)
+    def kinds(self) -> Iterator[Type]:
+        """Each type that the coefficients can have, while code is written for that case."""
+        if self.form.axes < 3 or self.form.degree == 3:
+            yield DOUBLE if self.form.axes < 3 else FloatType()
+            return
+        in_doubles = self.builder.fcmp_ordered(">", self.field(layout.IN_DOUBLES), DOUBLE(0))
+        with self.builder.if_else(in_doubles) as cases:
+            for case, kind in zip(cases, (DOUBLE, FloatType()), strict=True):
+                with case:
+                    yield kind
 
-    def prefetch(self, point: Value) -> None:
-        """Ask for a point's coefficients ahead of their use."""
-        for start in self.starts(0, self.builder.add(self.corner(point), LONG(3))):
+    def prefetch(self, kind: Type, point: Value) -> None:
+        for start in self.starts(0, self.builder.gep(self.corner(kind, point), [LONG(3)])):
             for at in self.starts(1, start):
-                self.fetch(self.builder.gep(self.coefficients, [at]))
+                fetch(self.builder, at)
 
-    def gather(self, point: Value) -> None:
-        sums = self.row(point, self.corner(point), len(self.axes) - 1)
-        for row, room in zip(sums, self.rows, strict=True):
-            self.store(row, room, self.builder.mul(point, LONG(self.lanes)))
+    def gather(self, kind: Type, point: Value) -> None:
+        form, place = self.form, self.builder.mul(point, LONG(self.form.lanes))
+        for k, row in enumerate(self.sums(point, self.corner(kind, point))):
+            store(self.builder, self.row(form.row(form.axes) + k * form.lanes), place, row)
 
-    def add_up(self, first: Value, out: Value) -> None:
-        """Transpose a group's rows, and sum out the last axis."""
-        builder, last = self.builder, len(self.axes) - 1
-        wanted = [(room, 0) for room in self.rows] + [(self.rows[0], 1)] * self.slopes
-        results = []
-        for room, order in wanted:
-            place = builder.mul(first, LONG(self.lanes))
-            columns = [self.load(room, place, self.group * self.lanes)]
-            while len(columns) < self.lanes:
-                count = columns[0].type.count
-                columns = [self.pick(each, range(k, count, 2)) for k in (0, 1) for each in columns]
-            weights = [self.load(row, first, self.group) for row in self.weights[last, order]]
-            results.append(self.weighted_sum(columns[: len(weights)], weights))
-        for k, result in enumerate(results):
-            self.store(result, out, builder.add(first, LONG(k * BLOCK)))
+    def add_up(self, first: Value) -> list[Value]:
+        """Transpose a group's sums, and sum out the last axis."""
+        form, place, rows = self.form, self.builder.mul(first, LONG(self.form.lanes)), []
+        for k in range(form.axes if form.slopes else 1):
+            sums = self.row(form.row(form.axes) + k * form.lanes)
+            columns = [self.load(sums, place, form.group * form.lanes)]
+            while (count := columns[0].type.count) > form.group:
+                columns = [self.pick(each, range(j, count, 2)) for j in (0, 1) for each in columns]
+            rows.append(columns)
+        wanted = [(columns, 0) for columns in rows] + [(rows[0], 1)] * form.slopes
+        sums = [self.weigh(each, form.axes - 1, order, first, form.group) for each, order in wanted]
+        return rows[0] if form.cells else sums
 
 
-class _Cubic(_Spline):
-    degree, lanes = 3, 4
+def _evaluation(degree: int, **options: Any) -> Callable[..., None]:
+    @primitive(lambda grid, rows, count, out: types.none(grid, rows, types.intp, out))
+    def evaluate(builder: IRBuilder, grid: Value, rows: Value, count: Value, out: Value) -> None:
+        rows = cgutils.unpack_tuple(builder, rows)
+        form = _Form(degree, len(rows) - options.get("sided", 0), **options)
+        spline = _Spline(builder, form, grid)
+
+        def write(results: list[Value], first: Value, row: int) -> None:
+            for k, result in enumerate(results, row):
+                store(builder, out, builder.add(first, LONG(k * BLOCK)), result)
+
+        with cgutils.for_range_slice(builder, LONG(0), count, LONG(form.group)) as (first, _):
+            spline.place([spline.load(row, first, form.group) for row in rows], first)
+        with cgutils.for_range_slice(builder, LONG(0), count, LONG(form.group)) as (first, _):
+            places = spline.locate(first, form.axes, spline.load(rows[0], first, form.group))
+            write(places[::-1] * form.cells, first, degree + 1)
+        for kind in spline.kinds():
+            with cgutils.for_range(builder, count) as loop:
+                if form.axes == 3 and kind == DOUBLE:  # such grids can be far larger than any cache
+                    ahead = builder.add(loop.index, LONG(_LEAD))
+                    within = builder.icmp_signed("<", ahead, count)
+                    spline.prefetch(kind, builder.select(within, ahead, loop.index))
+                spline.gather(kind, loop.index)
+        with cgutils.for_range_slice(builder, LONG(0), count, LONG(form.group)) as (first, _):
+            write(spline.add_up(first), first, 0)
+
+    return evaluate
 
 
-class _TiledCubic(_Cubic):
-    """A tricubic of float32, stored as [α][z cell][β][that cell's four coefficients].
+def _reduction(degree: int, slopes: bool = False) -> Callable[..., None]:
+    @primitive(lambda grid, law, lines: types.none(POINTER, law, POINTER))
+    def reduce(builder: IRBuilder, grid: Value, law: Value, lines: Value) -> None:
+        law = cgutils.unpack_tuple(builder, law)
+        spline = _Spline(builder, _Form(degree, len(law) + 1, slopes, group=1), grid)
+        spline.place(law, LONG(0))
+        spline.locate(LONG(0), len(law))
+        header = [DOUBLE(layout.LINE_FIELDS), DOUBLE(1), *spline.fields[-1]]
+        starts = [builder.gep(lines, [LONG(k * LINE)]) for k in range(1 + len(law) * slopes)]
+        for start, (k, value) in itertools.product(starts, enumerate(header)):
+            builder.store(value, builder.gep(start, [LONG(k)]))
+        steps = builder.fptosi(spline.fields[-1][CELLS], LONG), LONG(spline.form.lanes)
+        for kind in spline.kinds():
+            with cgutils.for_range_slice(
+                builder, LONG(0), builder.add(steps[0], LONG(degree)), steps[1]
+            ) as (at, _):
+                sums = spline.sums(LONG(0), builder.gep(spline.corner(kind, LONG(0)), [at]))
+                for start, row in zip(starts, sums, strict=True):
+                    store(builder, start, builder.add(at, LONG(len(header))), row)
 
-    That takes four times the memory, but a point then reads 4 runs of 64 bytes, not 16 runs of
-    16. The arithmetic is in doubles, so that the result is smooth enough to differentiate.
-    """
-
-    def runs(self, start: Value) -> list[Value]:
-        singles = self.builder.bitcast(self.coefficients, SINGLE.as_pointer())
-        return [self.builder.gep(singles, [at]) for at in self.starts(0, start)]
-
-    def row(self, point: Value, start: Value, outer: int, number: int = 0) -> Sums:
-        def sum_out_beta(tile: Value, order: int) -> Value:
-            weights = self.weights_at(1, order, point, 4)
-            halves = [self.pick(tile, range(k, k + 8)) for k in (0, 8)]
-            pairs = [self.join(*weights[:2]), self.join(*weights[2:])]
-            return self.add_halves(self.weighted_sum(halves, pairs))
-
-        wide = VectorType(DOUBLE, 16)
-        terms = [
-            [self.builder.fpext(self.load(run, LONG(0), 16), wide)] for run in self.runs(start)
-        ]
-        tiles = self.sum_along(0, point, terms)
-        sums = [sum_out_beta(tile, 0) for tile in tiles]
-        return [*sums, sum_out_beta(tiles[0], 1)] if self.slopes else sums
-
-    def prefetch(self, point: Value) -> None:
-        for run in self.runs(self.corner(point)):
-            self.fetch(run)
-            self.fetch(self.builder.gep(run, [LONG(15)]))
+    return reduce
 
 
-def _evaluation(
-    kind: type[_Spline], slopes: bool = False, group: int = GROUP
-) -> Callable[..., None]:
-    def generate(
-        context: BaseContext, builder: IRBuilder, signature: Signature, arguments: Sequence[Value]
-    ) -> Value:
-        coefficients, axes, positions, count, out = arguments
-        spline = kind(builder, group, slopes, coefficients, axes)
-        with cgutils.for_range_slice(builder, LONG(0), count, LONG(group)) as (first, _):
-            spline.locate(positions, first)
+# Each takes a grid, a tuple with a row of coordinates for each axis, a count of points and a row
+# for their values. Slopes fill one more row for each axis.
+quintic, quintic_with_slopes = _evaluation(5), _evaluation(5, slopes=True)
+sided_quintic = _evaluation(5, sided=True)
+cubic, cubic_with_slopes = _evaluation(3), _evaluation(3, slopes=True)
+density_cubic = _evaluation(3, row_length=DENSITY_ROW)
+density_cubic_with_slopes = _evaluation(3, slopes=True, row_length=DENSITY_ROW)
+one_cubic, one_cubic_with_slopes = _evaluation(3, group=1), _evaluation(3, slopes=True, group=1)
+# These fill four rows with the coefficients along the last axis, one with the place within that
+# cell, and one with the cell's number on each axis, from the last to the first.
+cubic_cells, sided_cubic_cells = _evaluation(3, cells=True), _evaluation(3, cells=True, sided=True)
 
-        def ask_for(point: Value) -> None:
-            if group > 1 and len(spline.axes) == 3:  # other grids stay in the cache
-                within = builder.icmp_signed("<", point, count)
-                spline.prefetch(builder.select(within, point, LONG(0)))
+# Each takes a grid, a tuple of one point's coordinates on all axes but the last, and room for the
+# line that is left. Slopes fill one more line for each of those axes.
+reduce_quintic, reduce_cubic = _reduction(5), _reduction(3)
+reduce_cubic_with_slopes = _reduction(3, slopes=True)
 
-        with cgutils.for_range(builder, LONG(_LEAD)) as loop:
-            ask_for(loop.index)
-        with cgutils.for_range(builder, count) as loop:
-            ask_for(builder.add(loop.index, LONG(_LEAD)))
-            spline.gather(loop.index)
-        with cgutils.for_range_slice(builder, LONG(0), count, LONG(group)) as (first, _):
-            spline.add_up(first, out)
-        return context.get_dummy_value()
-
-    def define(
-        context: Context,
-        coefficients: types.CPointer,
-        axes: types.UniTuple,
-        positions: types.CPointer,
-        count: types.Integer,
-        out: types.CPointer,
-    ) -> Definition:
-        return types.none(coefficients, axes, positions, types.intp, out), generate
-
-    return intrinsic(define)
+# The phases of `density_cubic`, for a caller that interleaves them with other work.
+_TRICUBIC, _LANES = _Form(3, 3, row_length=DENSITY_ROW), LanesType(GROUP)
+WORK_ROOM = _TRICUBIC.room
 
 
-def _reduction(kind: type[_Spline], slopes: bool = False) -> Callable[..., None]:
-    def generate(
-        context: BaseContext, builder: IRBuilder, signature: Signature, arguments: Sequence[Value]
-    ) -> Value:
-        coefficients, axes, positions, rows, lines = arguments
-        spline, point = kind(builder, 1, slopes, coefficients, axes), LONG(0)
-        spline.locate(positions, point)
-        with cgutils.for_range(builder, builder.extract_value(rows, 0)) as loop:
-            along = builder.mul(loop.index, builder.extract_value(rows, 1))
-            sums = spline.row(point, builder.add(spline.corner(point), along), len(spline.axes))
-            place = builder.mul(loop.index, LONG(spline.lanes))
-            for k, row in enumerate(sums):
-                spline.store(row, lines, builder.add(place, LONG(k * LONGEST_LINE)))
-        return context.get_dummy_value()
-
-    def define(
-        context: Context,
-        coefficients: types.CPointer,
-        axes: types.UniTuple,
-        positions: types.CPointer,
-        rows: types.UniTuple,
-        lines: types.CPointer,
-    ) -> Definition:
-        pair = types.UniTuple(types.intp, 2)
-        return types.none(coefficients, axes, positions, pair, lines), generate
-
-    return intrinsic(define)
+@primitive(types.none(POINTER, POINTER, types.intp, types.UniTuple(POINTER, 3)))
+def place(builder: IRBuilder, grid: Value, work: Value, first: Value, rows: Value) -> None:
+    spline = _Spline(builder, _TRICUBIC, grid, work)
+    spline.place(
+        [spline.load(row, first, GROUP) for row in cgutils.unpack_tuple(builder, rows)], first
+    )
 
 
-# Each takes the coefficients, a tuple of axes, a row of positions for each axis, a count of
-# points and a row for their values. Slopes, by position, fill one more row for each axis.
-quintic = _evaluation(_Spline)
-cubic = _evaluation(_Cubic)
-tiled_cubic = _evaluation(_TiledCubic)
-one_tiled_cubic = _evaluation(_TiledCubic, group=1)
-quintic_with_slopes = _evaluation(_Spline, slopes=True)
-cubic_with_slopes = _evaluation(_Cubic, slopes=True)
-tiled_cubic_with_slopes = _evaluation(_TiledCubic, slopes=True)
-one_tiled_cubic_with_slopes = _evaluation(_TiledCubic, slopes=True, group=1)
+@primitive(types.none(POINTER, POINTER, types.intp))
+def locate(builder: IRBuilder, grid: Value, work: Value, first: Value) -> None:
+    _Spline(builder, _TRICUBIC, grid, work).locate(first, 3)
 
-# Each takes the coefficients, all the axes but the last, one point's positions on them, the
-# count and stride of the rows along the last, and room for the line that those rows leave.
-# Slopes fill one more line for each of those axes.
-reduce_quintic = _reduction(_Spline)
-reduce_tiled_cubic = _reduction(_TiledCubic)
-reduce_tiled_cubic_with_slopes = _reduction(_TiledCubic, slopes=True)
+
+@primitive(types.none(POINTER, POINTER, types.intp))
+def gather_two(builder: IRBuilder, grid: Value, work: Value, point: Value) -> None:
+    for k in range(2):
+        _Spline(builder, _TRICUBIC, grid, work).gather(FloatType(), builder.add(point, LONG(k)))
+
+
+@primitive(_LANES(POINTER, POINTER, types.intp))
+def add_up(builder: IRBuilder, grid: Value, work: Value, first: Value) -> Value:
+    return _Spline(builder, _TRICUBIC, grid, work).add_up(first)[0]

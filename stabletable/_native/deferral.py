@@ -28,8 +28,7 @@ def _link_only_library(attributes: tuple[str, ...]) -> type:
 
         def add_ir_module(self, module: ir.Module) -> None:
             for function in module.functions:
-                for attribute in () if function.is_declaration else attributes:
-                    function.attributes.add(attribute)
+                function.attributes.update(() if function.is_declaration else attributes)
             super().add_ir_module(module)
 
         def _optimize_functions(self, module: Any) -> None:
@@ -156,3 +155,4 @@ def _options(*attributes: str) -> dict[str, Any]:
 
 HELPER_OPTIONS = _options()
 COMPACT_OPTIONS = _options("noinline", "optsize")
+WIDE_OPTIONS = _options("noinline", '"prefer-vector-width"="512"')

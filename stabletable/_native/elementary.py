@@ -4,16 +4,13 @@ They are written straight into the caller's LLVM code, which costs almost no com
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.base import BaseContext
-from numba.core.typing import Context, Signature
-from numba.extending import intrinsic
 
-from .vectors import Definition
+from .jit import primitive
 
 _DOUBLE = ir.DoubleType()
 _LONG = ir.IntType(64)
@@ -102,21 +99,7 @@ def _atan(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
     return builder.fmul(x, _polynomial(builder, builder.fmul(x, x), series))
 
 
-def _compiled(emit: Callable[[ir.IRBuilder, ir.Value], ir.Value]) -> Callable[[float], float]:
-    def define(typing_context: Context, x: types.Type) -> Definition:
-        def generate(
-            context: BaseContext,
-            builder: ir.IRBuilder,
-            signature: Signature,
-            arguments: Sequence[ir.Value],
-        ) -> ir.Value:
-            return emit(builder, arguments[0])
-
-        return types.float64(types.float64), generate
-
-    return intrinsic(define)
-
-
+_compiled = primitive(types.float64(types.float64))
 log = _compiled(_log)
 log_normal = _compiled(_log_normal)  # for positive, finite, normal numbers only
 exp = _compiled(_exp)  # gives 0 below -707, since subnormal numbers are slow

@@ -7,9 +7,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numba
+import numba.extending
+from numba.core.typing.templates import AbstractTemplate, Signature, infer_global
 
-from .deferral import COMPACT_OPTIONS, HELPER_OPTIONS
+from .deferral import COMPACT_OPTIONS, HELPER_OPTIONS, WIDE_OPTIONS
 
 # Naming the flags keeps a caller's fastmath, which would drop our NaN checks, out of our code.
 _OPTIONS: dict[str, Any] = {
@@ -117,3 +118,37 @@ def inline(function: Callable[..., Any]) -> Any:
 def compact(function: Callable[..., Any]) -> Any:
     """A helper that is neither inlined nor unrolled: in lanes, that mostly costs compile time."""
     return helper(function, **COMPACT_OPTIONS)
+
+
+def wide(function: Callable[..., Any]) -> Any:
+    """A helper whose loops take the widest vectors, which LLVM avoids on Intel's processors."""
+    return helper(function, **WIDE_OPTIONS)
+
+
+def primitive(typer: Signature | Callable[..., Signature | None]) -> Callable[..., Any]:
+    """Let compiled code call `emit(builder, *values)`, which writes LLVM code in the call's place.
+
+    `typer` is the call's signature, or gives it from the types of the arguments.
+    """
+
+    def declare(emit: Callable[..., Any]) -> Callable[..., Any]:
+        class Template(AbstractTemplate):
+            key, prefer_literal = emit, True
+
+            def generic(self, kinds: tuple, keywords: object) -> Signature | None:
+                return typer if isinstance(typer, Signature) else typer(*kinds)
+
+        @numba.extending.lower_builtin(emit, numba.types.VarArg(numba.types.Any))
+        def generate(context: Any, builder: object, signature: Signature, values: tuple) -> object:
+            values = tuple(
+                context.get_constant(kind, kind.literal_value)
+                if isinstance(kind, numba.types.IntegerLiteral)
+                else value
+                for kind, value in zip(signature.args, values, strict=True)
+            )
+            return emit(builder, *values) or context.get_dummy_value()
+
+        infer_global(emit, numba.types.Function(Template))
+        return emit
+
+    return declare

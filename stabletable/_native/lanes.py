@@ -112,6 +112,12 @@ class Widened:
     def call(self, function: ir.Function, values: list[ir.Value]) -> ir.Value:
         return self.named(function.name.split(".")[1], *values)
 
+    def larger(self, a: ir.Value, b: ir.Value) -> ir.Value:
+        return self.select(self.fcmp_ordered(">", a, b), a, b)
+
+    def smaller(self, a: ir.Value, b: ir.Value) -> ir.Value:
+        return self.select(self.fcmp_ordered("<", a, b), a, b)
+
     def __getattr__(self, name: str) -> Emit:
         emit = getattr(self.builder, name)
         return lambda *values: emit(*(self.splat(value) for value in values))
@@ -191,14 +197,6 @@ def _ternary(emit: Emit) -> Any:
     )
 
 
-def _larger(wide: Widened, a: ir.Value, b: ir.Value) -> ir.Value:
-    return wide.select(wide.fcmp_ordered(">", a, b), a, b)
-
-
-def _smaller(wide: Widened, a: ir.Value, b: ir.Value) -> ir.Value:
-    return wide.select(wide.fcmp_ordered("<", a, b), a, b)
-
-
 def _fold(combine: Emit) -> Emit:
     def emit(wide: Widened, x: ir.Value) -> ir.Value:
         while (half := x.type.count // 2) > 0:
@@ -224,12 +222,12 @@ log_normal = _unary(elementary._log_normal)  # for positive, finite, normal numb
 sine = _unary(elementary._sin)  # for |x| ≤ π/2
 atan = _unary(elementary._atan)  # for |x| ≤ 5
 copysign = _binary(lambda wide, x, y: wide.named("copysign", x, y))
-maximum = _binary(_larger)  # gives the second operand if either is NaN
-minimum = _binary(_smaller)
+maximum = _binary(Widened.larger)  # gives the second operand if either is NaN
+minimum = _binary(Widened.smaller)
 multiply_add = _ternary(lambda wide, x, y, z: wide.named("fmuladd", x, y, z))
 where = _ternary(lambda wide, mask, yes, no: wide.select(mask, yes, no))
-clip = _ternary(lambda wide, x, low, high: _smaller(wide, _larger(wide, x, low), high))
+clip = _ternary(lambda wide, x, low, high: wide.smaller(wide.larger(x, low), high))
 total = _unary(_fold(_arithmetic("fadd")), types.float64)
-largest = _unary(_fold(_larger), types.float64)
-smallest = _unary(_fold(_smaller), types.float64)
+largest = _unary(_fold(Widened.larger), types.float64)
+smallest = _unary(_fold(Widened.smaller), types.float64)
 any_of = _unary(_fold(_arithmetic("or_")), types.boolean)

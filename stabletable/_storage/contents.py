@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from .._lookup import layout
 from .._native.jit import source_hash
@@ -26,12 +25,11 @@ ELLIPTICAL_FILE = Path(__file__).with_name("elliptical.npy")
 DATA_TYPE = np.dtype([(f"stabletable_{source_hash()}", np.float64)])
 
 
-# The tiled cubics, and the lines that one (α, β) leaves of each.
-_LINES = {SHORTCUT_NAME: 1, TAIL_SHORTCUT_NAME: 2, STARTS_NAME: 0}
+_CUBICS = SHORTCUT_NAME, TAIL_SHORTCUT_NAME, STARTS_NAME
 
 
 def degree(name: str) -> int:
-    return 3 if name in _LINES else 0 if name == TAIL_SPANS_NAME else 5
+    return 3 if name in _CUBICS else 0 if name == TAIL_SPANS_NAME else 5
 
 
 @dataclass
@@ -49,15 +47,14 @@ class Contents:
     version: int = VERSION  # of the file's format
 
 
-def _in_memory(name: str, grid: Grid) -> tuple[np.ndarray, list[int]]:
-    """A grid's coefficients in the order of their storage, and each axis's stride in it."""
-    values = grid.coefficients
-    if name not in _LINES:
-        return values, [math.prod(values.shape[k + 1 :]) for k in range(values.ndim)]
-    # Four float32 as one element, which copies several times faster.
-    runs = sliding_window_view(np.ascontiguousarray(values, np.float32), 4, axis=2)
-    tiles = runs.view("V16")[..., 0].transpose(0, 2, 1)
-    return tiles, [4 * tiles[0].size, 4, 4 * tiles.shape[2]]
+def describe(axes: tuple[Axis, ...], values: np.ndarray, offset: int) -> list[float]:
+    """A grid's description, for coefficients that lie `offset` doubles after it."""
+    fields: list[float] = [offset, values.itemsize == 8]
+    for k, axis in enumerate(axes):
+        width, stride = axis.high - axis.low, math.prod(values.shape[k + 1 :])
+        gain = axis.cells * (1 + axis.warp) / width
+        fields += [axis.low, axis.high, gain, axis.warp / width, axis.cells, stride]
+    return fields
 
 
 def pack(contents: Contents) -> np.ndarray:
@@ -66,28 +63,28 @@ def pack(contents: Contents) -> np.ndarray:
     # A table without shortcuts gets some that decline every point.
     declining = Grid((Axis(0.0, 1.0, 1),) * 3, np.full((4, 4, 4), np.nan))
     header = np.zeros(layout.HEADER)
-    header[:3] = design.alpha_low, design.alpha_high, design.beta_limit
-    descriptions = header[layout.RANGE_FIELDS :].reshape(layout.GRIDS, layout.GRID_FIELDS)
-    pieces, size = [(0, header)], layout.HEADER
-    grids = dict.fromkeys([*_LINES, TAIL_SPANS_NAME], declining) | contents.grids
+    header[: layout.RANGE_FIELDS] = design.alpha_low, design.alpha_high, design.beta_limit
+    pieces: list[tuple[int, np.ndarray]] = [(0, header)]
+    size = layout.HEADER
+    grids = dict.fromkeys([*_CUBICS, TAIL_SPANS_NAME], declining) | contents.grids
     grids["elliptical"] = Grid(ELLIPTICAL_AXES, np.load(ELLIPTICAL_FILE))
     for name, grid in grids.items():
-        if 4 * _LINES.get(name, 0) * grid.axes[-1].cells > layout.LONGEST_LINE:
-            grid = declining  # its line would not fit on the stack
-        values, strides = _in_memory(name, grid)
-        fields: list[float] = [size]
-        for axis, stride in zip(grid.axes, strides, strict=True):
-            width = axis.high - axis.low
-            gain = axis.cells * (1 + axis.warp) / width
-            fields += [axis.low, gain, axis.warp / width, axis.cells, stride]
-        descriptions[(*GRID_NAMES, "elliptical").index(name), : len(fields)] = fields
-        pieces.append((size, values))
-        size += values.size * (2 if name in _LINES else 1) + layout.PADDING
+        if name in _CUBICS and grid.coefficients.shape[-1] > layout.DENSITY_ROW:
+            grid = declining  # its rows would not fit
         size += -size % 8  # each grid starts on a cache line
+        at = layout.RANGE_FIELDS + layout.GRID_FIELDS * (*GRID_NAMES, "elliptical").index(name)
+        # The large grids stay in singles if the file has them so. `_lookup.splines` expects this.
+        is_single = name in _CUBICS or (name.endswith("rest") and grid.coefficients.itemsize == 4)
+        values = np.asarray(grid.coefficients, np.float32 if is_single else np.float64)
+        if name == SHORTCUT_NAME:
+            values = np.pad(values, [(0, 0), (0, 0), (0, layout.DENSITY_ROW - values.shape[2])])
+        fields = describe(grid.axes, values, size - at)
+        header[at : at + len(fields)] = fields
+        pieces.append((size, values))
+        size += values.nbytes // 8 + layout.PADDING
     room = np.zeros(size + 8)
-    data = room[-room.ctypes.data % 64 // 8 :][:size]  # on a cache line
+    data = room[-room.ctypes.data % 64 // 8 :][:size]
     for start, values in pieces:
-        kind = values.dtype if values.dtype.kind == "V" else np.dtype(np.float64)
-        np.ndarray(values.shape, kind, data, 8 * start)[...] = values
+        np.ndarray(values.shape, values.dtype, data, 8 * start)[...] = values
     data.flags.writeable = False
     return data.view(DATA_TYPE)

@@ -99,7 +99,7 @@ def test_a_callers_cache_is_used_but_not_across_an_upgrade(table, tmp_path):
     cauchy = [-np.log(np.pi), -np.log(2 * np.pi**2)]
     assert run(script) == pytest.approx([*cauchy, 0], abs=1e-5)
     assert run(script) == pytest.approx([*cauchy, 1], abs=1e-5)
-    callee = package / "_lookup" / "shortcut.py"
+    callee = package / "_lookup" / "shortcuts.py"
     callee.write_text(callee.read_text().replace("log_normal(density)", "log_normal(density) + 1"))
     assert run(script) == pytest.approx([cauchy[0] + 1, cauchy[1] + 2, 0], abs=1e-5)
 

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 import stabletable
 from stabletable import direct
 from stabletable._building.regions import REGIONS, draw, error
+from stabletable._lookup.entries import look_up, route
 from stabletable._lookup.layout import TAIL
-from stabletable._lookup.standard import look_up, route
 
 METHODS = ["logpdf", "pdf", "logcdf", "cdf", "logsf", "sf", "ppf", "isf"]
 alphas = st.floats(0.1, 2) | st.sampled_from([0.5, 0.7, 1.0])
@@ -231,3 +231,37 @@ def test_the_cdf_has_no_step_where_its_shortcut_ends(table, law):
     margin = 1e-6 * np.maximum(np.abs(low), 1e-3)
     logs = table.logcdf(low[:, None] + margin[:, None] * np.linspace(-1, 1, 2001), *law)
     assert (np.diff(logs) >= 3e-14 * logs[:, 1:]).all()
+
+
+@pytest.mark.parametrize("name", ["logpdf", "cdf", "ppf"])
+def test_a_value_does_not_depend_on_its_neighbours(table, name):
+    """Lengths on both sides of a vector, a block, and the switch to the assembly line."""
+    rng, method = np.random.default_rng(6), getattr(table, name)
+    z, alpha, beta = draw("skew_edge", 1000, rng)
+    points = np.array([rng.random(1000) if name == "ppf" else z, alpha, beta])
+    whole = method(*points)
+    for size in (1, 7, 8, 9, 63, 65, 399, 400, 401, 505):
+        assert error(method(*points[:, -size:]), whole[-size:]).max() < 1e-11
+
+
+def test_quantiles_of_many_laws_invert_the_cdf(table):
+    rng = np.random.default_rng(7)
+    p, alpha, beta = rng.uniform([0, 0.5, -1], [1, 2, 1], (20_000, 3)).T
+    p = np.where(rng.random(p.size) < 0.3, p**8, p)
+    np.testing.assert_allclose(table.cdf(table.ppf(p, alpha, beta), alpha, beta), p, rtol=1e-10)
+
+
+@pytest.mark.parametrize("way", range(3))
+def test_second_differences_are_those_of_the_integral(table, way):
+    """Sums in singles would miss them by about 10."""
+    points = draw("core", 500, np.random.default_rng(8))
+    step = 1e-4 * np.eye(3)[way, :, None]
+    found, wanted = (
+        (logpdf(*points + step) - 2 * logpdf(*points) + logpdf(*points - step)) / 1e-8
+        for logpdf in (table.logpdf, direct.logpdf)
+    )
+    assert np.quantile(error(found, wanted), 0.95) < 5e-3
+
+
+def test_a_table_in_memory_is_little_more_than_its_singles(table):
+    assert table.data.nbytes < 16e6
