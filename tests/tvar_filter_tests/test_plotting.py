@@ -40,6 +40,7 @@ def test_parameters_stand_on_the_datas_time_axis(result, tmp_path):
     band = artist(panels[0], "90% interval").get_paths()[0].vertices[:, 1]
     assert set(result.lower["phi1"]) | set(result.upper["phi1"]) == set(band)
     assert x[450] in artist(top, "anomaly").get_xdata()
+    top = TVAR().smooth(result.y).plot(parameters=[]).axes[0]
     jumps = [segment[0, 0] for segment in artist(top, "change point").get_segments()]
     assert any(x[280] < jump < x[320] for jump in jumps)
 

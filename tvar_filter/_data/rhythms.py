@@ -60,19 +60,19 @@ class Rhythm:
         return _spread(np.minimum(moves, 2.0**53).astype(np.int64))
 
     def fit(self, times: Array) -> tuple[float, float]:
-        """The share of distances that are single steps, and minus their usual misfit."""
+        """Higher for more single steps and rows on slots, and then for a smaller misfit."""
         if not self.regular:
             return 0.0, 0.0
         at, moves = self.position(times) / self.step, self.moves(times)
         apart, single = np.diff(at), float(np.mean(moves == 1))
         misfit = abs(apart - np.rint(apart))
-        on_slots = np.mean((misfit < _NEAR) & (apart > _NEAR)) >= _ON_SLOTS
+        on_slots = float(np.mean((misfit < _NEAR) & (apart > _NEAR)))
         # Wide jitter still shows as a phase that lasts, which a run of random waits loses.
         lasting = np.cos(2 * np.pi * (at[_AROUND:] - at[:-_AROUND])).sum()
         in_phase = lasting > 0.1 * len(at) + 2 * math.sqrt(len(at)) and np.mean(moves < 1) < _STRAYS
-        if single < _SINGLE or not (on_slots or in_phase):
+        if single < _SINGLE or not (on_slots >= _ON_SLOTS or in_phase):
             return 0.0, 0.0
-        return single, -round(float(misfit.mean()), 9)
+        return single + 2 * on_slots, -round(float(misfit.mean()), 9)
 
     def steps_in(self, span: float) -> float:
         """How many slots a whole day, week or year has."""
@@ -154,7 +154,7 @@ def from_plain(plain: dict[str, Any]) -> Rhythm:
 
 
 def find_rhythm(times: Array, origin: int | None = None, known: Rhythm | None = None) -> Rhythm:
-    """The rhythm with the most single steps. Dates have an `origin`, as in `Monthly`.
+    """The rhythm that fits best. Dates have an `origin`, as in `Monthly`.
 
     One that is `known` from earlier times stays, unless another does better.
     """
@@ -236,7 +236,7 @@ def _timetables(times: Array, step: float, dated: bool) -> Iterator[Timetable]:
             continue
         grain = min(step, cell)
         phase = np.angle(np.exp(2j * np.pi * (times % grain / grain)).sum()) / (2 * np.pi)
-        start = (round(phase, 9) % 1 - 0.5) * grain
+        start = (round(float(phase), 9) % 1 - 0.5) * grain
         filled = np.unique(np.floor((times - start) / cell).astype(np.int64))
         closed = np.zeros(1, bool)
         for period in periods:
