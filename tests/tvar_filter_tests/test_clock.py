@@ -42,6 +42,7 @@ CALENDARS = {
     "trading hours": trading_hours()[:350],
     "Monday, Wednesday, Friday": dated(pd.offsets.CustomBusinessDay(weekmask="Mon Wed Fri")),
     "three times a day": dated("h", periods=3000)[np.isin(np.arange(3000) % 24, [8, 12, 18])],
+    "trading hours in universal time": trading_hours().tz_convert("UTC"),
     "short Saturdays": shop_hours(),
     "every 28 days": dated("28D"),
     "twice a month": dated("SMS"),
@@ -146,12 +147,20 @@ def test_a_logger_that_drifts_and_stamps_that_are_rounded_keep_their_steps():
         np.testing.assert_array_equal(steps_of(pd.to_datetime(1e9 + seconds, unit="s")), steps)
 
 
-@pytest.mark.parametrize("unit", ["s", "D"])
-def test_events_at_random_times_are_a_step_each(unit):
+@pytest.mark.parametrize(("unit", "wait"), [("s", 9), ("D", 9), ("D", 2)])
+def test_events_at_random_times_are_a_step_each(unit, wait):
     for seed in range(20):
-        days = np.random.default_rng(seed).exponential(9, 200).cumsum()
+        days = np.random.default_rng(seed).exponential(wait, 200).cumsum()
         times = pd.to_datetime(days, unit="D").floor(unit)
         np.testing.assert_array_equal(steps_of(times), np.arange(200))
+
+
+def test_a_stray_saturday_and_any_day_of_the_month_keep_the_rhythm():
+    days = dated("B").append(pd.DatetimeIndex(["2023-03-04"])).sort_values()
+    timeline = prepare(series(days)).timeline
+    assert (len(timeline), timeline.following(1)[0]) == (401, dated("B", periods=401)[-1])
+    late = pd.to_timedelta(np.random.default_rng(0).integers(0, 27, 400), "D")
+    assert steps_of((dated("MS") + late).delete(9))[-1] == 399
 
 
 def test_waits_that_merely_resemble_each_other_are_a_step_each():

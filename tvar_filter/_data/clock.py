@@ -19,6 +19,8 @@ Whole = NDArray[np.int64]
 LONGEST_GAP = 100_000
 _STRAYS = 3  # so few rows, a year from all the others, are taken for slips of the pen
 _MONTHS = {"M": 1, "Q": 3, "Y": 12}
+# Opening hours that are stamped in universal time move with one of these.
+_SUMMER_TIMES = ("America/New_York", "Europe/Berlin", "Australia/Sydney")
 _MONDAY = 4  # the first one of 1970, in days
 
 
@@ -41,7 +43,7 @@ class Clock:
 
     rhythm: Rhythm
     origin: float  # from which the rhythm counts: for dates, a Monday in days since 1970
-    universal: bool = False  # whether dates with a zone keep to universal time, or to the wall
+    zone: str | None = None  # whose wall the rhythm keeps to, if not that of the dates' own
 
     @staticmethod
     def of(times: pd.Index, known: "Clock | None" = None) -> "Clock":
@@ -54,13 +56,25 @@ class Clock:
         day = _dates(times[:1]).tz_localize(None).to_numpy().astype("M8[D]").astype(int).item()
         origin = int(known.origin) if known else day - (day - _MONDAY) % 7
         clocks = []
-        for universal in (False, True)[: 1 + (getattr(times, "tz", None) is not None)]:
-            read = Clock(Rhythm(0.0), origin, universal)._read(times)
-            former = known.rhythm if known and known.universal == universal else None
+
+        def attempt(zone: str | None) -> Rhythm:
+            read = Clock(Rhythm(0.0), origin, zone)._read(times)
+            former = known.rhythm if known and known.zone == zone else None
             rhythm = _declared(times, read, origin) or find_rhythm(read, origin, former)
             # Where the times do not tell, only a short step round the clock is universal.
-            usual = universal == (type(rhythm) is Rhythm and rhythm.step <= HOUR)
-            clocks.append(((*rhythm.fit(read), usual), Clock(rhythm, origin, universal)))
+            usual = zone == ("UTC" if type(rhythm) is Rhythm and rhythm.step <= HOUR else None)
+            clocks.append(((*rhythm.fit(read), usual), Clock(rhythm, origin, zone)))
+            return rhythm
+
+        own, zone = attempt(None), getattr(times, "tz", None)
+        if zone is not None:
+            attempt("UTC")
+        is_fixed = isinstance(times, pd.DatetimeIndex) and (
+            not zone or zone.utcoffset(None) is not None
+        )
+        if is_fixed and isinstance(own, Timetable) and own.step < DAY:
+            for name in _SUMMER_TIMES:
+                attempt(name)
         return max(clocks, key=lambda pair: pair[0])[1]
 
     def places(self, times: pd.Index) -> Places:
@@ -71,8 +85,8 @@ class Clock:
             longest //= 2
         moves = np.minimum(moves, longest)
         jumps, steps = slots - moves, np.r_[0, np.cumsum(moves)]
-        if self.universal and self.rhythm.regular:
-            offsets = dataclasses.replace(self, universal=False)._read(times) - self._read(times)
+        if self.zone == "UTC" and self.rhythm.regular:
+            offsets = dataclasses.replace(self, zone=None)._read(times) - self._read(times)
             jumps += np.diff(np.rint(offsets / self.rhythm.step)).astype(np.int64)
         at = np.flatnonzero(jumps)
         return Places(steps, dict(zip(steps[at + 1].tolist(), jumps[at].tolist(), strict=True)))
@@ -85,44 +99,43 @@ class Clock:
         later = {at - first: k for at, k in shifts.items() if at >= first}
         return Places(steps[len(context) :] - first, later)
 
-    def after(self, times: pd.Index, steps: Whole) -> pd.Index:
-        """The times that are these numbers of steps after the last of `times`."""
+    def after(self, last: pd.Index, steps: Whole) -> pd.Index:
+        """The times that are these numbers of steps after the `last`: one for all, or one each."""
         if self.rhythm.step == 0:
             raise DataError(
                 "the series has no times to go on from; give dates= the dates themselves"
             )
-        last = times[-1:]
-        ahead = self.rhythm.ahead(float(self._read(last)[0]), steps)
+        last = last.repeat(len(steps) // len(last))
+        ahead = self.rhythm.ahead(self._read(last), steps)
         if isinstance(last, pd.PeriodIndex) and not _is_dated(last):
             later = last.asi8 + np.rint(ahead).astype(np.int64)
             return pd.PeriodIndex.from_ordinals(later, freq=last.freq, name=last.name)
         if last.dtype.kind in "if":
             whole = last.dtype.kind == "i" and (ahead % 1 == 0).all()
-            return pd.Index(last[0] + (ahead.astype(np.int64) if whole else ahead), name=last.name)
-        start = last if isinstance(last, pd.TimedeltaIndex) else _dates(last)
-        zone = None if self.universal else getattr(start, "tz", None)
-        later = (start.tz_localize(None) if zone else start)[0] + _durations(ahead, start.unit)
-        if zone:
+            return last + (ahead.astype(np.int64) if whole else ahead)
+        if isinstance(last, pd.TimedeltaIndex):
+            return last + _durations(ahead, last.unit)
+        dates = _dates(last)
+        later = self._wall(dates) + _durations(ahead, dates.unit)
+        if zone := self.zone or dates.tz:
             first_of_two = np.ones(len(later), dtype=bool)
             later = later.tz_localize(zone, ambiguous=first_of_two, nonexistent="shift_forward")
-        later = later.to_period(last.freq) if isinstance(last, pd.PeriodIndex) else later
-        return later.rename(last.name)
+            later = later.tz_convert(dates.tz)
+        return later.to_period(last.freq) if isinstance(last, pd.PeriodIndex) else later
 
     def every_step(self, times: pd.Index, steps: Whole) -> pd.Index:
         """The times at their `steps`, with those of the absent slots between them."""
-        pieces, done = [], 0
-        for row in (np.flatnonzero(np.diff(steps) > 1) + 1).tolist():
-            absent = np.arange(1, steps[row] - steps[row - 1])
-            pieces += [times[done:row], self.after(times[row - 1 : row], absent)]
-            done = row
-        return pieces[0].append([*pieces[1:], times[done:]]) if pieces else times
+        absent = np.setdiff1d(np.arange(steps[-1]), steps)
+        before = np.searchsorted(steps, absent) - 1
+        both = times.append(self.after(times[before], absent - steps[before]))
+        return both[np.argsort(np.r_[steps, absent])]
 
     def seasons(self, times: pd.Index) -> list[int]:
         """The steps in a day and a week, or in a week and a year, as far as the times tell."""
         rhythm, spans = self.rhythm, [DAY, WEEK]
         if isinstance(times, pd.PeriodIndex) and not _is_dated(times):
             rhythm = Rhythm(rhythm.step * MONTH * _MONTHS[times.freq.rule_code[0]])
-        elif times.dtype.kind in "if" or not rhythm.step:
+        elif times.dtype.kind in "if" or not rhythm.regular:
             return []
         if rhythm.steps_in(DAY) < 1.5:
             spans = [WEEK] * (rhythm.steps_in(WEEK) > 1.5 and rhythm.step < 1.5 * DAY)
@@ -148,10 +161,14 @@ class Clock:
     def _read(self, times: pd.Index) -> Array:
         if not _is_dated(times):
             return _numbers(times) - self.origin
-        dates = _dates(times)
-        stamps = dates.asi8 if self.universal or dates.tz is None else dates.tz_localize(None).asi8
+        dates = self._wall(_dates(times))
         second = _ticks_in_second(dates.unit)
-        return (stamps - int(self.origin) * DAY * second) / second
+        return (dates.asi8 - int(self.origin) * DAY * second) / second
+
+    def _wall(self, dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        if self.zone is not None:
+            dates = (dates if dates.tz else dates.tz_localize("UTC")).tz_convert(self.zone)
+        return dates.tz_localize(None) if dates.tz else dates
 
 
 def is_even(times: pd.Index) -> bool:
@@ -185,7 +202,7 @@ def _numbers(times: pd.Index) -> Array:
     return ticks(times) / scale
 
 
-def _durations(seconds: Array, unit: str) -> pd.TimedeltaIndex:
+def _durations(seconds: Array, unit: str) -> NDArray[np.timedelta64]:
     """In the times' own unit, unless that is too coarse for them."""
     unit = "us" if unit in ("s", "ms") and abs(seconds - seconds.round()).max() > 1e-6 else unit
     whole = np.floor(seconds)
@@ -193,7 +210,7 @@ def _durations(seconds: Array, unit: str) -> pd.TimedeltaIndex:
         (seconds - whole).round(9 if seconds.max() < DAY else 6) * _ticks_in_second(unit)
     )
     counted = whole.astype(np.int64) * _ticks_in_second(unit) + parts.astype(np.int64)
-    return pd.TimedeltaIndex(counted.view(f"m8[{unit}]"))
+    return counted.view(f"m8[{unit}]")
 
 
 def _declared(times: pd.Index, read: Array, origin: int) -> Rhythm | None:

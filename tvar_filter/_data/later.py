@@ -44,7 +44,7 @@ def next_steps(before: Timeline, more: Given) -> Prepared | None:
     if more.times[0] <= before.times[-1]:
         return None
     steps, shifts = before.clock.places_after(before.times, more.times)
-    if steps[-1] >= len(steps) or (shifts and not before.clock.universal):
+    if steps[-1] >= len(steps) or (shifts and before.clock.zone != "UTC"):
         return None
     return more.on(Timeline(more.index, more.times, Places(steps, shifts), before.clock))
 

@@ -22,6 +22,7 @@ _NEAR = 0.25  # of a step: a distance this close to a whole number of steps is t
 # A rhythm needs these shares of distances near whole steps, and of single steps. Events at random
 # times reach at most 0.5 and 0.39.
 _ON_SLOTS, _SINGLE = 0.7, 0.4
+_SHARED = 0.1  # of rows in the slot of the last: so many are events, or have coarse stamps
 _SELDOM = 0.25  # of the usual share of turns: a slot with rows less often than that may be closed
 _STRAYS = 0.05  # the share of a closed slot's turns that may have a row all the same
 _AROUND = 8  # rows on either side, that tell the phase at a row
@@ -41,8 +42,8 @@ class Rhythm:
     def position(self, times: Array) -> Array:
         return times
 
-    def ahead(self, last: float, steps: Whole) -> Array:
-        """How long after `last` the slots come that are these numbers of steps on."""
+    def ahead(self, last: Array, steps: Whole) -> Array:
+        """How long after each `last` time the slot comes that is so many steps on."""
         return steps.astype(float) * self.step
 
     def moves(self, times: Array) -> Whole:
@@ -60,7 +61,7 @@ class Rhythm:
         return _spread(np.minimum(moves, 2.0**53).astype(np.int64))
 
     def fit(self, times: Array) -> tuple[float, float]:
-        """Higher for more single steps and rows on slots, and then for a smaller misfit."""
+        """Higher for more single steps, rows on slots and slots with rows; then for less misfit."""
         if not self.regular:
             return 0.0, 0.0
         at, moves = self.position(times) / self.step, self.moves(times)
@@ -69,10 +70,16 @@ class Rhythm:
         on_slots = float(np.mean((misfit < _NEAR) & (apart > _NEAR)))
         # Wide jitter still shows as a phase that lasts, which a run of random waits loses.
         lasting = np.cos(2 * np.pi * (at[_AROUND:] - at[:-_AROUND])).sum()
-        in_phase = lasting > 0.1 * len(at) + 2 * math.sqrt(len(at)) and np.mean(moves < 1) < _STRAYS
-        if single < _SINGLE or not (on_slots >= _ON_SLOTS or in_phase):
+        in_phase = lasting > 0.1 * len(at) + 2 * math.sqrt(len(at))
+        if (
+            single < _SINGLE
+            or np.mean(abs(apart) < _NEAR) > _SHARED
+            or not (on_slots >= _ON_SLOTS or in_phase)
+        ):
             return 0.0, 0.0
-        return single + 2 * on_slots, -round(float(misfit.mean()), 9)
+        return single + 2 * on_slots + len(moves) / np.maximum(moves, 1.0).sum() / 2, -round(
+            float(misfit.mean()), 9
+        )
 
     def steps_in(self, span: float) -> float:
         """How many slots a whole day, week or year has."""
@@ -100,8 +107,8 @@ class Timetable(Rhythm):
         periods, within = np.divmod(times - self.start, self.period)
         return _without(periods * self.open + _without(within, self.closed), self.holidays)
 
-    def ahead(self, last: float, steps: Whole) -> Array:
-        slot = (np.ceil(self.position(np.array([last])) / self.grain - 1e-6) - 0.5) * self.grain
+    def ahead(self, last: Array, steps: Whole) -> Array:
+        slot = (np.ceil(self.position(last) / self.grain - 1e-6) - 0.5) * self.grain
         periods, within = np.divmod(_with(slot + steps * self.step, self.holidays), self.open)
         return self.start + periods * self.period + _with(within, self.closed) - last
 
@@ -126,14 +133,16 @@ class Monthly(Rhythm):
     places: list[int]  # of `_PLACES`
     start: float  # the time of day
     origin: int  # the day from which times count, itself counted from 1970
+    loose: bool  # whether any day of the month will do
 
     def position(self, times: Array) -> Array:
         first, slots = self._slots(times.min(), times.max())
-        return first + np.interp(times, slots, np.arange(len(slots)))
+        at = first + np.interp(times, slots, np.arange(len(slots)))
+        return np.rint(at) if self.loose else at
 
-    def ahead(self, last: float, steps: Whole) -> Array:
-        _, slots = self._slots(last, last + steps.max(initial=0) * self.step * 31 * DAY)
-        here = abs(slots - last).argmin()
+    def ahead(self, last: Array, steps: Whole) -> Array:
+        first, slots = self._slots(last.min(), last.max() + steps.max() * self.step * 31 * DAY)
+        here = np.rint(self.position(last)).astype(np.int64) - first
         return slots[here + steps * round(self.step)] - last
 
     def steps_in(self, span: float) -> float:
@@ -163,9 +172,9 @@ def find_rhythm(times: Array, origin: int | None = None, known: Rhythm | None = 
         return known or Rhythm(0.0, regular=False)
     step = _usual_step(apart)
     tried: list[Rhythm] = [known] if known and known.regular else []
+    tried.append(Rhythm(step))
     if origin is not None and step > 9 * DAY:
         tried.append(_monthly(times, step, origin))
-    tried.append(Rhythm(step))
     if apart.max() > (1 + _NEAR) * step:
         tried.extend(_timetables(times, step, origin is not None))
     fits = [rhythm.fit(times) for rhythm in tried]
@@ -184,7 +193,7 @@ def _usual_step(apart: Array) -> float:
     # Over a run of single steps the jitter cancels, but for the run's two ends.
     single = abs(apart - median) <= median / 2
     mean, runs = apart[single].mean(), 1 + np.count_nonzero(np.diff(single)) / 2
-    error = 3 * apart[single].std() * math.sqrt(runs) / single.sum() + 1e-9 * mean
+    error = apart[single].std() * 3 * math.sqrt(runs) / single.sum() + 1e-9 * mean
     rounded = DAY / max(round(DAY / mean), 1), HOUR * round(mean / HOUR), float(f"{mean:.2g}")
     # The first of those is close to any short step, so the median has its turn before it.
     exact = (median,) if np.mean(cluster == median) > 0.5 else ()
@@ -229,7 +238,8 @@ def _timetables(times: Array, step: float, dated: bool) -> Iterator[Timetable]:
         reopened = times[1:][apart > max((1 + _NEAR) * step, np.quantile(apart, 0.999) / 2)]
         if len(reopened) < 3:
             return
-        periods, cells = [round(np.median(np.diff(reopened)) / step) * step], {step}
+        period = round(np.median(np.diff(reopened)) / step) * step
+        periods, cells = [period, 7 * period], {step}
     for cell in sorted(cells):
         count = periods[0] / cell
         if cell < min(step, DAY) / 16 or abs(count - round(count)) > 1e-6 or count > _MOST_CELLS:
@@ -241,9 +251,10 @@ def _timetables(times: Array, step: float, dated: bool) -> Iterator[Timetable]:
         closed = np.zeros(1, bool)
         for period in periods:
             closed = _closed(
-                filled, np.resize(closed, max(round(period / cell), 1)), period == WEEK
+                filled, np.resize(closed, max(round(period / cell), 1)), dated and period == WEEK
             )
-        if closed.any() and not closed.all():
+        # A brief lull that has some rows is no closure.
+        if closed.any() and (closed.mean() > _SHARED or not closed[filled % len(closed)].any()):
             found = Timetable(
                 step,
                 period=periods[-1],
@@ -252,7 +263,9 @@ def _timetables(times: Array, step: float, dated: bool) -> Iterator[Timetable]:
                 closed=_runs(closed).astype(float) * cell,
             )
             if ((apart := np.diff(found.position(times))) > 0).any():
-                yield dataclasses.replace(found, step=_usual_step(apart))
+                yield dataclasses.replace(
+                    found, step=max(round(_usual_step(apart) / grain), 1) * grain
+                )
 
 
 def _closed(filled: Whole, closed: NDArray[np.bool_], weekly: bool) -> NDArray[np.bool_]:
@@ -295,7 +308,7 @@ def _place(months: NDArray[np.datetime64], place: int) -> NDArray[np.datetime64]
 def _monthly(times: Array, step: float, origin: int) -> Monthly:
     """With the places that meet most of the last dates."""
     left = dates = _dates(times[-48:], origin)
-    places = []
+    places, loose = [], False
     for _ in range(max(round(MONTH / step), 1)):
         months, hits = left.astype("M8[M]"), []
         for place in range(len(_PLACES)):
@@ -304,10 +317,12 @@ def _monthly(times: Array, step: float, origin: int) -> Monthly:
                 break
         best = int(np.argmax(np.sum(hits, axis=1)))
         if hits[best].sum() < _SINGLE * len(dates) / max(round(MONTH / step), 1):
-            days = (dates - dates.astype("M8[M]")).astype(int) + 1  # any day of the month will do
-            places = [_PLACES.index((0, int(np.median(days)), 1))]
+            days = (dates - dates.astype("M8[M]")).astype(int) + 1
+            places, loose = [_PLACES.index((0, int(np.median(days)), 1))], True
             break
         places.append(best)
         left = left[~hits[best]]
     start = float(np.median(times[-48:] % DAY))
-    return Monthly(max(round(step / MONTH), 1), places=places, start=start, origin=origin)
+    return Monthly(
+        max(round(step / MONTH), 1), places=places, start=start, origin=origin, loose=loose
+    )

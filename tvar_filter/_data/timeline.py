@@ -128,7 +128,7 @@ class Timeline:
         if isinstance(times := self.times, pd.DatetimeIndex) and times.freq is not None:
             span = {"periods": 1 + skipped + count, "freq": times.freq, "unit": times.unit}
             return pd.date_range(times[-1], name=times.name, **span)[1 + skipped :]
-        return self.clock.after(self.times, skipped + np.arange(1, count + 1))
+        return self.clock.after(self.times[-1:], skipped + np.arange(1, count + 1))
 
     def ahead(self, count: int, times: pd.Index | None = None, skipped: int = 0) -> Places:
         """The places of the next steps, or of these later times, counted from the next step."""
