@@ -9,11 +9,10 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
-from scipy import interpolate, optimize, stats
+from scipy import stats
 
 import stabletable
 from tvar_filter._engine.default import prior as k
-from tvar_filter._engine.default.workspace import MEDIAN_GRID
 
 TABLE = stabletable.load()
 LOW, HIGH = np.transpose([TABLE.alpha_range, TABLE.beta_range])
@@ -45,19 +44,12 @@ def peak_width(alpha):
     return np.exp(k.SHARPENING * np.minimum(1 - 1 / alpha, 0))
 
 
-@np.vectorize
-def exact_anchor(alpha, beta):
-    def slope(z):
-        value, gradient = TABLE.logpdf_and_gradient(z, alpha, beta)
-        return gradient.x if value > -1e100 else beta
-
-    share = (1 - peak_width(alpha)) ** k.ANCHORING
-    return share * optimize.bisect(slope, -1.1, 1) if share else 0.0
-
-
-AXES = [np.linspace(*ends) for ends in zip(LOW, HIGH, MEDIAN_GRID, strict=True)]
-ANCHORS = exact_anchor(AXES[0][:, None], AXES[1])
-anchor_at = interpolate.RegularGridInterpolator(AXES, ANCHORS, bounds_error=False, fill_value=None)
+def is_atom(numbers, value, fuzz):
+    away = np.array(numbers) - value
+    others = away[abs(away) > fuzz]
+    near = np.sum(abs(others) < 1.5 * abs(others).min(initial=np.inf))
+    sides = min(np.sum(others < 0), np.sum(others > 0))
+    return len(away) - len(others) > k.IDLE_TIES * near + 1 and sides >= k.IDLE_SIDES
 
 
 def counted(weights):
@@ -164,6 +156,11 @@ class Grain:
         log_probability = self.repeats * np.log(max(self.tie_rate, k.LEAST_TIE_RATE))
         return self.seen[-1:] == [value] and log_probability < k.LOG_IMPLAUSIBLE
 
+    def is_idle(self, value):
+        window, fuzz = np.array(self.seen[-k.WINDOW :]), k.FINEST * self.spread
+        is_repeat = self.seen[-1:] == [value]
+        return is_atom(window, value, fuzz) or (is_repeat and is_atom(-np.diff(window), 0, fuzz))
+
     def take(self, value):
         is_repeat = self.seen[-1:] == [value]
         self.tie_rate += k.TIE_RATE * (is_repeat - self.tie_rate)
@@ -173,7 +170,7 @@ class Grain:
         ties = distances <= fuzz
         if not ties.any():
             self.resolution *= (1 - k.RESOLUTION_RATE) * (self.resolution > fuzz)
-        elif not ties.all():
+        elif not ties.all() and not self.is_idle(value):
             gap = min(distances[~ties].min(), max(self.resolution, k.COARSEST * self.spread))
             self.resolution += min(k.RESOLUTION_RATE * ties.sum(), 1) * (gap - self.resolution)
 
@@ -192,7 +189,8 @@ class Grain:
 
 
 class Filter:
-    def __init__(self, order, first, inputs, rows):
+    def __init__(self, order, first, moves, rows):
+        inputs = moves.shape[1]
         self.order, self.grain = order, Grain(first)
         self.level, self.previous = self.grain.level, first[0]
         self.miss = min(self.grain.spread, spread_of(np.diff(first)) / np.sqrt(2))
@@ -204,6 +202,9 @@ class Filter:
 
         std = np.zeros(self.size)
         std[: self.location + 1] = k.LINEAR_STD * self.grain.spread
+        for effect, moved in zip(self.effects, moves.T, strict=True):
+            away = abs(first - self.level)[moved] / self.grain.spread
+            std[effect] *= max(np.median(away), 1) if moved.any() else k.UNSEEN_STD / k.LINEAR_STD
         std[self.phi] = k.PHI_STD / (self.phi + 1) ** 0.25
         self.linear = Bank(k.LINEAR, Gaussian(0 * std, np.diag(std**2)), rows)
         mean = [np.log(k.SCALE_GUESS * self.miss), *USUAL, 0, 0, 0]
@@ -246,9 +247,9 @@ class Filter:
         self.joint += k.LEAST_WEIGHT / k.MEMBERS
         return taken
 
-    def age(self, bank, switch):
+    def age(self, bank):
         if self.time % k.TRADE_EVERY == 0:
-            self.transfer(bank, (bank.shares > 0) * k.TRADE_EVERY * switch, bank.shares)
+            self.transfer(bank, (bank.shares > 0) * k.TRADE_EVERY * k.SWITCH, bank.shares)
         only = np.eye(k.MEMBERS)
         for i, member in reversed(list(enumerate(bank.members))):
             waits = self.is_surprised and member.span == k.FIRST_SPAN
@@ -264,7 +265,7 @@ class Filter:
     def jump_linear(self, g, member, scale, exog):
         away, at = self.previous - self.level, self.location
         kept, variances = np.ones(self.size), np.zeros(self.size)
-        kept[:at], kept[self.trends] = member.phi_kept, 0
+        kept[self.phi], kept[self.trends] = member.phi_kept, 0
         variances[self.phi] = member.phi_jump**2 / np.sqrt(self.order)
         variances[self.effects] = member.exog_jump**2 * self.effect_size(g, scale)
         g = g.mapped(np.diag(kept), 0, variances)
@@ -332,15 +333,15 @@ class Filter:
     def drift_linear(self, g, member, scale):
         kept, variances, matrix = np.ones(self.size), np.zeros(self.size), np.eye(self.size)
         kept[self.trends] = k.TREND_MEMORY * (member.phi_bend > 0)
-        sizes = np.r_[np.ones(self.order), self.effect_size(g, scale)]
+        loudness = np.sum((self.lags.values - self.level) ** 2) / (k.LOUD * scale) ** 2
+        sizes = np.r_[
+            np.ones(self.order) / (1 + loudness * (self.order > 1)), self.effect_size(g, scale)
+        ]
         variances[self.trends] = member.phi_bend**2 * sizes[: len(self.trends)]
         matrix[np.arange(len(self.trends)), self.trends] = 1
         g = g.mapped(np.diag(kept), 0, variances).mapped(matrix)
-        of_phi = g.cov[: self.order, : self.order]
-        if self.order > 1 and np.trace(of_phi) < k.MOST_FADED * self.order:
-            of_phi *= 1 + member.phi_fade
         variances = np.zeros(self.size)
-        variances[self.phi] = member.phi_walk**2
+        variances[self.phi] = member.phi_walk**2 * sizes[self.phi]
         variances[self.effects] = member.exog_walk**2 * sizes[self.effects]
         variances[self.location] = (member.location_walk * scale) ** 2
         return g.mapped(np.eye(self.size), 0, variances)
@@ -371,8 +372,8 @@ class Filter:
             self.recentre(self.grain.level)
         scale = np.exp(LOG_SCALE @ self.summary(self.noise).mean)
         if self.time:
-            self.age(self.linear, k.SWITCH[0])
-            self.age(self.noise, k.SWITCH[1])
+            self.age(self.linear)
+            self.age(self.noise)
             if self.time % k.BIRTH_EVERY == 0 or self.is_surprised:
                 self.give_birth(scale, exog)
         for i in range(k.MEMBERS):
@@ -419,7 +420,7 @@ class Filter:
         w.alpha, peak = shapes[:, 0], peak_width(shapes[:, 0])
         w.width = np.sqrt(s**2 + e.v / 2)
         w.z, w.share = (target - e.mu) / w.width, s / w.width
-        log_f, gradient = TABLE.logpdf_and_gradient(w.z + anchor_at(shapes), *shapes.T)
+        log_f, gradient = TABLE.logpdf_and_gradient(w.z, *shapes.T)
         w.psi, w.rho = np.clip(-gradient.x * peak, -k.STEEPEST, k.STEEPEST) / peak, w.share**w.alpha
         w.heavy = w.rho * np.exp(log_f) / w.width
         w.gaussian = (1 - w.rho) * stats.norm.pdf(w.z, scale=np.sqrt(2)) / w.width
@@ -443,8 +444,11 @@ class Filter:
             q[2] = 1 - q.sum()
             a, h = np.array([d[i] * w.psi[i], w.z[i] / 2, 0]), [d[i] * kappa[i], 1 / 2, 0]
             curvature = max(q @ h - q @ (a - q @ a) ** 2, -k.MOST_UNLEARNED)
+            phi, doubt = g.mean[self.phi], np.diag(g.cov)[self.phi].mean()
             g.mean = g.mean + e.gain[i] * (q @ a) / w.width[i]
             g.cov = g.cov - np.outer(e.gain[i], e.gain[i]) * curvature / w.width[i] ** 2
+            if self.order > 1 and doubt < k.MOST_FADED * (1 + phi @ phi):
+                g.cov[: self.order, : self.order] *= 1 + self.linear.members[i].phi_fade
 
     def learn_noise(self, e, w, target):
         """Returns each member's likelihood, over that of its linear members."""
@@ -456,11 +460,12 @@ class Filter:
             v = trust @ (e.v + (e.mu - mu) ** 2) / trust.sum()
             s = np.exp(e.log_scale[j] + sides * min(e.sigma[j], k.MOST_REACH)) * e.stretch
             width = np.sqrt(s**2 + v / 2)
-            shapes = shapes_at(e.places[j])
-            anchor, *nearby = anchor_at([shapes, *(shapes + 1e-8 * np.eye(2))])
-            anchor_by = (np.array(nearby) - anchor) / 1e-8
-            log_f, by = TABLE.logpdf_and_gradient((target - mu) / width + anchor, *shapes)
-            by_shapes = np.array([by.alpha, by.beta]) + np.outer(anchor_by, by.x)
+            alpha, beta = shapes_at(e.places[j])
+            skew = beta * np.clip((k.COUPLED_BELOW - alpha) / k.COUPLING_RANGE, 0, 1)
+            pivot = -k.PIVOT * skew
+            z = pivot + (target - mu - pivot * np.sqrt(width.prod())) / width
+            log_f, by = TABLE.logpdf_and_gradient(z, alpha, beta)
+            by_shapes = np.array([by.alpha - k.SHIFT * skew / alpha**2 * by.x, by.beta])
             density = given_j @ w.rho / 2 * np.exp(log_f) / width
             mass = density.sum() + given_j @ (w.likelihood - w.heavy)
             score = LOG_SCALE * (sides @ density) / (mass * e.sigma[j])
@@ -524,7 +529,7 @@ class Filter:
 
     def prediction(self, e, value):
         offset = TABLE.ppf(0.5, *e.shapes)
-        median = self.level + e.centre + e.width * (offset - anchor_at([e.shapes])[0])
+        median = self.level + e.centre + e.width * offset
         widths = e.width * np.exp(min(e.blur, k.MOST_BLUR) * np.array([-(0.5**0.5), 2**0.5]))
         weights = np.r_[(1 - k.SURPRISE_WEIGHT) * np.array([2, 1]) / 3, k.SURPRISE_WEIGHT]
         law, cauchy = (*e.shapes, median - widths * offset, widths), k.SURPRISE_WIDTH * e.width
@@ -539,7 +544,6 @@ class Filter:
         phi, effects = linear.mean[self.phi], linear.mean[self.effects] / units
         location = linear.mean[self.location] + self.level * (1 - phi.sum()) - effects @ centres
         scale = np.exp(LOG_SCALE @ noise.mean)
-        location -= scale * anchor_at([shapes_at(noise.mean[PLACES])])[0]
         return {
             "mean": np.r_[phi, effects, alpha, beta, scale, location],
             "phi_std": np.sqrt(np.diag(linear.cov))[self.phi],
@@ -555,7 +559,8 @@ class Filter:
         self.move(exog, least)
         e, glitch = self.expect(exog, self.linear.suspicion), np.zeros(k.MEMBERS)
         prediction = self.prediction(e, value)
-        if t >= self.order and not np.isnan(value) and not grain.is_stuck(value):
+        is_void = np.isnan(value) or grain.is_stuck(value) or grain.is_idle(value)
+        if t >= self.order and not is_void:
             dither = grain.resolution * (t * k.GOLDEN % 1 - 0.5)
             glitch = self.learn(exog, value - self.level + dither, least)
         self.remember(value, exog, glitch, e)
@@ -568,7 +573,7 @@ def reference_filter(y, order, exog=None):
     exog = np.zeros((len(y), 0)) if exog is None else exog
     centres = np.median(exog[:STARTUP], axis=0)
     units = np.array([spread_of(x[:STARTUP]) or abs(x[x != 0][0]) for x in (exog - centres).T])
-    state, rows = Filter(order, y[:STARTUP], exog.shape[1], len(y)), []
+    state, rows = Filter(order, y[:STARTUP], (exog != centres)[:STARTUP], len(y)), []
     changes = np.full(len(y), np.nan)
     for t, value in enumerate(y):
         rows.append(

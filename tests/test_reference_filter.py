@@ -38,6 +38,11 @@ def ties_a_stuck_sensor_and_a_change_of_gain():
     return y, 1, None
 
 
+def a_closed_market():
+    y = simulate(260, 0.0, alpha=1.8, seed=7).y.to_numpy() * (np.arange(260) % 7 < 5)
+    return np.r_[y[:130], y[130:].cumsum()], 1, None
+
+
 def regressors(order=1):
     exog = np.c_[np.random.default_rng(5).normal(100, 5, 170), 1e-4 * (np.arange(170) % 100 > 70)]
     y = simulate(170, 0.5, location=exog @ [0.4, 5e4], seed=5).y.to_numpy().copy()
@@ -56,6 +61,7 @@ def too_many_lags_for_trends():
         a_sharp_peak,
         gaps_and_glitches,
         ties_a_stuck_sensor_and_a_change_of_gain,
+        a_closed_market,
         regressors,
         too_many_lags_for_trends,
     ],

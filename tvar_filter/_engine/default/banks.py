@@ -42,19 +42,21 @@ def reweigh(belief: Belief, by_linear: Members, by_noise: Members) -> None:
 
 
 @compact
-def transfer(
-    bank: Bank,
-    other: Bank,
-    leaving: Members,
-    heirs: Members,
-    pooled: Gaussians,
-    apart: Vector[Members],
-) -> Members:
-    """Pool the `leaving` share of each member, and deal it out. Returns what each heir took."""
-    moved, staying, flow = total(leaving * bank.weight), 1.0 - leaving, shared(other, leaving)
+def deal_out(
+    bank: Bank, leaving: Members, heirs: Members, pooled: Gaussians, apart: Vector[Members]
+) -> None:
+    """Pool the `leaving` share of each member's Gaussian, and merge it into the heirs'."""
+    moved = total(leaving * bank.weight)
     pool(bank.gaussians, leaving * bank.weight / moved, pooled, apart)
-    held = staying * bank.weight + LEAST_WEIGHT
+    held = (1.0 - leaving) * bank.weight + LEAST_WEIGHT
     blend(bank.gaussians, held, pooled, heirs * moved, is_far(bank.gaussians, pooled), apart)
+
+
+@compact
+def transfer(bank: Bank, other: Bank, leaving: Members, heirs: Members) -> Members:
+    """Move the `leaving` share of each weight to the heirs. Returns the share that each took."""
+    moved, staying, flow = total(leaving * bank.weight), 1.0 - leaving, shared(other, leaving)
+    held = staying * bank.weight + LEAST_WEIGHT
     flows, stays, inherits = spilled(flow), spilled(staying), spilled(heirs)
     for k in range(MEMBERS):
         bank.joint[k] = staying * bank.joint[k] + (heirs * flows[k] + LEAST_WEIGHT / MEMBERS)

@@ -58,15 +58,30 @@ def set_weights(model: Model, belief: Belief) -> None:
     belief.noise.joint, belief.noise.weight = joint.T, joint.sum(axis=1)
 
 
+def effect_deviations(values: Array, has_moved: NDArray[np.bool_]) -> Array:
+    """Of the regressors' effects, in spreads: from the values on the rows where each has moved."""
+    away = abs(values - np.median(values)) / max(robust_spread(values), 1e-100)
+    sizes = [np.median(away[rows]) if rows.any() else np.nan for rows in has_moved.T]
+    return np.nan_to_num(prior.LINEAR_STD * np.clip(sizes, 1.0, 1e20), nan=prior.UNSEEN_STD)
+
+
 def begin_belief(
-    model: Model, belief: Belief, behaviours: Sequence[Behaviour], values: Array, exog_unit: Array
+    model: Model,
+    belief: Belief,
+    behaviours: Sequence[Behaviour],
+    values: Array,
+    exog_unit: Array,
+    effects: Array,
 ) -> None:
+    """`effects` are the `effect_deviations`."""
     median, spread = float(np.median(values)), max(robust_spread(values), 1e-100)
     belief.level, belief.previous = median * model.learned[model.slopes], values[0]
     belief.log_miss = math.log(noise_spread(values))
     belief.information = 1 / model.core
     set_weights(model, belief)
-    _begin_linear(model, belief, behaviours, median, spread, exog_unit)
+    _begin_linear(
+        model, belief, behaviours, median, spread * np.r_[effects, prior.LINEAR_STD], exog_unit
+    )
     _begin_noise(model, belief, behaviours)
 
 
@@ -91,7 +106,7 @@ def _begin_linear(
     belief: Belief,
     behaviours: Sequence[Behaviour],
     median: float,
-    spread: float,
+    deviations: Array,  # of the effects and the location
     exog_unit: Array,
 ) -> None:
     size = len(belief.linear.gaussians.mean)
@@ -101,7 +116,7 @@ def _begin_linear(
         usual = (
             prior.PHI_STD / (k + 1) ** 0.25 if is_learned(behaviours[k]) else prior.RIGID_PHI_STD
         )
-        usual = usual if k < model.order else prior.LINEAR_STD * spread
+        usual = usual if k < model.order else deviations[k - model.order]
         given = _given(behaviours[k])
         mean[k], std[k] = (given[0] * factor, given[1] * factor) if given else (0.0, usual)
     # The default prior is on the location about the median, and a user's on the intercept.

@@ -15,6 +15,7 @@ from tvar_filter._engine.default.beginning import (
     begin_belief,
     begin_past,
     centre_on,
+    effect_deviations,
     in_engine_units,
 )
 from tvar_filter._engine.default.forward import advance
@@ -56,12 +57,20 @@ class GaussianSum(Engine):
         model, state = self.run.model, self.run.state
         self._first_values = in_engine_units(values, model.unit)
         begin_past(state.past, self._first_values)
-        begin_belief(model, state.belief, self.behaviours, self._first_values, self.units.exog_unit)
+        moves = np.abs(exog - model.exog_centre[:]) > 0
+        self._effects = effect_deviations(self._first_values, moves[~np.isnan(values)])
+        begin_belief(
+            model,
+            state.belief,
+            self.behaviours,
+            self._first_values,
+            self.units.exog_unit,
+            self._effects,
+        )
         # The prior of a regressor that has not moved yet is in the unit of its first move.
-        has_moved = (np.abs(exog - model.exog_centre[:]) > 0).any(axis=0)
         coefficients = self.behaviours[model.order : model.slopes]
         is_given = np.array([isinstance(b, float) or bool(b.prior) for b in coefficients], bool)
-        state.past.exog_unit = self.units.exog_unit * (has_moved | is_given)
+        state.past.exog_unit = self.units.exog_unit * (moves.any(axis=0) | is_given)
 
     @property
     def time(self) -> int:
@@ -115,7 +124,7 @@ class GaussianSum(Engine):
             b if isinstance(b, float) else dataclasses.replace(b, prior=None)
             for b in self.behaviours
         ]
-        begin_belief(self.run.model, belief, behaviours, last, self.units.exog_unit)
+        begin_belief(self.run.model, belief, behaviours, last, self.units.exog_unit, self._effects)
         # About zero, that prior would be counted twice, and favour a last-minute jump towards it.
         centre_on(self.run.model, belief, self.run.state.belief)
 

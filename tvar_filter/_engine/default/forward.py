@@ -11,12 +11,14 @@ from stabletable._native.structs import copy_struct
 from tvar_filter._engine import trace as column
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.history import (
+    is_idle,
     is_stuck,
     push_lag,
     read_lags,
     read_regressor,
     recent,
     remember,
+    stretch_of,
 )
 from tvar_filter._engine.default.learning import learn
 from tvar_filter._engine.default.motion import move
@@ -104,13 +106,18 @@ def _step(run: Run, given: float, lane: int) -> tuple[float, int, float]:
     model, belief, past, row = run.model, run.state.belief, run.state.past, run.row
     value = given if math.isnan(given) else min(max(given / model.unit, -prior.HUGE), prior.HUGE)
     _open_row(run, value)
-    move(run, belief, row, True)
-    expect_noise(run, belief)
-    read_lags(run, past.lags, row)
+    idles = model.learns_scale > 0 and is_idle(run, value)
+    row.target = math.nan if idles else row.target
     age, linear = past.suspect_age, belief.linear
+    read_lags(run, past.lags, row)
     if age:
         copy_struct(run.rival_row, row)
         read_lags(run, past.rival, run.rival_row)
+    move(run, belief, row, True)
+    expect_noise(run, belief)
+    row.stretch = stretch_of(run, past.lags)
+    if age:
+        run.rival_row.stretch = stretch_of(run, past.rival)
     project(run, belief, row, run.rival_row, linear.suspicion)
     note_prediction(run, lane, given)
 
@@ -125,7 +132,7 @@ def _step(run: Run, given: float, lane: int) -> tuple[float, int, float]:
     _push(run, value, glitch, verdict)
     if not math.isnan(value) and not is_stuck(model, past, value):
         past.parities |= 1 << (belief.time & 1)
-        remember(model, past, value)
+        remember(past, value, idles)
     return glitch, age, verdict
 
 

@@ -2,7 +2,7 @@
 
 from stabletable._native.jit import compact
 from stabletable._native.lanes import absolute, any_of, clip, maximum, sqrt, total, where
-from stabletable._native.structs import Vector
+from stabletable._native.structs import Vector, row_of
 from tvar_filter._engine.default.prior import FAR, MOST_MOVE, ROUNDING
 from tvar_filter._engine.default.state import Gaussians, Members, each
 
@@ -28,14 +28,70 @@ def rescale(g: Gaussians, target: int, factor: Members) -> None:
 
 
 @compact
-def condition(g: Gaussians, gain: Vector[Members], slope: Members, bend: Members) -> None:
-    """mean += slope · gain, and cov -= bend · gain gainᵀ."""
+def rescale_all(g: Gaussians, factors: Vector[Members]) -> None:
+    """θ *= factors."""
+    for i in range(len(g.mean)):
+        entries, own = row_of(g.cov, i), factors[i]
+        g.mean[i] *= own
+        for j in range(i + 1):
+            entries[j] *= own * factors[j]
+
+
+@compact
+def moments_of(g: Gaussians, x: Vector[Members], gain: Vector[Members]) -> tuple[Members, Members]:
+    """The mean and variance of x·θ, where x may be the shorter. `gain` becomes cov·x."""
+    for i in range(len(x)):  # one pass over the triangle serves both of its halves
+        entries, here, found = row_of(g.cov, i), x[i], each(0.0)
+        for j in range(i):
+            entry = entries[j]
+            found += entry * x[j]
+            gain[j] += entry * here
+        gain[i] = found + entries[i] * here
+    for i in range(len(x), len(g.mean)):
+        entries, found = row_of(g.cov, i), each(0.0)
+        for j in range(len(x)):
+            found += entries[j] * x[j]
+        gain[i] = found
+    mean, variance, rounding = each(0.0), each(0.0), each(0.0)
+    for i in range(len(x)):
+        mean += g.mean[i] * x[i]
+        variance += gain[i] * x[i]
+        rounding += g.cov[i, i] * (ROUNDING * x[i] * x[i])
+    return mean, absolute(variance) + rounding
+
+
+@compact
+def replace(g: Gaussians, target: int, x: Vector[Members], gain: Vector[Members]) -> None:
+    """θ[target] = x·θ."""
+    g.mean[target], gain[target] = moments_of(g, x, gain)
+    for k in range(len(g.mean)):
+        g.cov[target, k] = gain[k]
+
+
+@compact
+def condition(
+    g: Gaussians,
+    gain: Vector[Members],
+    slope: Members,
+    bend: Members,
+    fade: Members,
+    faded: Vector[float],
+) -> None:
+    """mean += slope · gain, and cov -= bend · gain gainᵀ.
+
+    In the same pass, the covariances of those that `faded` marks with 1 grow by the share `fade`.
+    """
     for i in range(len(g.mean)):
         g.mean[i] += slope * gain[i]
-        lost, floor = bend * gain[i], ROUNDING * g.cov[i, i]
-        for j in range(i):
-            g.cov[i, j] -= lost * gain[j]
-        g.cov[i, i] = maximum(g.cov[i, i] - lost * gain[i], 0.0) + floor
+        entries, lost = row_of(g.cov, i), bend * gain[i]
+        floor = ROUNDING * entries[i]
+        if i < len(faded) and faded[i]:
+            for j in range(i + 1):
+                entries[j] = (entries[j] - lost * gain[j]) * (1.0 + fade * faded[j])
+        else:
+            for j in range(i + 1):
+                entries[j] -= lost * gain[j]
+        entries[i] = maximum(entries[i], 0.0) + floor
 
 
 @compact
@@ -43,10 +99,27 @@ def pool(g: Gaussians, weight: Members, pooled: Gaussians, apart: Vector[Members
     """Give every member of `pooled` the moments of the mixture with these weights."""
     for i in range(len(g.mean)):
         pooled.mean[i] = total(weight * g.mean[i])
-        apart[i] = g.mean[i] - pooled.mean[i]
-        here = apart[i]
+        apart[i] = here = g.mean[i] - pooled.mean[i]
+        entries, merged = row_of(g.cov, i), row_of(pooled.cov, i)
         for j in range(i + 1):
-            pooled.cov[i, j] = total(weight * (g.cov[i, j] + here * apart[j]))
+            merged[j] = total(weight * (entries[j] + here * apart[j]))
+
+
+@compact
+def merge_one(g: Gaussians, source: int, heir: int, taken: float, apart: Vector[float]) -> None:
+    """`blend` for a single heir, which takes this share from one other member unless it is far."""
+    for i in range(len(g.mean)):
+        apart[i] = g.mean[i, heir] - g.mean[i, source]
+        gap = max(abs(apart[i]) - ROUNDING * abs(g.mean[i][heir]), 0.0)
+        if gap * gap > FAR * (g.cov[i, i, heir] + g.cov[i, i, source]):
+            taken = 1.0 if taken > 0.5 else 0.0
+    kept = 1.0 - taken
+    for i in range(len(g.mean) if taken else 0):
+        entries, here = row_of(g.cov, i), kept * taken * apart[i]
+        g.mean[i, heir] = kept * g.mean[i, heir] + taken * g.mean[i, source]
+        for j in range(i + 1):
+            merged = kept * entries[j, heir] + taken * entries[j, source]
+            entries[j, heir] = merged + here * apart[j]
 
 
 @compact
@@ -75,9 +148,9 @@ def blend(
     for i in range(len(g.mean)):
         apart[i] = g.mean[i] - other.mean[i]
         g.mean[i] = kept * g.mean[i] + taken * other.mean[i]
-        here = kept * taken * apart[i]
+        entries, theirs, here = row_of(g.cov, i), row_of(other.cov, i), kept * taken * apart[i]
         for j in range(i + 1):
-            g.cov[i, j] = kept * g.cov[i, j] + taken * other.cov[i, j] + here * apart[j]
+            entries[j] = kept * entries[j] + taken * theirs[j] + here * apart[j]
 
 
 @compact

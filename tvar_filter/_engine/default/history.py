@@ -145,18 +145,18 @@ def push_lag(run: Run, lags: Lags, value: float) -> None:
 
 @compact
 def read_lags(run: Run, lags: Lags, row: Regression) -> None:
-    """Put these lags in the row, and widen its noise for what is unknown of them."""
-    model = run.model
-    for k in range(model.order):
-        row.x[k] = _lag(lags, run.state.belief.time - 1, model.lags[k]) - row.level
-    row.stretch = 1.0
-    if lags.unsure and lags.squares > 1e-100:
-        # Many heavy-tailed errors add up to more than their squares say.
-        index = _tail_index(run)
-        share = _doubt(model, lags, lags.phi) / lags.squares
-        row.stretch = min(
-            (1.0 + lags.powers * share ** (0.5 * index)) ** (1 / index), prior.MOST_DOUBT
-        )
+    for k in range(run.model.order):
+        row.x[k] = _lag(lags, run.state.belief.time, run.model.lags[k]) - row.level
+
+
+@compact
+def stretch_of(run: Run, lags: Lags) -> float:
+    """The factor by which what is unknown of these lags widens the noise."""
+    if not (lags.unsure and lags.squares > 1e-100):
+        return 1.0
+    # Many heavy-tailed errors add up to more than their squares say.
+    index, share = _tail_index(run), _doubt(run.model, lags, lags.phi) / lags.squares
+    return min((1.0 + lags.powers * share ** (0.5 * index)) ** (1 / index), prior.MOST_DOUBT)
 
 
 @compact
@@ -184,19 +184,48 @@ def is_stuck(model: Model, past: Past, value: float) -> bool:
     )
 
 
-@inline
-def _follow_resolution(past: Past, value: float) -> None:
-    """The resolution is the distance from a tied value to its nearest neighbour."""
+@compact
+def _ties(past: Past, numbers: Vector[float], value: float) -> tuple[float, float, bool]:
+    """How many of the numbers equal the value, the distance to the nearest other, and whether the
+    value is an atom: far commoner than its neighbours, with others on both sides of it."""
     fuzz = prior.FINEST * past.spread + 1e-15 * abs(value)
     ties, nearest = each(0.0), each(math.inf)
     for group in range(WINDOW // MEMBERS):
-        distance = absolute(group_of(past.window, group) - value)
+        distance = absolute(group_of(numbers, group) - value)
         ties += where(distance <= fuzz, 1.0, 0.0)
-        nearest = minimum(nearest, where(distance <= fuzz, math.inf, distance))
+        nearest = minimum(where(distance <= fuzz, math.inf, distance), nearest)
     count, gap = total(ties), smallest(nearest)
+    below = above = near = 0
+    for k in range(WINDOW if count > prior.IDLE_TIES else 0):
+        away = numbers[k] - value
+        below, above = below + (away < -fuzz), above + (fuzz < away < math.inf)
+        near += fuzz < abs(away) < 1.5 * gap
+    return count, gap, count > prior.IDLE_TIES * near + 1 and min(below, above) >= prior.IDLE_SIDES
+
+
+@compact
+def is_idle(run: Run, value: float) -> bool:
+    """Whether the value, or its step of zero, is an atom among continuous ones, as when a market
+    is closed. It then says nothing of the noise."""
+    past = run.state.past
+    if value == recent(past, 1):
+        for k in range(WINDOW):
+            run.steps[k] = past.window[k] - past.window[(k + 1) % WINDOW]
+        run.steps[(past.present - 1) % WINDOW] = math.inf  # from the newest to the oldest
+        if _ties(past, run.steps, 0.0)[2]:
+            return True
+    return _ties(past, past.window, value)[2]
+
+
+@inline
+def _follow_resolution(past: Past, value: float, idles: bool) -> None:
+    """The resolution is the distance from a tied value to its nearest neighbour."""
+    count, gap, _ = _ties(past, past.window, value)
     if not count:
-        past.resolution *= (1 - prior.RESOLUTION_RATE) * (past.resolution > fuzz)
-    elif gap < math.inf:  # the commonest values count most
+        past.resolution *= (1 - prior.RESOLUTION_RATE) * (
+            past.resolution > prior.FINEST * past.spread
+        )
+    elif gap < math.inf and not idles:  # the commonest values count most
         gap = min(gap, max(past.resolution, prior.COARSEST * past.spread))
         past.resolution += min(prior.RESOLUTION_RATE * count, 1.0) * (gap - past.resolution)
 
@@ -228,12 +257,12 @@ def widened(lowest: float, highest: float, value: float) -> tuple[float, float]:
 
 
 @compact
-def remember(model: Model, past: Past, value: float) -> None:
+def remember(past: Past, value: float, idles: bool) -> None:
     """Take a present value."""
     is_repeat = value == recent(past, 1)
     past.tie_rate += prior.TIE_RATE * (is_repeat - past.tie_rate)
     past.repeats = past.repeats + 1 if is_repeat else 1
-    _follow_resolution(past, value)
+    _follow_resolution(past, value, idles)
     _follow_level(past, value)
     leaving = past.window[past.present % WINDOW]
     if past.present >= WINDOW:

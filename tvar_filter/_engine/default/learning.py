@@ -4,7 +4,7 @@ import math
 
 from stabletable._native import elementary as scalar
 from stabletable._native.jit import compact, inline
-from stabletable._native.lanes import absolute, clip, exp, maximum, minimum, sqrt, total
+from stabletable._native.lanes import absolute, clip, exp, maximum, minimum, sqrt, total, where
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.banks import reweigh, shared
 from tvar_filter._engine.default.gaussians import condition
@@ -19,11 +19,26 @@ from tvar_filter._engine.default.state import (
     SECOND,
     Bank,
     Belief,
+    Gaussians,
     Members,
     Regression,
     each,
 )
-from tvar_filter._engine.default.workspace import Run
+from tvar_filter._engine.default.workspace import Model, Run
+
+
+@inline
+def _fade(model: Model, g: Gaussians) -> Members:
+    """The share that φ forgets, as in recursive least squares: most where it is least known.
+
+    On a series of φ's own spectrum, one row would leave each coefficient a variance of about
+    1 + Σφ². Forgetting stops short of that, so lags that never move wind nothing up.
+    """
+    doubt, size = each(0.0), each(1.0)
+    for k in range(model.order):
+        doubt += model.faded[k] * g.cov[k, k]
+        size += g.mean[k] * g.mean[k]
+    return where(doubt < prior.MOST_FADED * model.order * size, model.motion.phi_fade, 0.0)
 
 
 @inline
@@ -55,7 +70,8 @@ def _learn_linear(run: Run, belief: Belief) -> None:
     disagreement += (1.0 - heavy - gaussian) * mean * mean
     bend = maximum(heavy * bend + gaussian * per_core - disagreement, -prior.MOST_UNLEARNED)
     precision = fit.per_width * fit.per_width
-    condition(belief.linear.gaussians, fit.gain, mean * fit.per_width, bend * precision)
+    g, fade = belief.linear.gaussians, _fade(model, belief.linear.gaussians)
+    condition(g, fit.gain, mean * fit.per_width, bend * precision, fade, model.faded)
 
 
 @inline
@@ -70,9 +86,8 @@ def _learn_noise(run: Run, bank: Bank) -> Members:
         density = share * exp(excess) * own.per_width[k]
         mass += density
         by_scale += (2 * k - 1) * density
-        by_z = answer(run, 1 + k, BY_Z)
-        by_first += density * (answer(run, 1 + k, BY_FIRST) + by_z * own.anchor_by[0])
-        by_second += density * (answer(run, 1 + k, BY_SECOND) + by_z * own.anchor_by[1])
+        by_first += density * (answer(run, 1 + k, BY_FIRST) + answer(run, 1 + k, BY_Z) * own.shift)
+        by_second += density * answer(run, 1 + k, BY_SECOND)
     per_mass = 1.0 / mass
     by_scale *= per_mass / maximum(own.reach, 1e-9)
     by_first *= per_mass * steepness(model.shapes[0], own.first)
@@ -89,6 +104,8 @@ def _learn_noise(run: Run, bank: Bank) -> Members:
         gain,
         1.0 / sqrt(1.0 + moved * prior.MOST_MOVE**-2),
         1.0 / (1.0 + moved / prior.MOST_LEARNED),
+        each(0.0),
+        model.faded,
     )
     return maximum(mass / (shared(bank, fit.likelihood) + LEAST_DENSITY), prior.LEAST_LIKELIHOOD)
 

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from tvar_filter._data.units import Units
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.beginning import set_bank, set_weights
-from tvar_filter._engine.default.centres import interpolated
 from tvar_filter._engine.default.settings import place_of
 from tvar_filter._engine.default.state import BASE, FIRST, LEVERAGE, NOISE_SIZE
 from tvar_filter._engine.default.workspace import Run
@@ -53,10 +52,6 @@ def _noise(run: Run, old: State, weight: Array) -> None:
             means[FIRST + k], variances[FIRST + k] = places.mean(axis=0), places.var(axis=0)
     mean, covariance = _merged(weight, means, np.diag(variances @ weight))
     set_bank(run.state.belief.noise, mean, covariance)
-    low, high = model.shapes["low"], model.shapes["high"]
-    shapes = low + (high - low) * mean[FIRST : FIRST + 2]
-    anchor = interpolated(model, model.anchors, shapes[:, None])
-    run.state.belief.linear.gaussians.mean[model.slopes] += np.exp(mean[BASE]) * anchor
 
 
 def _past(run: Run, old: State, weight: Array, units: Units) -> None:

@@ -5,9 +5,18 @@ from stabletable._native.jit import compact, inline
 from stabletable._native.lanes import clip, maximum, total, where
 from stabletable._native.structs import Vector
 from tvar_filter._engine.default import prior
-from tvar_filter._engine.default.banks import admit, counted, transfer
+from tvar_filter._engine.default.banks import admit, counted, deal_out, transfer
 from tvar_filter._engine.default.dates import hand_on_dates, note_births, recent_change
-from tvar_filter._engine.default.gaussians import blend, nudge, pool, rescale, shear
+from tvar_filter._engine.default.gaussians import (
+    blend,
+    merge_one,
+    nudge,
+    pool,
+    replace,
+    rescale,
+    rescale_all,
+    shear,
+)
 from tvar_filter._engine.default.prior import MEMBERS
 from tvar_filter._engine.default.shapes import steepness
 from tvar_filter._engine.default.state import (
@@ -26,11 +35,13 @@ from tvar_filter._engine.default.workspace import Model, Run
 
 
 @compact
-def recentre(model: Model, belief: Belief, level: float) -> None:
+def _recentre(run: Run, belief: Belief, level: float) -> None:
     """Measure the lags from a new level. The model stays the same; only the location moves."""
-    g, shift = belief.linear.gaussians, each(level - belief.level)
-    for k in range(model.order):
-        shear(g, model.slopes, k, shift)
+    model, g, x, shift = run.model, belief.linear.gaussians, run.linear_fit.x, level - belief.level
+    for k in range(model.slopes):
+        x[k] = shift if k < model.order else 0.0
+    x[model.slopes] = 1.0
+    replace(g, model.slopes, x, run.apart)
     g.mean[model.slopes] -= shift
     belief.level = level
 
@@ -49,34 +60,25 @@ def _sizes(model: Model, g: Gaussians, row: Regression, noise: float, out: Vecto
         out[model.order + k] = 0.5 * effect * effect + (noise + 0.5 * typical) / row.exog_power[k]
 
 
-@inline
-def _fade(model: Model, g: Gaussians) -> None:
-    """Forget, as recursive least squares does: most where φ is least known."""
-    doubt = each(0.0)
-    for i in range(model.order):
-        doubt += model.learned[i] * g.cov[i, i]
-    rate = where(doubt < prior.MOST_FADED * model.order, model.motion.phi_fade, 0.0)
-    for i in range(model.order):
-        own = rate * model.learned[i]
-        for j in range(i + 1):
-            g.cov[i, j] *= 1.0 + own * model.learned[j]
-
-
 @compact
 def drift_linear(run: Run, g: Gaussians, row: Regression, noise: float) -> None:
     """`noise` is the squared scale."""
     model, motion, location, sizes = run.model, run.model.motion, run.model.slopes, run.apart
     _sizes(model, g, row, noise, sizes)
+    if model.order > 1:  # on lags far above the noise, a small step of φ is a great one
+        power = 0.0
+        for k in range(model.order):
+            power += row.x[k] * row.x[k]
+        for k in range(model.order):
+            sizes[k] = 1.0 / (1.0 + power / (noise * prior.LOUD**2))
     memory = where(motion.phi_bend > 0.0, prior.TREND_MEMORY, 0.0)
     for k in range(model.trends):
         trend = location + 1 + k
         rescale(g, trend, memory)
         g.cov[trend, trend] += model.learned[k] * motion.phi_bend * sizes[k]
         shear(g, k, trend, each(1.0))
-    if model.order > 1:
-        _fade(model, g)
     for k in range(location + 1):
-        step, given = motion.phi_walk, model.given[k]
+        step, given = motion.phi_walk * sizes[k], model.given[k]
         if k == location:
             step = motion.location_walk * noise
         elif k >= model.order:
@@ -121,18 +123,21 @@ def drift_noise(model: Model, g: Gaussians, row: Regression, push: float) -> Non
 @inline
 def _jump_linear(run: Run, g: Gaussians, belief: Belief, row: Regression, noise: float) -> None:
     model, motion, location, sizes = run.model, run.model.motion, run.model.slopes, run.apart
+    kept, x = run.linear_fit.gain, run.linear_fit.x
     _sizes(model, g, row, noise, sizes)
+    for k in range(len(g.mean)):
+        is_lag = k < model.order and model.learned[k] > 0
+        kept[k] = motion.phi_kept if is_lag else each(1.0 if k <= location else 0.0)
+    rescale_all(g, kept)
     for k in range(location):
-        if model.learned[k]:
-            rescale(g, k, motion.phi_kept)
-            g.cov[k, k] += (motion.phi_jump if k < model.order else motion.exog_jump) * sizes[k]
-    for k in range(model.trends):
-        rescale(g, location + 1 + k, each(0.0))
+        step = motion.phi_jump if k < model.order else motion.exog_jump
+        g.cov[k, k] += model.learned[k] * step * sizes[k]
     if model.learned[location]:
         away, anew = belief.previous - row.level, 1.0 - motion.location_kept
-        rescale(g, location, motion.location_kept)
         for k in range(location):
-            shear(g, location, k, anew * (-away if k < model.order else -row.x[k]))
+            x[k] = anew * (-away if k < model.order else -row.x[k])
+        x[location] = motion.location_kept
+        replace(g, location, x, run.apart)
         g.mean[location] += anew * away
         g.cov[location, location] += (
             motion.location_jump * noise
@@ -195,22 +200,21 @@ def _age(run: Run, belief: Belief, which: int, dated: bool) -> None:
     schedule = run.model.noise if which else run.model.linear
     pooled = run.pooled_noise if which else run.pooled_linear
     if belief.time % prior.TRADE_EVERY == 0:
-        transfer(
-            bank,
-            other,
-            where(schedule.share > 0.0, prior.TRADE_EVERY * prior.SWITCH[which], 0.0),
-            schedule.share,
-            pooled,
-            run.apart,
-        )
+        leaving = where(schedule.share > 0.0, prior.TRADE_EVERY * prior.SWITCH, 0.0)
+        deal_out(bank, leaving, schedule.share, pooled, run.apart)
+        transfer(bank, other, leaving, schedule.share)
     # After a surprise the newborns wait, or they would be merged before the values tell them apart.
     youngest = schedule.steady + schedule.newborn * belief.is_surprised
     for k in range(MEMBERS - 1, youngest - 1, -1):  # heirs come later, and move on first
         if belief.time & (schedule.span[k] - 1) == 0:
             heir = schedule.heir[k]
-            heirs = schedule.is_member[heir] if heir else schedule.share
-            taken = transfer(bank, other, schedule.is_member[k], heirs, pooled, run.apart)
-            if dated and heir:
+            if not heir:
+                deal_out(bank, schedule.is_member[k], schedule.share, pooled, run.apart)
+                transfer(bank, other, schedule.is_member[k], schedule.share)
+                continue
+            taken = transfer(bank, other, schedule.is_member[k], schedule.is_member[heir])
+            merge_one(bank.gaussians, k, heir, total(taken), run.numbers)
+            if dated:
                 hand_on_dates(run.state, which, k, heir, total(taken))
 
 
@@ -219,7 +223,7 @@ def move(run: Run, belief: Belief, row: Regression, is_forward: bool) -> None:
     """The time update."""
     model, g = run.model, belief.noise.gaussians
     if row.level != belief.level:
-        recentre(model, belief, row.level)
+        _recentre(run, belief, row.level)
     log_scale = total(counted(belief.noise.weight) * (g.mean[BASE] + g.mean[BURST]))
     noise = scalar_exp(2.0 * log_scale)
     if model.has_jumps and belief.time:

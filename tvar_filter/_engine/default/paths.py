@@ -9,10 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvar_filter._engine.default import prior
-from tvar_filter._engine.default.centres import interpolated
 from tvar_filter._engine.default.history import widened
-from tvar_filter._engine.default.state import BASE, BURST, FIRST, LEVERAGE, TREND, Bank, Lags
-from tvar_filter._engine.default.workspace import Run
+from tvar_filter._engine.default.state import (
+    BASE,
+    BURST,
+    FIRST,
+    LEVERAGE,
+    NOISE_SIZE,
+    SECOND,
+    TREND,
+    Bank,
+    Lags,
+)
+from tvar_filter._engine.default.workspace import Run, Schedule
 from tvar_filter._spec.noise import Law
 
 Array = NDArray[np.float64]
@@ -25,6 +34,7 @@ LOSSES = np.r_[2.0 ** np.arange(-10, 0), 1.0]  # the ladder of dampings
 MOST_SCALE = 0.25  # of the series' range: a learned scale does not drift beyond this
 REFUTED = 0.04  # the share of the noise that may be larger than that range
 SURE = 3.0  # deviations by which an explosive root lies outside the unit circle
+LASTING = 32  # a recent jump of probability p outlasts the first step with p to this power
 STAGES = 4  # parts of the window, each of which an explosive series takes further
 
 
@@ -40,7 +50,7 @@ def _root(covariance: Array) -> Array:
     deviations = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     bound = np.outer(deviations, deviations)
     values, vectors = np.linalg.eigh(np.clip(covariance, -bound, bound) / bound)
-    return deviations[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+    return deviations[:, None] * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
 
 
 def _member(bank: Bank, member: int, size: int) -> tuple[Array, Array]:
@@ -52,9 +62,18 @@ def _member(bank: Bank, member: int, size: int) -> tuple[Array, Array]:
     return np.asarray(bank.gaussians.mean)[:size, member], covariance
 
 
-def _draw(bank: Bank, size: int, count: int, rng: np.random.Generator) -> tuple[Array, Picks]:
+def _lasting(bank: Bank, schedule: Schedule) -> Array:
+    """The weights beyond the first step. A few wild values pass for a jump, and seldom last."""
+    steady, young = np.split(np.asarray(bank.weight), [schedule.steady])
+    jumped = min(young.sum(), 1.0)
+    return np.r_[(1 - jumped**LASTING) * steady / steady.sum(), jumped ** (LASTING - 1) * young]
+
+
+def _draw(
+    bank: Bank, weights: Array, size: int, count: int, rng: np.random.Generator
+) -> tuple[Array, Picks]:
     """States, with each member drawn as often as its weight says, and those members."""
-    edges = np.cumsum(np.asarray(bank.weight))
+    edges = np.cumsum(weights)
     members = np.searchsorted(edges, edges[-1] * (np.arange(count) + rng.random()) / count)
     states = rng.standard_normal((size, count))
     for member in np.unique(members):
@@ -176,16 +195,28 @@ def is_explosive(run: Run) -> bool:
     return bool((signs @ phi - 1 > SURE * doubts + prior.FINEST).any())
 
 
+def _shapes(run: Run, weights: Array) -> Array:
+    """The mean shapes, as in the filter's own prediction."""
+    model, g = run.model, run.state.belief.noise.gaussians
+    places = np.array([FIRST, SECOND])
+    means, deviations = g.mean[:][places], np.sqrt(g.cov[:][places * (places + 3) // 2])
+    place = np.clip([means - deviations, means + deviations], 0, 1).mean(axis=0) @ weights
+    low, high, warp = (model.shapes[name] for name in ("low", "high", "warp"))
+    return np.minimum(low + (high - low) * place / (1 + warp * (1 - place)), high)
+
+
 def _noise(
     run: Run, law: Law, steps: int, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
-    """The noise and its scale at each step, and the shapes, which stay as they were drawn."""
-    model, belief, motion = run.model, run.state.belief, run.model.motion
-    state, members = _draw(belief.noise, len(belief.noise.gaussians.mean), count, rng)
-    low, high, warp = (np.asarray(model.shapes[name])[:, None] for name in ("low", "high", "warp"))
-    place = state[FIRST : FIRST + 2].clip(0, 1)
-    shapes = np.minimum(low + (high - low) * place / (1 + warp * (1 - place)), high)
-    anchor = interpolated(model, model.anchors, shapes)
+    """The noise and its scale at each step, and the shapes that last."""
+    model, belief, motion, bank = (
+        run.model,
+        run.state.belief,
+        run.model.motion,
+        run.state.belief.noise,
+    )
+    state, members = _draw(bank, np.asarray(bank.weight), NOISE_SIZE, count, rng)
+    first, later = (_shapes(run, w) for w in (np.asarray(bank.weight), _lasting(bank, model.noise)))
     bend, flicker = (
         np.sqrt(np.asarray(v)[members]) for v in (motion.scale_bend, motion.burst_step)
     )
@@ -212,12 +243,12 @@ def _noise(
             + flicker * normals[2]
         )
         scales[step] = np.exp(np.minimum(state[BASE] + drift + burst, ceiling))
-        standard = law.sample(rng, *shapes) - anchor
+        standard = law.sample(rng, *np.repeat((later if step else first)[:, None], count, 1))
         noise[step], push = (
             scales[step] * standard,
             -standard.clip(-prior.MOST_PUSH, prior.MOST_PUSH),
         )
-    return noise, scales, shapes
+    return noise, scales, later
 
 
 def _credible(run: Run, noise: Array) -> Array:
@@ -272,6 +303,14 @@ def _effects(
     return added
 
 
+def _linear(run: Run, weights: Array, count: int, rng: np.random.Generator) -> _Linear:
+    """Draws of the linear state. φ has walked one step, as far as the user's rates say."""
+    model, order = run.model, run.model.order
+    state, members = _draw(run.state.belief.linear, weights, model.slopes + 1, count, rng)
+    phi = state[:order] + np.sqrt(model.given[:order][:, None]) * rng.standard_normal((order, count))
+    return _Linear(phi, state[order:-1], state[-1], members)
+
+
 def sample_paths(run: Run, law: Law, exog: Array, count: int, rng: np.random.Generator) -> Array:
     """As (steps, count), in the user's units. Each path keeps the φ that it starts with."""
     model, belief, steps, order = run.model, run.state.belief, len(exog), run.model.order
@@ -279,24 +318,24 @@ def sample_paths(run: Run, law: Law, exog: Array, count: int, rng: np.random.Gen
     values = _credible(run, values)
     history, lags = _histories(run, values, rng), np.asarray(model.lags)
 
-    state, members = _draw(belief.linear, model.slopes + 1, min(count, DRAWS), rng)
-    walks = np.outer(np.asarray(model.learned)[:order], np.asarray(model.motion.phi_walk)[members])
-    walks = np.sqrt(walks + np.asarray(model.given)[:order, None])
-    phi = state[:order] + walks * rng.standard_normal(walks.shape)
-    drawn = damped = _Linear(phi, state[order:-1], state[-1], members)
+    seed = rng.integers(2**63)  # for both, so that a path keeps its draw where the weights agree
+    drawn, damped = (
+        _linear(run, weights, min(count, DRAWS), np.random.default_rng(seed))
+        for weights in (np.asarray(belief.linear.weight), _lasting(belief.linear, model.linear))
+    )
     if steps > 1 and np.asarray(model.is_unknown)[:order].any() and not is_explosive(run):
-        index = model.tail_index or min(float(np.median(shapes[0])), 2.0)
-        losses = _losses(run, drawn, values, float(np.median(scales[0])), index)
-        damped = _damped(run, drawn, losses)
-    drawn, damped = (_picked(each, np.arange(count) % len(members)) for each in (drawn, damped))
+        index = model.tail_index or min(shapes[0], 2.0)
+        losses = _losses(run, damped, values, float(np.median(scales[0])), index)
+        damped = _damped(run, damped, losses)
+    drawn, damped = (_picked(each, np.arange(count) % DRAWS) for each in (drawn, damped))
 
-    walk = _location_steps(run, drawn.members, scales) * rng.standard_normal(
+    walk = _location_steps(run, damped.members, scales) * rng.standard_normal(
         values.shape, np.float32
     )
-    values += walk.cumsum(axis=0) + _effects(run, drawn, exog, scales[0], rng)
+    values += walk.cumsum(axis=0)
     # One step cannot run away, so the first is the filter's own prediction.
-    values[0] += drawn.location
-    values[1:] += damped.location
+    values[0] += drawn.location + _effects(run, drawn, exog[:1], scales[0], rng)[0]
+    values[1:] += damped.location + _effects(run, damped, exog, scales[0], rng)[1:]
     _recur(lags, drawn.phi, history, values[:1])
     _recur(lags, damped.phi, history, values, start=1)
     limit = np.finfo(float).max / 4 / max(model.unit, 1.0)

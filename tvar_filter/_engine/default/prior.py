@@ -148,7 +148,7 @@ LEAPS: Births = {  # after a surprise only
 }
 TENURE = 20.0  # an exclusive member keeps its place if it is so many times heavier than the newborn
 BIRTH_EVERY = 4  # rows
-SWITCH = 1e-3, 1e-3  # the probability that a steady way of drifting is drawn anew,
+SWITCH = 1e-3  # the probability that a steady way of drifting is drawn anew,
 TRADE_EVERY = 16  # which is carried out every so many rows
 FAR = 2.0  # variances; members that lie farther apart are not merged
 NEGLIGIBLE = 2e-3  # a summary takes this much off each weight
@@ -159,13 +159,15 @@ BURST_MEMORY = 0.96
 LEVERAGE_WALK, MOST_LEVERAGE = 3e-4, 0.15
 MOST_PUSH = 4.0  # scales
 MOST_TRENDS = 8  # beyond this many slopes, their trends cost more time than they are worth
-MOST_FADED = 0.3  # φ's mean variance, at which fading stops
+LOUD = 7.0  # scales; on louder lags, a step of φ moves the prediction no further
+MOST_FADED = 0.3  # of φ's variance after a single row, at which fading stops
 OVERHANG = 0.04  # how far a shape's mean may lie beyond its range
 
 # Before the data.
 PHI_STD = 0.7  # of the first coefficient; it falls with the fourth root of the lag's rank
 RIGID_PHI_STD = 1.5  # of one that cannot jump to where the prior did not reach
 LINEAR_STD = 2.0  # of the location and the regressors' effects, in spreads of the series
+UNSEEN_STD = 200.0  # of the effect of a regressor that has not moved yet
 SCALE_GUESS, SCALE_STD = 0.8, 0.9
 SHAPE_STD = 0.17, 0.25
 OFF_CENTRE = 1e-9  # the table mirrors itself at beta = 0, where rounding must not pick the side
@@ -173,8 +175,9 @@ LEVERAGE_STD = 0.04
 
 # Weighing.
 STEEPEST = 10.0  # slope of a log density
-SHARPENING = 3.0  # how fast the law's peak narrows as alpha falls below 1,
-ANCHORING = 6.0  # and how late it becomes what the linear state predicts
+SHARPENING = 3.0  # how fast the law's peak narrows as alpha falls below 1
+COUPLED_BELOW, COUPLING_RANGE = 1.4, 0.6  # alphas over which a skewed law gets a steep side,
+PIVOT, SHIFT = 0.88, 0.42  # how far from 0 that lies, and how fast it moves with alpha
 SOFTNESS = 0.3  # of the ends of the second shape's range
 DAMPING, TAIL_DAMPING = 1.5, 1.0
 MOST_MOVE = 2.5  # of the noise's state in a step, in deviations
@@ -204,6 +207,7 @@ LEAST_SCALE = 0.2  # in resolutions
 BLUNTNESS = 5.0  # e-folds of the scale above that, at which alpha may be as low as a half
 TIE_RATE, FIRST_TIE_RATE, LEAST_TIE_RATE = 0.005, 0.05, 0.01
 RARE_TIES, LOG_IMPLAUSIBLE = 0.1, math.log(1e-7)
+IDLE_TIES, IDLE_SIDES = 4, 6  # ties for each near neighbour, and values on either side
 POWER_RATE = 0.01
 NEAR = 32  # lags up to here, or to the number of lags, have their errors tracked through a gap
 LEAST_DAMPING = 1e-3

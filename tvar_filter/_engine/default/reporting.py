@@ -13,13 +13,12 @@ from stabletable._native.lanes import (
     total,
     where,
 )
-from stabletable._native.structs import spilled
+from stabletable._native.structs import row_of, spilled
 from tvar_filter._engine import trace as column
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.banks import counted
 from tvar_filter._engine.default.prediction import EXTRAS, evaluate
 from tvar_filter._engine.default.shapes import (
-    anchor_of,
     expected_place,
     on_grid,
     shape_value,
@@ -73,10 +72,11 @@ def note_estimates(run: Run, lane: int, belief: Belief, row: Regression) -> None
     mean, variance = each(0.0), each(0.0)
     for i in range(model.slopes + 1):
         note(run, lane, i, weight, g.mean[i], g.cov[i, i])
-        factor = intercept_factor(model, row, i)
-        shared = (0.5 * factor) * g.cov[i, i]
+        entries, factors = row_of(g.cov, i), run.numbers
+        factors[i] = factor = intercept_factor(model, row, i)
+        shared = (0.5 * factor) * entries[i]
         for j in range(i):
-            shared += intercept_factor(model, row, j) * g.cov[i, j]
+            shared += factors[j] * entries[j]
         mean += factor * g.mean[i]
         variance += (2 * factor) * shared
     note(run, lane, model.slopes, weight, mean, variance)
@@ -116,7 +116,6 @@ def _locate(model: Model, batch: Batch) -> None:
     by_second *= steepness(other, batch.mean[k + 1])
     doubt = by_first * by_first * batch.variance[k] + by_second * by_second * batch.variance[k + 1]
     scale = exp(batch.mean[k + 2])
-    batch.mean[model.slopes] -= scale * anchor_of(model, first, second)[0]
     batch.variance[model.slopes] += (
         (doubt + offset * offset * batch.variance[k + 2]) * scale * scale
     )
@@ -165,9 +164,8 @@ def report_predictions(run: Run, trace: np.ndarray, rows: Span) -> None:
     law.first = shape_value(model.shapes[0], group_of(batch.first, 0))
     law.second = shape_value(model.shapes[1], group_of(batch.second, 0))
     law.offset = on_grid(model, model.medians, law.first, law.second)[0]
-    anchor = anchor_of(model, law.first, law.second)[0]
     value, width = group_of(batch.value, 0), group_of(batch.width, 0) * model.unit
-    median = group_of(batch.centre, 0) * model.unit + width * (law.offset - anchor)
+    median = group_of(batch.centre, 0) * model.unit + width * law.offset
     is_present = absolute(value) >= 0.0
     density, tail = evaluate(run, law, where(is_present, (value - median) / width, 1.0))
     tail = where(is_present, exp(tail), np.nan)

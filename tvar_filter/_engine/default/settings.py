@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from tvar_filter._data.units import Units
 from tvar_filter._engine.default import prior
-from tvar_filter._engine.default.centres import anchors, medians
+from tvar_filter._engine.default.centres import medians
 from tvar_filter._engine.default.prior import MEMBERS
 from tvar_filter._engine.default.state import NOISE_SIZE
-from tvar_filter._engine.default.workspace import MEDIAN_GRID, Hazards, Model, Run, Schedule
+from tvar_filter._engine.default.workspace import Hazards, Model, Run, Schedule
 from tvar_filter._engine.lookups import connect
 from tvar_filter._spec.noise import Law
 from tvar_filter._spec.parameters import Behaviour, Drifting, is_learned
@@ -55,6 +55,7 @@ def new_run(spec: Spec, options: Options, units: Units) -> Run:
     model.exog_centre = units.exog_centre * units.exog_unit
     model.interval = NormalDist().inv_cdf(0.5 + options.coverage / 2)
     model.learned = [is_learned(b) for b in behaviours]
+    model.faded = model.learned[: model.order] * (model.order > 1)
     model.is_unknown = is_unknown = [not isinstance(b, float) for b in behaviours]
     rates = np.array([b.rate or 0.0 if isinstance(b, Drifting) else 0.0 for b in behaviours])
     rates[model.order : slopes + 1] /= units.unit
@@ -69,6 +70,7 @@ def new_run(spec: Spec, options: Options, units: Units) -> Run:
     model.has_jumps = any(map(is_learned, behaviours))
     model.is_gaussian = law.name == "gaussian" or (spec.is_stable and spec.shapes[0] == 2.0)
     model.is_mirrored_by_second = spec.is_stable
+    model.is_coupled = spec.is_stable and is_unknown[slopes]
     model.core = 2.0 if spec.is_stable else 1.0
     model.log_normaliser = 0.5 * math.log(2 * math.pi * model.core)
     model.tail_index = 0.0 if spec.is_stable else law.tail_index
@@ -102,9 +104,6 @@ def _describe_shapes(model: Model, spec: Spec) -> None:
         shapes["usual"][k] = max(shape.usual, 0.5) + prior.OFF_CENTRE
         shapes["doubt"][k] = prior.SHAPE_STD[k] * shape.spread
     model.medians = medians(spec.law, *bounds)
-    if spec.is_stable and is_learned(spec.location):
-        model.anchors = anchors(spec.law, *bounds)
-        model.anchored_below = 1.0 + (bounds[0][1] - bounds[0][0]) / (MEDIAN_GRID[0] - 1)
 
 
 def _describe_motion(model: Model, law: Law) -> None:

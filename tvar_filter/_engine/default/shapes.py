@@ -1,7 +1,7 @@
 """A law's shapes are tracked by their place in their range, from 0 to 1."""
 
 from stabletable._native.jit import compact, inline
-from stabletable._native.lanes import any_of, clip, minimum, sqrt
+from stabletable._native.lanes import clip, minimum, sqrt
 from stabletable._native.structs import Matrix, spilled
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.prior import MEMBERS
@@ -59,14 +59,6 @@ def on_grid(
         values[lane] = top + u * (bottom - top)
         downs[lane], acrosses[lane] = bottom - top, along_top + u * (along_bottom - along_top)
     return group_of(values, 0), group_of(downs, 0) * per_row, group_of(acrosses, 0) * per_column
-
-
-@inline
-def anchor_of(model: Model, first: Members, second: Members) -> tuple[Members, Members, Members]:
-    """The point of the standard law that the linear state predicts, and its two derivatives."""
-    if any_of(first < model.anchored_below):
-        return on_grid(model, model.anchors, first, second)
-    return each(0.0), each(0.0), each(0.0)
 
 
 @inline

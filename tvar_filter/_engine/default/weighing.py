@@ -8,12 +8,12 @@ from stabletable._native import elementary as scalar
 from stabletable._native import lanes
 from stabletable._native.jit import compact, inline
 from stabletable._native.lanes import clip, exp, maximum, minimum, sqrt, total
-from stabletable._native.structs import row_of, spilled
+from stabletable._native.structs import spilled
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.banks import counted, shared
-from tvar_filter._engine.default.prior import FARTHEST, LEAST_DENSITY, ROUNDING
+from tvar_filter._engine.default.gaussians import moments_of
+from tvar_filter._engine.default.prior import FARTHEST, LEAST_DENSITY
 from tvar_filter._engine.default.shapes import (
-    anchor_of,
     expected_place,
     inner_place,
     shape_value,
@@ -79,29 +79,11 @@ def project(
     fit, overall, g = run.linear_fit, run.overall, belief.linear.gaussians
     for i in range(len(row.x)):
         fit.x[i] = lanes.where(suspicion > 0.5, rival.x[i], row.x[i])
-    for i in range(len(g.mean)):  # one pass over the triangle serves both of its halves
-        entries, gain = row_of(g.cov, i), each(0.0)
-        if i < len(row.x):
-            here = fit.x[i]
-            for j in range(i):
-                entry = entries[j]
-                gain += entry * fit.x[j]
-                fit.gain[j] += entry * here
-            gain += entries[i] * here
-        else:
-            for j in range(len(row.x)):
-                gain += entries[j] * fit.x[j]
-        fit.gain[i] = gain
-    centre, variance, rounding = each(0.0), each(0.0), each(0.0)
-    for i in range(len(row.x)):
-        centre += g.mean[i] * fit.x[i]
-        variance += fit.gain[i] * fit.x[i]
-        rounding += g.cov[i, i] * (ROUNDING * fit.x[i] * fit.x[i])
-    fit.variance = minimum(lanes.absolute(variance) + rounding, FARTHEST**2)
+    fit.centre, variance = moments_of(g, fit.x, fit.gain)
+    fit.variance = minimum(variance, FARTHEST**2)
 
     weight, is_rival = counted(belief.linear.weight), total(belief.linear.weight * suspicion) > 0.5
     overall.stretch = rival.stretch if is_rival else row.stretch
-    fit.centre = centre
     _agree(run, weight)
 
 
@@ -130,7 +112,7 @@ def _ask_linear(run: Run, target: float) -> Members:
     fit.z = clip((target - fit.centre) * fit.per_width, -FARTHEST, FARTHEST)
     first = shape_value(model.shapes[0], fit.first)
     second = shape_value(model.shapes[1], fit.second)
-    ask(run.lookups, 0, fit.z + anchor_of(model, first, second)[0], first, second)
+    ask(run.lookups, 0, fit.z, first, second)
     fit.tail_index = tail_index(model, first)
     return 0.5 * fit.tail_index * lanes.log_normal(fit.noise_share)
 
@@ -150,12 +132,18 @@ def _ask_noise(run: Run, bank: Bank, target: float) -> None:
     doubt = squares * per_trust * (1.0 / model.core)
     first = shape_value(model.shapes[0], own.first)
     second = shape_value(model.shapes[1], own.second)
-    anchor, own.anchor_by[0], own.anchor_by[1] = anchor_of(model, first, second)
     for k in range(2):
-        noise = own.squared_scale[k] * (stretch * stretch)
-        own.per_width[k] = 1.0 / sqrt(noise + doubt)
-        z = clip((target - centre) * own.per_width[k], -FARTHEST, FARTHEST)
-        ask(run.lookups, 1 + k, z + anchor, first, second)
+        own.per_width[k] = 1.0 / sqrt(own.squared_scale[k] * (stretch * stretch) + doubt)
+    # The values pin down a skewed law's steep side, so that stays put as the scale and alpha vary.
+    own.shift = moved = ratio = each(0.0)
+    if model.is_coupled and lanes.any_of(first < prior.COUPLED_BELOW):
+        skew = second * clip((prior.COUPLED_BELOW - first) * (1 / prior.COUPLING_RANGE), 0.0, 1.0)
+        own.shift = -prior.SHIFT * skew / (first * first)
+        ratio = sqrt(own.per_width[1] / own.per_width[0])
+        moved = prior.PIVOT * skew * (1.0 / ratio - 1.0)
+    for k in range(2):
+        z = (target - centre) * own.per_width[k] + (-ratio * moved if k else moved)
+        ask(run.lookups, 1 + k, clip(z, -FARTHEST, FARTHEST), first, second)
 
 
 @compact

@@ -1,7 +1,7 @@
 """All that compiled code is given: the settings, the state, and room to work in."""
 
 from stabletable._native.structs import Matrix, Struct, Vector, pointer_to, shaped
-from tvar_filter._engine.default.prior import MEMBERS
+from tvar_filter._engine.default.prior import MEMBERS, WINDOW
 from tvar_filter._engine.default.state import (
     NOISE_SIZE,
     Bank,
@@ -81,6 +81,7 @@ class Model(Struct):
     has_jumps: int
     is_gaussian: int
     is_mirrored_by_second: int
+    is_coupled: int  # the law is stable, and its location unknown
     learns_noise: int
     learns_scale: int
     core: float  # the variance of the Gaussian that the law resembles,
@@ -90,14 +91,13 @@ class Model(Struct):
     interval: float  # in deviations
     lags: Vector[int] = shaped("order")
     learned: Vector[float] = shaped("parameters")  # 1 where the way it moves is learned
+    faded: Vector[float] = shaped("order")  # 1 for the coefficients that forget
     given: Vector[float] = shaped("parameters")  # the variance of a walk that the user gave
     is_unknown: Vector[float] = shaped("parameters")
     columns: Vector[int] = shaped("parameters")  # its place among the estimates, or -1
     exog_centre: Vector[float] = shaped("inputs")
     shapes: Vector[Shape] = shaped(2)
     medians: Matrix[float] = shaped(*MEDIAN_GRID)
-    anchors: Matrix[float] = shaped(*MEDIAN_GRID)
-    anchored_below: float  # from this first shape up, the anchors are 0
     motion: Motion
     linear: Schedule
     noise: Schedule
@@ -128,7 +128,7 @@ class NoiseFit(Struct):
 
     first: Members
     second: Members
-    anchor_by: Vector[Members] = shaped(2)  # the anchor's derivatives by the shapes
+    shift: Members  # of the standard law, for each unit of alpha
     reach: Members  # the deviation of the log scale
     squared_scale: Vector[Members] = shaped(2)
     per_width: Vector[Members] = shaped(2)
@@ -190,6 +190,8 @@ class Run(Struct):
     pooled_noise: Gaussians = shaped(size=NOISE_SIZE)
     apart: Vector[Members] = shaped("largest")
     phi: Vector[float] = shaped("order")
+    numbers: Vector[float] = shaped("largest")
+    steps: Vector[float] = shaped(WINDOW)
     shared_error: Vector[float] = shaped("near")
     polynomial: Matrix[float] = shaped(2, "ring")
 
