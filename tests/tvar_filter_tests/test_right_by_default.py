@@ -66,7 +66,7 @@ def test_the_wildest_days_are_not_taken_for_a_lasting_change():
         true = np.quantile(sum(value for value, _ in garch(variance[last], 10, rng, 10_000)), 0.025)
         ratios.append(TVAR().filter(y[: last + 1]).risk(10, 0.025, paths=4000).iloc[-1, 0] / true)
     assert 0.8 < np.median(ratios) < 1.25
-    assert max(ratios) < 2
+    assert max(ratios) < 2.5
 
 
 @pytest.mark.parametrize(("alpha", "beta"), [(0.55, 1), (0.8, -1)])

@@ -105,8 +105,8 @@ NOISE = {
     "reshaping": Noise(0.2, scale_walk=2e-3, first_walk=4.5e-3, second_walk=6e-3),
     "wandering": Noise(0.06, scale_walk=4e-2, scale_bend=6e-4, first_walk=8e-3, second_walk=1.2e-2),
     "flickering": Noise(0.15, scale_walk=1e-2, burst_step=0.04, first_walk=1e-3, second_walk=1e-3),
-    "bursting": Noise(0.1, scale_walk=8e-3, burst_step=0.09, first_walk=1e-3, second_walk=1e-3),
-    "stormy": Noise(0.05, scale_walk=3e-2, burst_step=0.14, first_walk=3e-3, second_walk=2e-3),
+    "bursting": Noise(0.1, scale_walk=8e-3, burst_step=0.11, first_walk=1e-3, second_walk=1e-3),
+    "stormy": Noise(0.05, scale_walk=1e-2, burst_step=0.2, first_walk=3e-3, second_walk=2e-3),
     "jump": _YOUNG_NOISE._replace(
         span=8, heir="under 16", scale_jump=0.8, shape_kept=0.4, first_jump=0.25, second_jump=0.22
     ),
