@@ -307,7 +307,9 @@ def _linear(run: Run, weights: Array, count: int, rng: np.random.Generator) -> _
     """Draws of the linear state. φ has walked one step, as far as the user's rates say."""
     model, order = run.model, run.model.order
     state, members = _draw(run.state.belief.linear, weights, model.slopes + 1, count, rng)
-    phi = state[:order] + np.sqrt(model.given[:order][:, None]) * rng.standard_normal((order, count))
+    phi = state[:order] + np.sqrt(model.given[:order][:, None]) * rng.standard_normal(
+        (order, count)
+    )
     return _Linear(phi, state[order:-1], state[-1], members)
 
 
