@@ -79,6 +79,10 @@ def test_the_pages_on_alarms_and_change_points():
     ]
 
 
+def test_the_page_on_times():
+    assert len(run_page("times.md")["result"].y) == 295
+
+
 def test_the_commands_page(monkeypatch):
     run_commands("commands.md", monkeypatch)
 

@@ -1,4 +1,4 @@
-"""A result on disk: HDF5 behind a checksum. docs/risk.md specifies the format."""
+"""A result on disk: HDF5 behind a checksum. docs/stored.md specifies the format."""
 
 import contextlib
 import hashlib

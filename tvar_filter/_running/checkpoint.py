@@ -1,4 +1,4 @@
-"""A stream's checkpoint on disk. docs/filter.md specifies the format."""
+"""A stream's checkpoint on disk. docs/stored.md specifies the format."""
 
 import base64
 import hashlib

@@ -150,7 +150,7 @@ def check_ranges(spec: Spec, stored: Mapping[str, list[float]]) -> None:
 
 
 def to_settings(spec: Spec) -> dict[str, Any]:
-    """The spec as data that `json.dumps` takes. docs/filter.md describes it."""
+    """The spec as data that `json.dumps` takes. docs/stored.md describes it."""
     settings = {
         "method": "bootstrap" if spec.paper else "adaptive",
         "order": spec.order,
