@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from tvar_filter import read_series
+from tvar_filter import TVAR, read_series
 from tvar_filter._reading import bulk
 
 FILES = Path(__file__).parent / "files"
@@ -18,6 +18,7 @@ NOISE = np.round(np.random.default_rng(0).normal(0, 3, 240), 3)
 HOURS = pd.date_range("2019-12-27", periods=len(NOISE), freq="h")
 DAYS = pd.date_range("2019-10-13", periods=len(NOISE))
 MONTHS = pd.date_range("2001-01-01", periods=len(NOISE), freq="MS")
+CLOCKS = ("%H.%M.%S", "%Hh%M", "%I %p", "1900-01-01 %T")
 QUARTERS = pd.date_range("1960-01-01", periods=len(NOISE), freq="QS")
 
 
@@ -76,6 +77,8 @@ def test_files(case):
         ("Year,Period,v", "{t:%Y},Q0{t.quarter},{v}", QUARTERS),
         ("Year,Period,v", "{t:%Y,%b},{v}", MONTHS),
         ("Date,Time,v", "{t:%m/%d/%Y} 12:00:00 AM,{t:%I:%M %p},{v}", HOURS),
+        ("Year,Period,v", "{t:%Y},{t.month},{v}", MONTHS),
+        *(("Date,Time,v", f"{{t:%F,{form}}},{{v}}", HOURS) for form in CLOCKS),
         ("Date,Stamp,v", "{t:%F},{t},{v}", HOURS),
         ("Year,Month,Day,Time,v", "{t:%Y,%m,%d,%H:%M},{v}", HOURS),
         ("Date,Hour,v", "{t:%F},{t.hour},{v}", HOURS),
@@ -205,7 +208,7 @@ def test_yearly_means_among_the_months_are_left_out():
     assert (series.tolist(), list(series.index)) == (NOISE.tolist(), list(MONTHS))
 
 
-@pytest.mark.parametrize("flag", ["*", "#", " p", " e", "E", " (r)", " [p]", "†"])
+@pytest.mark.parametrize("flag", ["*", "#", " p", " bep", "E", "s", " A", " (r)", " [p]", "†"])
 @pytest.mark.parametrize("row", ["{t:%F},{v}", "{v}"])
 def test_a_flag_is_no_part_of_its_number(flag, row):
     values = [f"{v}{flag * (i % 7 == 0 or i > 236)}" for i, v in enumerate(NOISE)]
@@ -240,7 +243,8 @@ def test_two_digit_years_run_on(row, first, last, way):
 
 
 @pytest.mark.parametrize(
-    "labels", [["a", "#3 pump", "%cpu"], ["#3", "a", "b"], ["#1", "#2", "#3"], ["7", "8", "#9"]]
+    "labels",
+    [["a", "#3 pump", "% idle"], ["# of users", "%", "b"], ["#1", "#2", "#3"], ["7", "8", "#9"]],
 )
 def test_a_label_that_begins_like_a_comment_keeps_its_rows(labels):
     body = "".join(rows(label + ",{t:%F},{v}") for label in labels)
@@ -262,6 +266,9 @@ def test_empty_lines_are_gaps_on_request(row, empty):
     text, kept = "\n".join(lines), np.r_[NOISE[:30], [np.nan] * 3, NOISE[33:]]
     np.testing.assert_array_equal(read(text, empty_lines="gap"), kept)
     np.testing.assert_array_equal(read(text), kept[~np.isnan(kept)])
+    for method in (TVAR(season=24).filter, TVAR().fill):
+        with pytest.raises(ValueError, match="3 empty lines, from line 31 on; give empty_lines="):
+            method(read(text))
 
 
 def test_four_prices_a_line_are_not_one_series():

@@ -43,6 +43,11 @@ class Prepared(NamedTuple):
         y.attrs = self.attrs
         return y
 
+    def refuse_doubt(self) -> None:
+        """For seasons and filling: `read_series` may have met empty lines that could be gaps."""
+        if doubt := self.attrs.get("doubt"):
+            raise DataError(doubt)
+
     def part(self, steps: slice) -> "Prepared":
         """Some of the steps, each with a label."""
         first, stop, _ = steps.indices(len(self.values))

@@ -22,7 +22,7 @@ UNCOMPUTED = "is a formula with no stored value; open the workbook in a spreadsh
 _DASHES = str.maketrans("\u2212\u2012\u2013\u2014\u2019\u2018", "----''")
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD)"
 # What agencies put after a number for estimated, provisional, revised and the like.
-_FLAG = r"(?:[*#†‡]+|[(\[][A-Za-z]{1,2}[)\]]|(?<= )[bdepru]{1,2}|[eEpPrR])(?!.)"
+_FLAG = r"(?:[*#†‡]+|[(\[][A-Za-z]{1,2}[)\]]|(?<= )[bdepru]{1,3}|[eEpPrR])(?!.)"
 _NUMBER = re.compile(
     rf"(?P<open>\()?(?P<sign>[+-])? ?(?P<currency>{_CURRENCY})? ?(?P<late>[+-]|\()? ?"
     r"(?<![A-Z])"  # EUR1 is a code, not a sum

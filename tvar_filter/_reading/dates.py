@@ -1,7 +1,7 @@
 """The spellings of one date or time."""
 
 import re
-from datetime import date
+from datetime import date, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -49,6 +49,15 @@ def parse_moment(cell: str) -> Moment | None:
     if (moment := _parse_moment(text)) or len(ends := _RANGE.split(text)) != 2:
         return moment
     return _parse_moment(ends[1].strip()) and _parse_moment(ends[0].strip())
+
+
+def as_clock(cell: object) -> str:
+    """With colons, a time of day that only its column shows to be one: 14h30, 2 PM, 0.75."""
+    text = re.sub(r"^(1899-12-3[01]|1900-01-01)[ t]", "", str(cell).strip().lower())
+    if re.fullmatch(r"0|0\.\d+|\d+e-\d+", text) and float(text) < 1:  # a spreadsheet's fraction
+        return str(timedelta(seconds=round(86_400 * float(text))))
+    text = re.sub(r"^(\d\d?)\.(\d\d)\.(?=\d\d$)", r"\1:\2:", text)
+    return re.sub(r"^(\d\d?)(?:h(\d\d)?$| ?(?=[ap]m$))", lambda m: f"{m[1]}:{m[2] or '00'}", text)
 
 
 def sampled_moments(cells: np.ndarray) -> list[Moment]:

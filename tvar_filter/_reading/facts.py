@@ -17,6 +17,7 @@ from .options import Options, counted, quoted
 from .table import Table
 
 _PHYSICAL = r"(?i)wind|spd|speed|\bws|gu?st|temp|pres|humid|flow|discharge|height|wvht|depth|m/s"
+_ENOUGH = 50_000  # uneven times, to tell their rhythm by
 _DURATIONS = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3), ("µs", 1e-6))
 
 
@@ -31,9 +32,10 @@ def span(index: pd.Index) -> tuple[str | None, str | None]:
 def describe_steps(index: pd.Index, unit: float | None) -> tuple[float | None, str]:
     """The rate in hertz, if the times have one, and their clock in words. `unit` is in seconds."""
     unit = 1.0 if index.dtype.kind == "M" else unit
-    line = Timeline.of(index, times_of(index))
-    absent = f"; {counted(len(line) - len(index), 'absent row')} taken as missing"
-    absent *= len(line) > len(index)
+    judged = index if is_even(index) else index[:_ENOUGH]
+    line, more = Timeline.of(judged, times_of(judged)), "at least " * (len(judged) < len(index))
+    absent = f"; {more}{counted(len(line) - len(judged), 'absent row')} taken as missing"
+    absent *= len(line) > len(judged)
     if not (step := line.fixed_step()):
         calendar = is_even(index) or line.clock.rhythm.regular
         return None, f"steps follow the calendar{absent}" if calendar else "each row is a step"

@@ -8,8 +8,8 @@ import numpy as np
 
 from .cells import NUMERIC, Kind, is_missing, kind_of, kind_of_column, tidy
 from .options import ReadError
-from .splitting import Lines, Row, split
-from .table import spread
+from .splitting import SPACES, Lines, Row, split
+from .table import FEW_ROWS, spread
 
 Spans = list[tuple[int, int]]  # where each field stands in a line, if they keep fixed places
 
@@ -90,13 +90,18 @@ def labelled(lines: Lines, marked: list[int], texts: list[str]) -> list[int]:
     if shape.width == 1 or not (shape.kinds[0] is Kind.WORD or repeats):
         return []
     top, known = lines.places[0] * (not shape.fits(lines.row(0))), {*firsts}
+    rows = {at: split(texts[at - 1], lines.separator) for at in marked if at > top}
+    counts = Counter(row[0] for row in rows.values())
 
     def is_row(row: Row) -> bool:
-        bare = row[0].lstrip("#%/").strip()  # if this is a label or a time, the row is set aside
+        bare = row[0].lstrip("#%/ ").strip()  # if this is a label or a time, the row is set aside
         aside = bare in known or kind_of(bare) is Kind.TIME or re.fullmatch(r"-?\d*\.\d+", bare)
-        return len(row) == shape.width and shape.fits(row) and not aside
+        # A space after the sign makes a comment, but for a label that has many rows: % idle.
+        spaced = re.match(r"\s*[#%/]+(\s|$)", row[0])
+        remark = spaced and (counts[row[0]] < FEW_ROWS or lines.separator == SPACES)
+        return len(row) == shape.width and shape.fits(row) and not (aside or remark)
 
-    return [at for at in marked if at > top and is_row(split(texts[at - 1], lines.separator))]
+    return [at for at, row in rows.items() if is_row(row)]
 
 
 def first_row_of_data(lines: Lines, shape: Shape) -> int:

@@ -136,6 +136,9 @@ def _unit_scales(numbers: dict[str, Spelled], notes: list[str]) -> dict[str, tup
         notes.append(f"numbers are in {quoted(names.pop())}, as written")
         return {}
     usual = counts.most_common(1)[0][0].strip()
+    if not usual and names <= {"", *"cfnszA"}:  # among bare numbers, these are no units
+        notes.append(f"the flags after numbers are ignored: {listing(sorted(names)[1:])}")
+        return {}
     base = found[1] if (found := _BASE_UNIT.fullmatch(usual)) else ""
     scales = {prefix + base: factor for prefix, factor in _FACTORS.items() if base}
     if odd := [c for c, n in numbers.items() if n.unit.strip() in names - {usual, *scales}]:

@@ -65,6 +65,7 @@ def read_series(
     except ReadError as error:
         raise ReadError(in_python_terms(str(error))) from None
     reading.series.attrs["description"] = in_python_terms(reading.describe())
+    reading.series.attrs |= {"doubt": in_python_terms(reading.doubt)} if reading.doubt else {}
     if transform and reading.original is not None:
         reading.series.attrs["transform"] = note(transform, reading.series, reading.original)
     return reading.series

@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -20,7 +20,6 @@ from .wrapped import read_wrapped
 
 _CHUNK = 2000  # cells; more would keep the garbage collector busy
 _LONGEST_LINE = 2**20  # but for a file that is one line of numbers
-_MARKED = re.compile(r"(?![#%/]+\s)[#%/].*\d")  # like a comment, but with no space after the sign
 _PERIOD = re.compile(
     r'(?i)"?(?:1[7-9]|20)\d\d(?:[- ]?(?P<quarters>Q[1-4])|[- ]?(?P<months>M\d\d|[a-z]{3}|-\d\d)'
     r'|(?P<years>))"?[,;\t\x1f]'
@@ -52,8 +51,9 @@ def read_lines(
     texts, options = _one_kind_of_period(texts, options)
     lines = splitting.sort_lines(texts, noun)
     # Where every label begins like a comment, only the comments can show the layout.
-    marked = [at for at in lines.comments if _MARKED.match(texts[at - 1])]
-    all_marked = len(lines) < FEW_ROWS and len(marked) > 2 * len(lines)
+    marked = [at for at, text in lines.comments.items() if re.search(r"\d", text)]
+    below = len(marked) - bisect_left(marked, lines.places[0] if lines else 0)
+    all_marked = len(lines) < FEW_ROWS <= below
     if not (basis := lines.with_rows(marked, texts) if all_marked else lines):
         raise ReadError("the file " + ("has no rows of numbers" if lines.comments else "is empty"))
     lines.separator = separator or splitting.find_separator(basis.texts, options, columns)
@@ -79,10 +79,10 @@ def read_lines(
             advice = "give --empty-lines gap if each is a missing value, or else --empty-lines skip"
             table.doubt = f"the values have no times, and {which}; {advice}"
         return table
-    end, below = found
+    end, resumes = found
     other = f"a second table begins at {lines.shown(end)}"
-    advice = f"--header {lines.places[below] - 1} reads that one"
-    if options.header is None and end - start < min(FEW_ROWS, len(lines) - below):
+    advice = f"--header {lines.places[resumes] - 1} reads that one"
+    if options.header is None and end - start < min(FEW_ROWS, len(lines) - resumes):
         raise ReadError(f"{other}; {advice}, and --header {lines.places[start] - 1} the first")
     table = read_lines(texts[: lines.places[end] - 1], options, columns, separator, noun)
     table.notes.append(f"read only the first table, since {other}; {advice}")
@@ -98,7 +98,7 @@ def _one_kind_of_period(texts: list[str], options: Options) -> tuple[list[str], 
     if not {kind(texts[i]) for i in spread(len(texts), 200)} & {"quarters", "months"}:
         return texts, options
     kinds = [*map(kind, texts)]
-    if not any(a and b and a != b for a, b in pairwise(kinds)):
+    if not any(a and b and a != b for a, b in pairwise(compress(kinds, texts))):
         return texts, options
     if options.header is None:
         ways = [f"--header {kinds.index(k)} for the {k}" for k in dict.fromkeys(kinds) if k]

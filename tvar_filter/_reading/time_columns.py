@@ -9,7 +9,7 @@ from tvar_filter._data import names
 from . import zones
 from .calendar import IN_FULL, LIMITS, as_calendar, from_digits, within_limits
 from .cells import Kind
-from .dates import DAY, MONTH_AND_YEAR, parse_moment, part_number, sampled_moments
+from .dates import DAY, MONTH_AND_YEAR, as_clock, parse_moment, part_number, sampled_moments
 from .numbers import parse_numbers, sampled_numbers
 from .options import Options
 from .table import Cells, Table, is_text
@@ -19,7 +19,7 @@ from .table import Cells, Table, is_text
 TimeColumns = dict[str, int]
 
 YEARLY_MEANS = ["M13", "Q05", "S03"]  # as statistical offices code them
-_CLOCK_NAME = "time|uhrzeit|zeit|hhmm(ss)?|hour( ending)?|hr|hh|he|"
+_CLOCK_NAME = "time|uhrzeit|zeit|heure|h?ora|hhmm(ss)?|hour( ending)?|hr|hh|he|"
 _ORDERS = (IN_FULL, ("year", "day of year", *IN_FULL[3:]), ("year", "day of year", "hhmm"))
 
 
@@ -87,9 +87,11 @@ def _numeric_clock(table: Table, column: int, days: int) -> str | None:
         return None
     padded = all(re.fullmatch(r"[012]\d[0-5]\d([0-5]\d)?", cell) for cell in cells)
     part = ("hour", "hhmm", "hhmmss")[min(2, (max(map(len, cells)) - 1) // 2)]
+    repeat = len(set(first)) < len(first)
     if not all(map(str.isdecimal, cells)):
-        return None
-    values, repeat = np.array(cells, float), len(set(first)) < len(first)
+        moments = [parse_moment(as_clock(cell)) for cell in cells]
+        return "clock" if name and repeat and all(m and not m.day for m in moments) else None
+    values = np.array(cells, float)
     valid = (values <= LIMITS[part][1]) & (values % 100 < 60) & (values % 10_000 < 6000)
     duration = any(row[column] == "s" for row in table.aliases) or not valid.all()
     if duration and repeat and 2400 < values.max() <= 86_400:
@@ -126,6 +128,10 @@ def _named_parts(table: Table, free: list[int]) -> TimeColumns:
         if bool(columns) == (part == "quarter"):  # a quarter ends it, as does any other's absence
             break
     if [*found] == ["year"]:
+        for j in table.called("period"):
+            last = max(part_number(str(cell)) for cell in table.sample[j])
+            if table.kinds[j] is Kind.NUMBER and last in (4, 12):
+                return found | {"quarter" if last == 4 else "month": j}
         for j in (j for j in table.of_kind(Kind.WORD) if j in free):
             codes = {*table.sample[j]} - {*YEARLY_MEANS}
             if len(codes) > 1 and all(parse_moment(f"2004 {code.strip()}") for code in codes):

@@ -12,7 +12,7 @@ from tvar_filter._data.names import seconds_in_unit
 
 from .calendar import LIMITS, as_calendar, days_of, from_microseconds, time_since
 from .cells import Kind, is_missing, tidy
-from .dates import DAY, SECOND, centuries_back, parse_moment, part_number, sampled_moments
+from .dates import DAY, SECOND, as_clock, centuries_back, parse_moment, part_number, sampled_moments
 from .numbers import parse_numbers
 from .options import CHOICES, Options, ReadError
 from .table import Cells, Fetched, Table, is_text
@@ -56,9 +56,10 @@ def read_times(table: Table, columns: TimeColumns, cells: Fetched, options: Opti
 def _with_clock(
     table: Table, column: int, days: pd.DatetimeIndex, cells: Cells, notes: list[str]
 ) -> pd.DatetimeIndex:
-    clocks, offsets = _parse_each(cells)[:, 3:].T
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    clocks, offsets = _parse_each([*map(as_clock, distinct)])[codes, 3:].T
     for row in np.flatnonzero(np.isnan(clocks)).tolist():
-        if not is_missing(cells[row]):
+        if not is_missing(str(cells[row])):
             raise table.fault(row, column, cells[row], f"is not a time of day; {WITHOUT_TIMES}")
     dated, days = days.notna(), pd.DatetimeIndex(pd.Series(days).ffill())  # from a day's first row
     return _with_offsets(

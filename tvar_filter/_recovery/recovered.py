@@ -81,6 +81,7 @@ def recover(
     y: object, spec: Spec, cleaning: bool, coverage: float, progress: Callable[[int], object] | None
 ) -> Recovered:
     seen, coverage = prepare(y), checks.probability(coverage, "coverage")
+    seen.refuse_doubt()
     parts = []
     for part in pieces(seen.values, spec, methods.clean if cleaning else methods.fill, coverage):
         parts.append(part)

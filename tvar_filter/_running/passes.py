@@ -56,6 +56,8 @@ def run_series(
     progress: Progress = None,
 ) -> Run:
     """Filter or smooth a series."""
+    if spec.season:
+        series.refuse_doubt()
     values, exog, shifts = series.values, series.exog, series.timeline.shifts if spec.season else {}
     rows = engine_rows(values, exog, spec)
     engine = new_engine(spec, options, *rows.first())
