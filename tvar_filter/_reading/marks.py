@@ -20,9 +20,9 @@ _MARKS = np.union1d(np.array(_CUSTOMARY, float), np.array(_CUSTOMARY, np.float32
 def take_out_marks(values: np.ndarray) -> list[str]:
     """Put NaN in place of the marks, and say so."""
     customary = pd.Index(values, copy=False).isin(_MARKS)
-    rest, notes = values[~customary & ~np.isnan(values)], []
-    if not len(rest):
+    if not (customary.any() and len(rest := values[~customary & ~np.isnan(values)])):
         return []
+    notes = []
     levels = np.unique(rest[spread(len(rest), 2000)])
     low, middle, high = np.quantile(levels, [0.05, 0.5, 0.95])
     for mark, count in zip(*np.unique(values[customary], return_counts=True), strict=True):
