@@ -282,3 +282,34 @@ def test_the_stream_command_keeps_to_the_clock(monkeypatch, capsys, tmp_path):
     expected = TVAR().filter(whole).predicted[holes.index[200:]]
     assert list(table.index) == list(expected.index)
     np.testing.assert_allclose(table["predicted"], expected, rtol=1e-6)
+
+
+DAYS = dated("D")
+KINDS = {
+    "dates": pd.Index(DAYS.date),
+    "text": DAYS.strftime("%d.%m.%Y"),
+    "text with offsets": pd.Index([day.isoformat() for day in DAYS.tz_localize("Europe/Paris")]),
+    "levels": pd.MultiIndex.from_product([["north"], DAYS]),
+    "periods": pd.period_range("1990", periods=400, freq="M"),
+    "durations": DAYS - DAYS[0],
+    "seconds": pd.Index(np.arange(400) / 10, name="seconds"),
+    "numbered days": pd.Index(DAYS.strftime("%Y%m%d").astype(int), name="date"),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_label_goes_on_through_files(kind, tmp_path):
+    (holes, whole), model = thinned(series(KINDS[kind]), 0.02), TVAR()
+    expected, stream = (
+        model.filter(whole.to_numpy()).predicted[whole.notna().to_numpy()],
+        model.stream(),
+    )
+    model.filter(holes.iloc[:250]).save(tmp_path / "result")
+    stream.update_many(holes.iloc[:250])
+    stream.save(tmp_path / "state")
+    result = (
+        load_result(tmp_path / "result").extend(holes.iloc[240:300]).extend(holes.iloc[300:301])
+    )
+    np.testing.assert_array_equal(result.predicted, expected[:301])
+    later = load_stream(tmp_path / "state").update_many(holes.iloc[240:])
+    np.testing.assert_array_equal(later["predicted"], expected[250:])

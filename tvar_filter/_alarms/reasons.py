@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from tvar_filter._alarms.gauges import STEADINESS
 from tvar_filter._alarms.step import CYCLE, END, GAUGE, START
+from tvar_filter._data.robust import median
 
 Array = NDArray[np.float64]
 _BEFORE = 100  # rows that show what was usual
@@ -18,14 +19,8 @@ def _present(values: Array) -> Array:
     return values[~np.isnan(values)]
 
 
-def _median(values: Array) -> float:
-    """A tenth of the time of NumPy's, which would be felt beside the filter's."""
-    ordered = np.sort(values)
-    return float(ordered[(len(values) - 1) // 2] / 2 + ordered[len(values) // 2] / 2)
-
-
 def _usual_step(values: Array) -> float:
-    return _median(np.abs(np.diff(values))) if len(values) > 1 else 0.0
+    return median(np.abs(np.diff(values))) if len(values) > 1 else 0.0
 
 
 def _figures(*numbers: float) -> list[str]:
@@ -52,7 +47,7 @@ def _by_the_cycle(values: Array, start: int, stop: int, cycle: int) -> Array | N
 
 def _moved(during: Array, before: Array) -> float:
     """How far the values went from where they were."""
-    return _median(np.abs(during - _median(before[-5:])))
+    return median(np.abs(during - median(before[-5:])))
 
 
 def reason(values: Array, incident: Array) -> str:
@@ -63,8 +58,8 @@ def reason(values: Array, incident: Array) -> str:
     steps = _usual_step(before), _usual_step(_present(during))
     cyclic = _by_the_cycle(values, start, stop, int(incident[CYCLE]))
     # A series that wanders is expected to stay near its last values.
-    wanders = _median(np.abs(before - _median(before))) > 2 * steps[0]
-    lately = _median(before[-5:] if wanders else before)
+    wanders = median(np.abs(before - median(before))) > 2 * steps[0]
+    lately = median(before[-5:] if wanders else before)
     expected = np.full(len(during), lately) if cyclic is None else cyclic
     departures = during - expected
     sizes = np.nan_to_num(np.abs(departures), nan=-1.0)
@@ -83,9 +78,9 @@ def reason(values: Array, incident: Array) -> str:
     present = _present(departures)
     rising = np.mean(present > 0)
     lopsided = len(present) > 2 * _BRIEF and max(rising, np.mean(present < 0)) >= _LOPSIDED
-    if lopsided and abs(_median(present)) > np.sort(np.abs(present))[-1 - len(present) // 10] / 4:
-        usual = _median(_present(expected))
-        usual_text, level = _figures(usual, usual + _median(present))
+    if lopsided and abs(median(present)) > np.sort(np.abs(present))[-1 - len(present) // 10] / 4:
+        usual = median(_present(expected))
+        usual_text, level = _figures(usual, usual + median(present))
         verb = "rose" if rising > 0.5 else "fell"
         return f"the level {verb} to {level}, from the usual {usual_text}"
     is_one_sided = far.sum() <= _BRIEF or (departures[far] * departures[worst] > 0).all()

@@ -55,27 +55,29 @@ class Clock:
             )
         day = _dates(times[:1]).tz_localize(None).to_numpy().astype("M8[D]").astype(int).item()
         origin = int(known.origin) if known else day - (day - _MONDAY) % 7
-        clocks = []
 
-        def attempt(zone: str | None) -> Rhythm:
+        def keeping_to(zone: str | None) -> Clock:
             read = Clock(Rhythm(0.0), origin, zone)._read(times)
             former = known.rhythm if known and known.zone == zone else None
-            rhythm = _declared(times, read, origin) or find_rhythm(read, origin, former)
-            # Where the times do not tell, only a short step round the clock is universal.
-            usual = zone == ("UTC" if type(rhythm) is Rhythm and rhythm.step <= HOUR else None)
-            clocks.append(((*rhythm.fit(read), usual), Clock(rhythm, origin, zone)))
-            return rhythm
+            return Clock(
+                _declared(times, read, origin) or find_rhythm(read, origin, former), origin, zone
+            )
 
-        own, zone = attempt(None), getattr(times, "tz", None)
-        if zone is not None:
-            attempt("UTC")
+        def fit(clock: Clock) -> tuple[float, float, bool]:
+            # Where the times do not tell, only a short step round the clock is universal.
+            is_short = type(clock.rhythm) is Rhythm and clock.rhythm.step <= HOUR
+            return *clock.rhythm.fit(clock._read(times)), clock.zone == (
+                "UTC" if is_short else None
+            )
+
+        own, zone = keeping_to(None), getattr(times, "tz", None)
+        others = ["UTC"] * (zone is not None)
         is_fixed = isinstance(times, pd.DatetimeIndex) and (
             not zone or zone.utcoffset(None) is not None
         )
-        if is_fixed and isinstance(own, Timetable) and own.step < DAY:
-            for name in _SUMMER_TIMES:
-                attempt(name)
-        return max(clocks, key=lambda pair: pair[0])[1]
+        if is_fixed and isinstance(own.rhythm, Timetable) and own.rhythm.step < DAY:
+            others += _SUMMER_TIMES
+        return max([own, *map(keeping_to, others)], key=fit) if others else own
 
     def places(self, times: pd.Index) -> Places:
         """Absent slots are steps too. A row with no slot of its own is a step all the same."""

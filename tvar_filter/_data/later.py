@@ -12,7 +12,7 @@ from tvar_filter._data.prepared import Given, Prepared
 from tvar_filter._data.rhythms import HOUR, from_plain
 from tvar_filter._data.stored_labels import index_from, plain_index
 from tvar_filter._data.timeline import SPELT_BY, Timeline
-from tvar_filter._data.times import shown, times_of
+from tvar_filter._data.times import is_text, shown, times_of
 
 Array = NDArray[np.float64]
 
@@ -23,8 +23,9 @@ _SAME = 1e-6  # relative: a value may have been through a file that rounds
 def labelled_after(before: Timeline, more: Given) -> Given:
     """With labels that go on from a result's, in place of none or of new row numbers."""
     index, old = more.index, before.index
-    counts = [i is not None and i.dtype.kind in "iu" and before.times is None for i in (old, index)]
-    if index is None or (all(counts) and index[0] in (0, 1)):
+    are_numbers = index is not None and index.dtype.kind in "iu" and old.dtype.kind in "iuf"
+    restarts = are_numbers and index[0] in (0, 1) and more.times is None
+    if index is None or restarts:
         index = before.labels_for(len(more.values))
         return more.but(index=index, times=None if before.times is None else index)
     both = old[:1].append(index[:1]) if old.nlevels == index.nlevels else None
@@ -81,7 +82,7 @@ def merged(old: Prepared, more: Given) -> Prepared:
         values=np.concatenate([stored.values, new.values]),
         exog=np.concatenate([stored.exog, new.exog]),
         index=index,
-        times=times_of(index),
+        times=times_of(index) if is_text(index) else stored.times.append(new.times),
     )
     series = whole.in_order().prepared()
     return old._replace(
@@ -120,7 +121,7 @@ def next_piece(recent: Recent | None, more: Given, count: int) -> tuple[Prepared
     if more.index is None:
         return more.on(Timeline(pd.RangeIndex(count, count + len(more.values)))), recent
     if recent is not None and more.times is not None and len(more.times):
-        if more.index.dtype.kind == "O":  # later dates may have shown how all are spelt
+        if is_text(more.index):  # later dates may have shown how all are spelt
             recent = _read_again(recent, more.index)
         try:
             more = more.take(slice(_seen(recent, more), None))
@@ -200,6 +201,6 @@ def _seen(recent: Recent, more: Given) -> int:
             f"changed values from {shown(times[odd[0]])} on"
         )
         if len(odd) > max(3, len(checked) / 2) or len(odd) == len(times):
-            raise DataError(f"{what}; start another stream for them")
+            raise DataError(f"{what}; start another stream, or pass bare values")
         warn(f"{what.capitalize()}. They are left out.")
     return old

@@ -69,13 +69,12 @@ class Rhythm:
         misfit = abs(apart - np.rint(apart))
         on_slots = float(np.mean((misfit < _NEAR) & (apart > _NEAR)))
         # Wide jitter still shows as a phase that lasts, which a run of random waits loses.
-        lasting = np.cos(2 * np.pi * (at[_AROUND:] - at[:-_AROUND])).sum()
-        in_phase = lasting > 0.1 * len(at) + 2 * math.sqrt(len(at))
-        if (
-            single < _SINGLE
-            or np.mean(abs(apart) < _NEAR) > _SHARED
-            or not (on_slots >= _ON_SLOTS or in_phase)
-        ):
+        chance = 0.1 * len(at) + 2 * math.sqrt(len(at))
+        keeps_time = (
+            on_slots >= _ON_SLOTS
+            or np.cos(2 * np.pi * (at[_AROUND:] - at[:-_AROUND])).sum() > chance
+        )
+        if single < _SINGLE or np.mean(abs(apart) < _NEAR) > _SHARED or not keeps_time:
             return 0.0, 0.0
         return single + 2 * on_slots + len(moves) / np.maximum(moves, 1.0).sum() / 2, -round(
             float(misfit.mean()), 9
@@ -185,11 +184,13 @@ def find_rhythm(times: Array, origin: int | None = None, known: Rhythm | None = 
 
 def _usual_step(apart: Array) -> float:
     """The middle of the cluster of short distances: a round number, if it may be one."""
-    rising = apart[apart > 0]
-    median = float(np.quantile(rising, 0.25, method="lower"))
+    rising = np.sort(apart[apart > 0])
+    median = rising[(len(rising) - 1) // 4]
     for _ in range(3):
-        cluster = rising[abs(rising - median) <= median / 2]
-        median = float(np.quantile(cluster, 0.5, method="lower"))
+        cluster = rising[
+            rising.searchsorted(median / 2) : rising.searchsorted(1.5 * median, "right")
+        ]
+        median = cluster[(len(cluster) - 1) // 2]
     # Over a run of single steps the jitter cancels, but for the run's two ends.
     single = abs(apart - median) <= median / 2
     mean, runs = apart[single].mean(), 1 + np.count_nonzero(np.diff(single)) / 2

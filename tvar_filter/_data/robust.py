@@ -9,7 +9,7 @@ Array = NDArray[np.float64]
 NORMAL_MAD = 0.6745  # the median size of a standard normal number
 
 
-def _median(values: Array) -> float:
+def median(values: Array) -> float:
     """NumPy's, in a tenth of the time on a start-up's few values."""
     ordered = np.sort(values)
     return ordered[(len(values) - 1) // 2] / 2 + ordered[len(values) // 2] / 2
@@ -17,11 +17,11 @@ def _median(values: Array) -> float:
 
 def robust_spread(values: Array) -> float:
     """The median distance from the median; where that is zero, the least distance that is not."""
-    distances = np.abs(values / 2 - _median(values / 2))
+    distances = np.abs(values / 2 - median(values / 2))
     positive = distances[distances > 0]
     if positive.size == 0:
         return 0.0
-    return 2 * float(max(_median(distances), positive.min()))
+    return 2 * float(max(median(distances), positive.min()))
 
 
 def noise_spread(values: Array) -> float:

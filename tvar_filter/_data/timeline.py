@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from tvar_filter._base.errors import DataError
 from tvar_filter._data.clock import Clock, Places, is_even
 from tvar_filter._data.rhythms import Rhythm
-from tvar_filter._data.times import times_of
+from tvar_filter._data.times import is_text, times_of
 
 Whole = NDArray[np.int64]
 
@@ -150,26 +150,25 @@ class Timeline:
             return pd.Index(index.max() + np.arange(1, count + 1))
         if self.times is None and index.dtype.kind == "f" and is_even(index):
             return Timeline(index, index).following(count)
-        raise DataError(
-            "the result's index has no even step to go on by; pass a Series with its own"
-        )
+        raise DataError("the result's labels cannot be continued; pass a Series with its own")
 
     def alike(self, index: pd.Index) -> tuple[pd.Index, pd.Index | None]:
         """Later labels in the zone and under the names of these, and their times."""
         if getattr(self.index, "tz", None) and getattr(index, "tz", None):
             index = index.tz_convert(self.index.tz)
-        if index.nlevels == self.index.nlevels:
+        is_plain = isinstance(index, pd.RangeIndex) and index.name is None and index[0] == 0
+        if index.nlevels == self.index.nlevels and not is_plain:
             index = index.set_names(self.index.names)
-        if index.dtype.kind == "O" and self.index.dtype.kind == "O" and self.times is not None:
+        if self.times is not None and is_text(index) and is_text(self.index):
             # One date alone does not say whether its day or its month comes first.
             times = times_of(self.index[-SPELT_BY:].append(index))
             return index, None if times is None else times[-len(index) :]
         return index, times_of(index)
 
     def last(self, count: int) -> "Timeline":
-        """Its last rows alone, a step each."""
-        times = None if self.times is None else self.times[-count:]
-        return Timeline(self.index[-count:], times, clock=None if times is None else self.clock)
+        """Its last times alone, a step each. Written ones stay so, to be read again."""
+        labels = self.index if is_text(self.index) else self.times
+        return Timeline(labels[-count:], self.times[-count:], clock=self.clock)
 
     @staticmethod
     def joined(parts: Sequence["Timeline"]) -> "Timeline":

@@ -52,7 +52,7 @@ def _numbers(index: pd.Index) -> pd.Index:
         index = index.astype(float if index.hasnans else index.dtype.numpy_dtype)
     if len(index) and index.dtype.kind != "f" and 1500_01_01 <= index[0] <= 2200_12_31:
         with suppress(ValueError):
-            return pd.to_datetime(index, format="%Y%m%d")
+            return pd.to_datetime(index.astype(str), format="%Y%m%d")
     return index.astype(np.int64) if index.dtype.kind == "u" else index
 
 
@@ -75,6 +75,10 @@ def _written_dates(index: pd.Index, first: datetime.date | str) -> pd.Index | No
 def _unevenness(times: pd.DatetimeIndex) -> tuple[float, float]:
     apart = np.diff(np.sort(times.asi8), prepend=times.asi8.min())
     return apart.max(), apart.sum()
+
+
+def is_text(index: pd.Index) -> bool:
+    return bool(index.inferred_type == "string")
 
 
 def ticks(times: pd.Index) -> NDArray[np.int64 | np.float64]:

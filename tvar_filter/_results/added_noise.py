@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tvar_filter._data.robust import NORMAL_MAD
 from tvar_filter._recovery.floor import white_floor
 from tvar_filter._results.estimates import Estimates
 
@@ -13,7 +14,6 @@ _ECHO_RANGE = (0.7, 1.4)  # an added impulse has 1, and an innovation 0
 _FLOOR_EVIDENCE, _LOUD = 25.0, 0.1  # nats, and the share of the variance
 _AS_GOOD = 1.05  # times the run's squared errors
 _LOPSIDED = 1.2  # the ratio of the errors' upper reach to their lower
-_GAUSSIAN_MEDIAN = 0.6745
 
 
 def hint(result: Estimates) -> list[str]:
@@ -54,7 +54,7 @@ def _impulses_echo(result: Estimates, y: np.ndarray, lags: np.ndarray) -> bool:
     rows = np.arange(reach, len(y) - reach)
     error = np.nan_to_num(errors(rows, rows - 1))
     size = np.abs(error / mean["scale"].to_numpy()[rows - 1])
-    size *= _GAUSSIAN_MEDIAN / np.median(size[size > 0]) if size.any() else 0.0
+    size *= NORMAL_MAD / np.median(size[size > 0]) if size.any() else 0.0
     strength = np.sum(phi[rows - 1] ** 2, axis=1)
     large = np.flatnonzero(size > _LARGE)
     first = large[np.diff(large, prepend=-np.inf) > reach]  # the others may be its echo
