@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import InitVar, dataclass, fields
+from functools import cached_property
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -40,15 +41,39 @@ class Evidence(NamedTuple):
     errors: np.ndarray  # of the four parameters, then of the coefficients
     correlation: np.ndarray
     refit: Callable[[np.ndarray], "Fit"]  # of other values, with the same regressors and settings
+    # For a short sample, it replaces those errors: rows of likely differences from the estimates.
+    draw: Callable[[], np.ndarray] | None = None
+
+
+def _normal_ends(
+    estimates: np.ndarray, errors: np.ndarray, bounds: np.ndarray, coverage: float
+) -> np.ndarray:
+    reach = NormalDist().inv_cdf(0.5 + coverage / 2)
+    steps = np.outer(errors, [-reach, reach])
+    # From a bound the log-likelihood falls in a line, not a parabola.
+    steps[:2][(estimates[:2, None] == bounds).any(axis=1)] *= max(reach, 1)
+    steps[3] = estimates[3] * np.expm1(steps[3] / estimates[3])  # the scale's are in its logarithm
+    return estimates[:, None] + steps
+
+
+def _drawn_ends(
+    estimates: np.ndarray, changes: np.ndarray, bounds: np.ndarray, coverage: float
+) -> np.ndarray:
+    """With equal tails, but α's and β's end on a bound if that is shorter. All hold estimates."""
+    tail = 1 - coverage
+    levels = np.quantile(changes, [tail / 2, 1 - tail / 2, tail, coverage], axis=0)
+    ends = estimates[:, None] + levels.T
+    for row, (low, high) in zip(ends, bounds, strict=False):
+        row[:2] = min(row[:2], (low, row[3]), (row[2], high), key=lambda pair: pair[1] - pair[0])
+    return np.column_stack([np.minimum(ends[:, 0], estimates), np.maximum(ends[:, 1], estimates)])
 
 
 @dataclass(frozen=True, repr=False)
 class Fit:
     """A fitted law, or a regression with stable errors.
 
-    `stderr` maps each parameter's name to its standard error, which is 0 if it was fixed. On a
-    bound it is the step inwards that costs half a unit of log-likelihood. At α = 2, β has no
-    effect: it is reported as 0, with an infinite error.
+    `stderr` maps each parameter's name to its standard error, which is 0 if it was fixed. At α = 2,
+    β has no effect: it is reported as 0, with an infinite error.
     """
 
     alpha: float
@@ -62,6 +87,15 @@ class Fit:
 
     def __post_init__(self, evidence: Evidence | None) -> None:
         vars(self)["_kept"] = evidence
+        if evidence and evidence.draw:
+            del vars(self)["stderr"]  # the draws cost more than the fit, so they wait to be needed
+
+    if not TYPE_CHECKING:  # or a type checker would accept any name
+
+        def __getattr__(self, name: str) -> object:
+            if name == "stderr":
+                vars(self)[name] = dict(zip(NAMES, self._spread[0].tolist(), strict=False))
+            return object.__getattribute__(self, name)
 
     def __repr__(self) -> str:
         names = [field.name for field in fields(self)]
@@ -79,6 +113,21 @@ class Fit:
     def _law(self) -> tuple[float, float, float, float]:
         return self.alpha, self.beta, self.loc, self.scale
 
+    @cached_property
+    def _changes(self) -> np.ndarray | None:
+        return self._evidence.draw() if self._evidence.draw else None
+
+    @cached_property
+    def _spread(self) -> tuple[np.ndarray, np.ndarray]:
+        """Errors and correlations. From draws, 1.96 errors to either side hold 95% of them."""
+        if self._changes is None:
+            return self._evidence.errors, self._evidence.correlation
+        reach = np.quantile(np.abs(self._changes), 0.95, axis=0)
+        scaled = np.clip(self._changes / np.where(reach > 0, reach, np.inf), -3, 3)
+        products = scaled.T @ scaled + np.diag(reach == 0)
+        errors = np.where(self._evidence.errors < np.inf, reach / 1.96, np.inf)
+        return errors, products / np.sqrt(np.outer(np.diag(products), np.diag(products)))
+
     @property
     def coefficients(self) -> np.ndarray:
         """One for each column of a regression's x."""
@@ -86,35 +135,33 @@ class Fit:
 
     @property
     def coefficients_stderr(self) -> np.ndarray:
-        return self._evidence.errors[len(NAMES) :].copy()
+        return self._spread[0][len(NAMES) :].copy()
 
     @property
     def covariance(self) -> np.ndarray:
-        """Of α, β, loc, scale and then the coefficients. One on a bound has a variance alone."""
-        errors, correlation = self._evidence.errors, self._evidence.correlation
+        """Of α, β, loc, scale and then the coefficients."""
+        errors, correlation = self._spread
         with np.errstate(over="ignore", invalid="ignore"):
             return np.where(correlation == 0, 0.0, correlation * np.outer(errors, errors))
 
     def intervals(self, coverage: float = 0.95) -> dict[str, np.ndarray]:
         """[low, high] by parameter name, and in a regression a row of them for each coefficient.
 
-        They are the normal approximation's, the scale's in its logarithm, cut at the bounds.
+        A long sample's are the normal approximation's, and a short one's come from draws.
         """
         if not 0 < coverage < 1:
             raise ValueError(f"coverage must be in (0, 1); got {coverage!r}")
-        reach = NormalDist().inv_cdf(0.5 + coverage / 2) * np.array([-1.0, 1.0])
-        found = {name: getattr(self, name) + reach * self.stderr[name] for name in NAMES}
-        found["scale"] = self.scale * np.exp(reach * self.stderr["scale"] / self.scale)
-        table = self._evidence.table
-        for name, bounds in (("alpha", table.alpha_range), ("beta", table.beta_range)):
-            value = getattr(self, name)
-            if value in bounds:  # from there the log-likelihood falls in a line, not a parabola
-                found[name] = value + reach * max(reach[1], 1) * self.stderr[name]
-            found[name] = np.clip(found[name], *bounds)
-        if self.coefficients.size:
-            spread = np.outer(self.coefficients_stderr, reach)
-            found["coefficients"] = self.coefficients[:, None] + spread
-        return found
+        table, estimates = self._evidence.table, np.array([*self._law, *self.coefficients])
+        bounds = np.array([table.alpha_range, table.beta_range])
+        if self._changes is None:
+            ends = _normal_ends(estimates, self._spread[0], bounds, coverage)
+        else:
+            ends = _drawn_ends(estimates, self._changes, bounds, coverage)
+        ends[:2] = np.where(
+            self._spread[0][:2, None] < np.inf, ends[:2].clip(*bounds.T[..., None]), bounds
+        )
+        found = dict(zip(NAMES, ends, strict=False))
+        return found | {"coefficients": ends[len(NAMES) :]} if self.coefficients.size else found
 
     def _at_values(self, quantity: Quantity) -> np.ndarray:
         table, values = self._evidence[:2]

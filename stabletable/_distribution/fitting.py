@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._arguments import is_s1, labels, real, require, require_same_labels
 from .._parameters import s1_shift
-from . import regressors
+from . import posterior, regressors
 from .fitted import NAMES, Evidence, Fit
 from .likelihood import ALPHA, BETA, LOC, LOG_SCALE, SLOPES, Likelihood
 from .maximising import maximise, starting_point
@@ -19,6 +19,7 @@ from .source import Source
 from .values import LOGPDF, evaluate
 
 _FEWEST, _SHORT = 5, 100
+_ENOUGH_EACH = 25  # values for each free parameter, from which the curvature gives its error
 _S1_BELOW = 0.8  # of α: the peak then sits at the S1 location, which is the better coordinate
 
 
@@ -49,9 +50,20 @@ def _step_inwards(likelihood: Likelihood, best: np.ndarray, index: int) -> float
     return math.sqrt(short * long)
 
 
-def _location(likelihood: Likelihood, point: np.ndarray, s1: bool) -> float:
-    alpha, beta, loc, scale = likelihood.law(point)
-    return float((loc + (likelihood.s1 - s1) * scale * s1_shift(alpha, beta, scale))[0])
+def _in_s0(likelihood: Likelihood, point: np.ndarray) -> tuple[Likelihood, np.ndarray]:
+    """The same, with the location in S0 if it is free, since S1 cannot cross α = 1."""
+    if not (likelihood.s1 and likelihood.free[LOC]):
+        return likelihood, point
+    moved, point = copy.copy(likelihood), point.copy()
+    point[LOC], moved.s1 = _location(likelihood, point, False), False
+    return moved, point
+
+
+def _location(likelihood: Likelihood, points: np.ndarray, s1: bool) -> np.ndarray:
+    """In the likelihood's unit, of a point or of rows of them."""
+    alpha, beta, loc, log_scale = points.T[:4]
+    shift = s1_shift(alpha, beta, likelihood.unit * np.exp(log_scale))
+    return loc + (likelihood.s1 - s1) * np.exp(log_scale) * shift
 
 
 class _Found(NamedTuple):
@@ -62,10 +74,8 @@ class _Found(NamedTuple):
 
 def _search(likelihood: Likelihood, start: np.ndarray) -> _Found:
     best, covariance = maximise(likelihood, start)
-    if likelihood.s1 and likelihood.free[LOC] and best[ALPHA] > 0.9:  # S1 cannot cross α = 1
-        best[LOC] = _location(likelihood, best, False) / likelihood.unit
-        likelihood = copy.copy(likelihood)
-        likelihood.s1 = False
+    if likelihood.s1 and likelihood.free[LOC] and best[ALPHA] > 0.9:
+        likelihood, best = _in_s0(likelihood, best)
         best, covariance = maximise(likelihood, best)
     return _Found(likelihood, best, covariance)
 
@@ -102,19 +112,34 @@ def _best_search(
     return best
 
 
-def _uncertainty(
-    found: _Found, line: regressors.Line, side: float, s1: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The standard errors and correlations of α, β, loc, scale and the coefficients."""
+class _Report(NamedTuple):
+    """The way from the likelihood's coordinates to α, β, loc, scale and the coefficients."""
+
+    line: regressors.Line
+    side: float
+    s1: bool
+
+    def changes(self, likelihood: Likelihood, best: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """How far each row of points lies from the best."""
+        changes, unit = points - best, self.side * likelihood.unit
+        changes[:, BETA] *= self.side
+        changes[:, LOG_SCALE] = np.expm1(changes[:, LOG_SCALE]) * likelihood.law(best)[LOG_SCALE]
+        changes[:, SLOPES] = unit * (changes[:, SLOPES] @ self.line.mixing.T)
+        moves = _location(likelihood, points, self.s1) - _location(likelihood, best, self.s1)
+        changes[:, LOC] = unit * moves - changes[:, SLOPES] @ self.line.centres
+        return changes
+
+    def draws(self, likelihood: Likelihood, best: np.ndarray) -> np.ndarray:
+        likelihood, best = _in_s0(likelihood, best)
+        return self.changes(likelihood, best, posterior.draws(likelihood, best))
+
+
+def _uncertainty(found: _Found, report: _Report) -> tuple[np.ndarray, np.ndarray]:
+    """The standard errors and correlations that the curvature gives."""
     likelihood, best, covariance = found
-    jacobian = np.zeros_like(covariance)
-    jacobian[ALPHA, ALPHA], jacobian[BETA, BETA] = 1.0, side
-    jacobian[LOG_SCALE, LOG_SCALE] = math.exp(best[LOG_SCALE]) * likelihood.unit
-    for index, step in enumerate(1e-7 * np.eye(len(NAMES), best.size)):
-        change = _location(likelihood, best + step, s1) - _location(likelihood, best - step, s1)
-        jacobian[LOC, index] = side * change / 2e-7 if covariance[index, index] else 0.0
-    jacobian[SLOPES, SLOPES] = side * likelihood.unit * line.mixing
-    jacobian[LOC, SLOPES] = -line.centres @ jacobian[SLOPES, SLOPES]
+    steps = 1e-7 * np.diag(np.diag(covariance) > 0)
+    ahead, behind = (report.changes(likelihood, best, best + way * steps) for way in (1, -1))
+    jacobian = (ahead - behind).T / 2e-7
     size = np.abs(jacobian).max(axis=1) + 1e-300  # so that no square overflows
     jacobian /= size[:, None]
     scaled = jacobian @ covariance @ jacobian.T
@@ -155,17 +180,20 @@ def fit(
     order = np.argsort(values)
 
     likelihood, best, _ = found = _best_search(table, values[order], line.design[order], known, s1)
-    errors, correlation = _uncertainty(found, line, side, s1)
+    report, is_short = _Report(line, side, s1), y.size < _ENOUGH_EACH * likelihood.free.sum()
+    errors, correlation = _uncertainty(found, report)
+    draw = functools.partial(report.draws, likelihood, best) if is_short else None
+    loc = centre + side * likelihood.unit * _location(likelihood, best, s1)
     coefficients = line.start + side * likelihood.unit * (line.mixing @ best[SLOPES])
     refit = functools.partial(fit, table, x=columns, fixed=fixed, parameterization=parameterization)
     residuals = np.sort(y - columns @ coefficients)
     return Fit(
         alpha=float(best[ALPHA]),
         beta=float(side * best[BETA] + 0.0),
-        loc=centre + side * _location(likelihood, best, s1) - float(line.centres @ coefficients),
+        loc=float(loc - line.centres @ coefficients),
         scale=float(likelihood.unit * math.exp(best[LOG_SCALE])),
         stderr=dict(zip(NAMES, errors.tolist(), strict=False)),
         loglik=likelihood.value(best) - y.size * math.log(likelihood.unit),
         parameterization=parameterization,
-        evidence=Evidence(table, residuals, coefficients, errors, correlation, refit),
+        evidence=Evidence(table, residuals, coefficients, errors, correlation, refit, draw),
     )

@@ -139,10 +139,42 @@ def test_the_probability_plot(table):
     np.testing.assert_allclose(points.cdf, law.cdf(points.values), rtol=1e-6)
 
 
-def test_a_fit_can_be_stored(table):
-    fit = table.regress(*simulated(1.5, 0))
+@pytest.mark.parametrize("size", [30, 400])
+def test_a_fit_can_be_stored(table, size):
+    fit = table.regress(*simulated(1.5, 0, size))
     again = pickle.loads(pickle.dumps(fit))
     assert again == fit
     assert again.coefficients.tolist() == fit.coefficients.tolist()
     assert json.loads(json.dumps(dataclasses.asdict(fit)))["alpha"] == fit.alpha
     assert "coefficients=" in repr(fit)
+
+
+def test_a_short_gaussian_sample_gets_students_intervals(table):
+    y, x = simulated(2, 0, size=9)
+    design = np.column_stack([np.ones(9), x])
+    fit, (line, (squares,), *_) = table.regress(y, x, alpha=2, beta=0), np.linalg.lstsq(design, y)
+    errors = np.sqrt(squares / 6 * np.diag(np.linalg.inv(design.T @ design)))
+    found = fit.intervals(0.9)
+    reach = (np.vstack([found["loc"], found["coefficients"]]) - line[:, None]) / errors[:, None]
+    np.testing.assert_allclose(reach, [stats.t(6).interval(0.9)] * 3, rtol=0.12)
+    wanted = np.sqrt(squares / 2 / stats.chi2(6).ppf([0.95, 0.05]))
+    np.testing.assert_allclose(found["scale"], wanted, rtol=0.08)
+    np.testing.assert_allclose(1.96 * fit.coefficients_stderr, 2.447 * errors[1:], rtol=0.12)
+    assert (found["alpha"].tolist(), fit.stderr["alpha"]) == ([2, 2], 0)
+
+
+@pytest.mark.slow
+def test_intervals_from_twenty_rows_cover(table):
+    """The curvature's intervals cover two thirds of these."""
+    covered = []
+    for seed in range(25):
+        ends = table.regress(*simulated(1.6, 0, size=20, seed=seed)).intervals(0.9)["coefficients"]
+        covered.append((ends[:, 0] < SLOPES) & (ends[:, 1] > SLOPES))
+    assert np.mean(covered) >= 0.82
+
+
+def test_a_short_samples_errors_follow_its_units(table):
+    y, x = simulated(1.4, 0.5, size=40)
+    fit, moved = table.regress(y, x), table.regress(-1e200 * y, 1e100 * x)
+    np.testing.assert_allclose(moved.coefficients_stderr, 1e100 * fit.coefficients_stderr, rtol=0.1)
+    np.testing.assert_allclose(moved.intervals()["beta"], -fit.intervals()["beta"][::-1], atol=0.1)
