@@ -12,11 +12,11 @@ from importlib import import_module as _import_module
 if _typing.TYPE_CHECKING:
     from . import direct, kernels
     from ._distribution.fitted import Fit
-    from ._distribution.gradient import Gradient
     from ._distribution.loading import load
     from ._distribution.sampling import rvs
     from ._distribution.scipy import levy_stable
     from ._distribution.table import Table
+    from ._distribution.values import Gradient
     from ._errors import TableError
     from ._parameters import dispersion_to_scale, s0_to_s1, s1_to_s0, scale_to_dispersion
 
@@ -24,7 +24,7 @@ if _typing.TYPE_CHECKING:
 # `levy_stable` loads scipy.stats.
 _HOMES = {
     "Fit": "_distribution.fitted",
-    "Gradient": "_distribution.gradient",
+    "Gradient": "_distribution.values",
     "Table": "_distribution.table",
     "TableError": "_errors",
     "dispersion_to_scale": "_parameters",

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arguments import Values, common_shape, flat, reals, require
-from ._integral.batches import integrals
-from ._integral.integral import LOG_CDF, LOG_PDF, LOG_SF
+from ._integral.integral import LOG_CDF, LOG_PDF, LOG_SF, integrals
 from ._storage.grid import LEAST_ALPHA
 
 __all__ = ["logcdf", "logpdf", "logsf"]

@@ -14,14 +14,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from ._distribution import draws
+from ._distribution import sampling
 from ._integral.tangent import tangent
 from ._lookup import quantiles, shortcuts
 from ._lookup.chart_gradient import complete_gradients
+from ._lookup.charts import complete
 from ._lookup.elliptical import differentiate_radii, radius_at
 from ._lookup.entries import differentiate_one, look_up_one
 from ._lookup.layout import DENSITY, TAIL, each
-from ._lookup.queues import complete
 from ._native.jit import inline, jit
 from ._native.memory import Doubles, advance, doubles, stack
 
@@ -43,7 +43,7 @@ __all__ = [
 _CHUNK = quantiles.BATCH
 _OUT, _ROOM = 3 * _CHUNK, 7 * _CHUNK  # three rows of arguments, and up to four of results
 # numba takes a global for a constant, but not a module's attribute.
-_SEARCH_ROOM, _DRAW_ROOM = quantiles.ROOM, draws.ROOM
+_SEARCH_ROOM, _DRAW_ROOM = quantiles.ROOM, sampling.ROOM
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
@@ -115,10 +115,10 @@ def rvs(generator: np.random.Generator, alpha: float, beta: float) -> float:
     if not (0.0 < alpha <= 2.0 and abs(beta) <= 1.0):
         return math.nan
     block = stack(_DRAW_ROOM)
-    block[draws.ANGLE], block[draws.WAIT], block[draws.ALPHA] = angle, wait, alpha
-    block[draws.SKEW] = beta * tangent(np.float64(alpha))[0]
-    draws.draw(block, 1, False)
-    return block[draws.DRAW]
+    block[sampling.ANGLE], block[sampling.WAIT], block[sampling.ALPHA] = angle, wait, alpha
+    block[sampling.SKEW] = beta * tangent(np.float64(alpha))[0]
+    sampling.draw(block, 1, False)
+    return block[sampling.DRAW]
 
 
 @_kernel

@@ -8,14 +8,14 @@ import numpy as np
 from tqdm import tqdm
 
 from .._errors import TableError
-from .._integral.batches import integrals
+from .._integral.integral import integrals
 from .._lookup.entries import look_up, route
 from .._lookup.layout import DENSITY, TAIL
 from .._native.files import replacing
 from .._native.limits import usable_memory
 from .._storage.contents import Contents, pack
 from .._storage.format import read, write
-from .._storage.grid import CHARTS, SHORTCUT_NAME, STARTS_NAME, Design
+from .._storage.grid import CHARTS, Design
 from .regions import REGIONS, draw, error, seams
 from .shortcuts import density_shortcut, quantile_starts, tail_shortcut
 from .tabulate import tabulate_chart
@@ -81,9 +81,9 @@ def _compute(design: Design, label: str) -> Contents:
             grid.coefficients = grid.coefficients.astype(
                 np.float32 if design.single else np.float64
             )
-        if SHORTCUT_NAME in needed:
+        if "shortcut" in needed:
             contents.grids |= density_shortcut(contents) | tail_shortcut(design)
-        if STARTS_NAME in needed:
+        if "quantile_starts" in needed:
             contents.grids |= quantile_starts(contents)
         _measure(contents, bar)
     if not all(np.isfinite(errors).all() for errors in contents.errors.values()):

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 from .._errors import TableError
 from .._native.process import start_quickly
-from .._storage.folders import table_folders
 
 if TYPE_CHECKING:
     from .._storage.contents import Contents
@@ -61,6 +60,7 @@ def _describe(contents: "Contents", path: Path) -> str:
 def _jobs(options: argparse.Namespace) -> list[tuple["Design", Path]]:
     from dataclasses import replace
 
+    from .._distribution.loading import table_folders
     from .._storage.grid import PRESETS
 
     for preset in options.presets:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._lookup.charts import SEAM
-from .._lookup.queues import BRIDGE
+from .._lookup.charts import BRIDGE, SEAM
 from .._parameters import tan_half_pi
 from .._storage.grid import Design
 

@@ -3,14 +3,13 @@
 import numpy as np
 
 from .._arguments import flat
-from .._integral.batches import integrals
-from .._integral.integral import LOG_SF
+from .._integral.integral import LOG_SF, integrals
+from .._lookup.charts import BRIDGE
 from .._lookup.entries import look_up, route
 from .._lookup.layout import DENSITY
 from .._lookup.quantiles import NO_GUIDE, invert
-from .._lookup.queues import BRIDGE
 from .._storage.contents import Contents, Grid, pack
-from .._storage.grid import SHORTCUT_NAME, STARTS_NAME, TAIL_SHORTCUT_NAME, TAIL_SPANS_NAME, Design
+from .._storage.grid import Design
 from .tabulate import interpolate, nodes_of
 
 # Of the estimated error.
@@ -40,7 +39,7 @@ def _rough(values: np.ndarray, tolerance: np.ndarray | float) -> np.ndarray:
 
 def density_shortcut(contents: Contents) -> dict[str, Grid]:
     """From the finished charts, with NaN around each cell that is too rough."""
-    axes, data = contents.design.grids()[SHORTCUT_NAME], pack(contents)
+    axes, data = contents.design.grids()["shortcut"], pack(contents)
     alpha, beta, place = nodes_of(axes, 3)
     log_density = look_up(data, DENSITY, route(shortcuts=False), np.sinh(place), alpha, beta)
     values = interpolate(axes, np.exp(log_density), 3)
@@ -49,12 +48,12 @@ def density_shortcut(contents: Contents) -> dict[str, Grid]:
     # A cell reads coefficients 0 to 3 from its corner, so this also declines one cell before a
     # rough one and two after it.
     values[tuple(rough.T + 2)] = np.nan
-    return {SHORTCUT_NAME: Grid(axes, values.astype(np.float32))}
+    return {"shortcut": Grid(axes, values.astype(np.float32))}
 
 
 def tail_shortcut(design: Design) -> dict[str, Grid]:
     """From the integral. A span is the run of smooth cells along z that holds the most mass."""
-    axes = design.grids()[TAIL_SHORTCUT_NAME]
+    axes = design.grids()["tail_shortcut"]
     alpha, beta, place = nodes_of(axes, 3)
     values = interpolate(axes, np.exp(integrals(np.sinh(place), alpha, beta)[LOG_SF]), 3)
     ends = np.arange(1, axes[2].cells + 1)
@@ -67,14 +66,16 @@ def tail_shortcut(design: Design) -> dict[str, Grid]:
     first = np.maximum(np.take_along_axis(starts, best, axis=2), bridge)
     spans = np.concatenate([first, ends[best]], axis=2)
     return {
-        TAIL_SHORTCUT_NAME: Grid(axes, values.astype(np.float32)),
-        TAIL_SPANS_NAME: Grid(design.grids()[TAIL_SPANS_NAME], spans.astype(np.float32)),
+        "tail_shortcut": Grid(axes, values.astype(np.float32)),
+        "tail_spans": Grid(design.grids()["tail_spans"], spans.astype(np.float32)),
     }
 
 
 def quantile_starts(contents: Contents) -> dict[str, Grid]:
-    axes = contents.design.grids()[STARTS_NAME]
+    axes = contents.design.grids()["quantile_starts"]
     alpha, beta, place = nodes_of(axes, 3)
     p, z = 1 / (1 + np.exp(-2 * np.sinh(place))), np.empty(place.size)
     invert(pack(contents), False, NO_GUIDE, *(flat(a, a.shape) for a in (p, alpha, beta)), z)
-    return {STARTS_NAME: Grid(axes, interpolate(axes, np.exp(np.arcsinh(z / 2)), 3).astype("f4"))}
+    return {
+        "quantile_starts": Grid(axes, interpolate(axes, np.exp(np.arcsinh(z / 2)), 3).astype("f4"))
+    }

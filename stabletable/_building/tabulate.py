@@ -5,21 +5,35 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import solve_banded
 
-from .._integral.batches import PIECE, integrals
-from .._integral.integral import LOG_ODDS, LOG_PDF, LOG_SF
+from .._integral.integral import LOG_ODDS, LOG_PDF, LOG_SF, PIECE, integrals
+from .._integral.tangent import tangent
 from .._lookup import charts
 from .._lookup.layout import BODY, DENSITY, PEAK, TAIL
 from .._lookup.splines import basis
+from .._native.jit import jit
 from .._native.threads import in_pieces
 from .._storage.contents import Grid
 from .._storage.grid import CHARTS, KINDS, Axis, Design
-from .frames import frames
 
 Progress = Callable[[int], object]
 _EDGE_BETA = {BODY: -1.0, PEAK: 1.0}
 # The first nodes of an axis. The extra ones settle the end cells, and none is on the end
 # itself, where the rest is 0 / 0.
 _END_NODES = {3: [0.02, 0.33], 5: [0.02, 0.2, 0.6, 1.2]}
+
+
+@jit
+def frames(chart: int, kind: int, points: np.ndarray) -> np.ndarray:
+    """Rows of envelope, trend and weight, for rows of abscissa, α and β on the right half."""
+    out = np.empty_like(points)
+    for i in range(points.shape[1]):
+        x, alpha, beta = points[0, i], points[1, i], points[2, i]
+        if chart == BODY:
+            frame = charts.body_frame(x, alpha, beta, kind)
+        else:
+            frame = charts.peak_frame(x, beta * tangent(alpha)[0], alpha, beta, kind)
+        out[0, i], out[1, i], out[2, i] = frame[2:]
+    return out
 
 
 def _positions(axis: Axis, order: int) -> np.ndarray:

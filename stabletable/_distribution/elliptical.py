@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._arguments import Values, common_shape, flat, labels, real, require, require_same_labels
 from .._lookup.elliptical import MOST_CHANNELS, look_up_radii
 from .._native.threads import in_pieces
-from .source import Source, check_ranges
+from .points import Source, check_ranges
 
 _PIECE = 1 << 16  # numbers, which stay in the cache
 _POWER_LAW = 1e120  # of the radius: beyond it the tail is its first term, for any α

@@ -8,11 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .points import Points
-from .quantiles import quantiles
+from .points import Points, Source
 from .sampling import Seed, rvs
-from .source import Source
-from .values import CDF, LOGCDF, LOGSF, Quantity, evaluate
+from .values import CDF, LOGCDF, LOGSF, Quantity, evaluate, quantiles
 
 NAMES = ("alpha", "beta", "loc", "scale")
 _ENOUGH = 20  # simulated misfits as large as the sample's, after which more would change little
@@ -164,15 +162,15 @@ class Fit:
         return found | {"coefficients": ends[len(NAMES) :]} if self.coefficients.size else found
 
     def _at_values(self, quantity: Quantity) -> np.ndarray:
-        table, values = self._evidence[:2]
-        return evaluate(table, quantity, values, *self._law, self.parameterization)
+        table, sample = self._evidence[:2]
+        return evaluate(table, quantity, Points.of(sample, *self._law, self.parameterization))
 
     def probability_plot(self) -> ProbabilityPlot:
         """The points of a quantile plot and of a probability plot."""
-        table, values = self._evidence[:2]
-        levels = (np.arange(values.size) + 0.5) / values.size
+        table, sample = self._evidence[:2]
+        levels = (np.arange(sample.size) + 0.5) / sample.size
         expected = quantiles(table, Points.of(levels, *self._law, self.parameterization))
-        return ProbabilityPlot(expected, values.copy(), levels, self._at_values(CDF))
+        return ProbabilityPlot(expected, sample.copy(), levels, self._at_values(CDF))
 
     def _misfit(self) -> float:
         logs = self._at_values(LOGCDF) + self._at_values(LOGSF)[::-1]

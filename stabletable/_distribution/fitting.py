@@ -13,9 +13,8 @@ from .._arguments import is_s1, labels, real, require, require_same_labels
 from .._parameters import s1_shift
 from . import posterior, regressors
 from .fitted import NAMES, Evidence, Fit
-from .likelihood import ALPHA, BETA, LOC, LOG_SCALE, SLOPES, Likelihood
-from .maximising import maximise, starting_point
-from .source import Source
+from .likelihood import ALPHA, BETA, LOC, LOG_SCALE, SLOPES, Likelihood, maximise, starting_point
+from .points import Points, Source
 from .values import LOGPDF, evaluate
 
 _FEWEST, _SHORT = 5, 100
@@ -166,7 +165,8 @@ def fit(
     s1, (y, columns) = is_s1(parameterization), _checked(sample, x)
     given = {name: value for name, value in zip(NAMES, fixed, strict=True) if value is not None}
     law = {"alpha": table.alpha_range[1], "beta": 0.0, "loc": 0.0, "scale": 1.0} | given
-    if np.ndim(evaluate(table, LOGPDF, np.zeros(()), **law, parameterization="S0")):  # checks all
+    evaluate(table, LOGPDF, point := Points.of(0.0, **law, parameterization="S0"))  # checks all
+    if point.shape:
         raise ValueError("a fixed parameter must be a single number")
     known = {name: float(value) for name, value in given.items()}
     line = regressors.first_line(y, columns, known.get("loc"))

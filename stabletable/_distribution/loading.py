@@ -5,15 +5,31 @@ import functools
 import os
 from pathlib import Path
 
+import platformdirs
+
 from .._errors import TableError
 from .._storage.contents import pack
-from .._storage.folders import shipped_table, table_folders
 from .._storage.format import read
 from .._storage.grid import PRESETS
 from .table import Table
 
+_PACKAGE = Path(__file__).parent.parent
+
 # The checksum of release 0.1.0's default table, all of whose grids the shipped one still has.
 _FIRST_DEFAULT = "2852b66a6973147ae5a0ebba289882db599c0e93398889469746f92ac708b491"
+
+
+def table_folders() -> list[Path]:
+    """In the order of the search. `build-tables` writes to the first."""
+    chosen = os.environ.get("STABLETABLE_DIR")
+    folders = [Path(chosen).expanduser()] if chosen else []
+    return [*folders, platformdirs.user_data_path("stabletable", appauthor=False)]
+
+
+def shipped_table() -> Path:
+    """The default table: inside the package in a wheel, and beside it in a checkout."""
+    inside = _PACKAGE / "default.h5"
+    return inside if inside.exists() else _PACKAGE.parent / "tables" / "default.h5"
 
 
 def find(source: str | os.PathLike[str]) -> Path:

@@ -1,17 +1,43 @@
-"""A method's arguments as flat arrays, worked on in pieces that fit the cache."""
+"""What every calculation starts from: a table's numbers, and the arguments as flat arrays."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import Values, check_placement, common_shape, flat, is_s1, reals
+from .._arguments import Values, check_placement, common_shape, flat, is_s1, reals, require
 from .._lookup.charts import SEAM
 from .._native.threads import in_pieces
 from .._parameters import s1_shift
+from .._storage.grid import Design
 
 _PIECE, _RUN = 1 << 15, 1 << 19
+
+
+class Source:
+    data: np.ndarray
+    """What `stabletable.kernels` takes. It is opaque."""
+    path: Path
+    checksum: str
+    alpha_range: tuple[float, float]
+    beta_range: tuple[float, float]
+
+    def __init__(self, data: np.ndarray, path: Path, checksum: str, design: Design) -> None:
+        self.data, self.path, self.checksum = data, path, checksum
+        self.alpha_range = design.alpha_low, design.alpha_high
+        self.beta_range = -design.beta_limit, design.beta_limit
+        self._doubles = data.view(np.float64)  # numba takes longer to recognize `data`'s type
+
+
+def check_ranges(table: Source, alpha: np.ndarray, beta: np.ndarray) -> None:
+    for name, values, (low, high) in (
+        ("alpha", alpha, table.alpha_range),
+        ("beta", beta, table.beta_range),
+    ):
+        rule = f"in [{low:g}, {high:g}], the range of the table {table.path.name}"
+        require(name, values, (values >= low) & (values <= high), rule)
 
 
 class Points(NamedTuple):

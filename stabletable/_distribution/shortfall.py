@@ -14,9 +14,8 @@ from .._lookup.charts import SEAM
 from .._lookup.entries import look_up, route
 from .._lookup.layout import DENSITY, TAIL
 from .._parameters import tan_half_pi
-from .points import Points
-from .quantiles import quantiles
-from .source import Source
+from .points import Points, Source
+from .values import quantiles
 
 _PIECE = 256
 _POWER_LAW = 1e14  # beyond it a heavy tail is its first term, to the table's accuracy

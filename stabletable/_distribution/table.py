@@ -1,15 +1,77 @@
 """The NumPy face of a table."""
 
+import math
+from collections.abc import Callable
+from typing import Protocol, TypeVar, cast
+
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import Values
+from .._lookup.entries import look_up_number
+from . import values
 from .elliptical import elliptical_logpdf
 from .fitted import Fit
-from .gradient import Gradient, logpdf_and_gradient
-from .points import Points
-from .quantiles import quantiles
-from .source import Source
-from .values import CDF, LOGCDF, LOGPDF, LOGSF, PDF, SF, evaluate
+from .points import Points, Source
+from .values import Gradient, Quantity, evaluate, logpdf_and_gradient, quantiles
+
+_NUMBER = float, int
+T = TypeVar("T", covariant=True)
+
+
+class _Method(Protocol[T]):
+    """What users see of a `Table`'s functions of a law."""
+
+    def __call__(
+        self,
+        x: ArrayLike,
+        alpha: ArrayLike,
+        beta: ArrayLike = 0.0,
+        loc: ArrayLike = 0.0,
+        scale: ArrayLike = 1.0,
+        parameterization: str = "S0",
+    ) -> T: ...
+
+
+def _of_points(work: Callable[..., T], quantity: Quantity | None = None) -> _Method[T]:
+    """A method that hands its arguments to `work` as `Points`, or looks plain numbers up itself."""
+
+    def method(
+        self: Source,
+        x: ArrayLike,
+        alpha: ArrayLike,
+        beta: ArrayLike = 0.0,
+        loc: ArrayLike = 0.0,
+        scale: ArrayLike = 1.0,
+        parameterization: str = "S0",
+    ) -> Values:
+        if (
+            quantity
+            and isinstance(x, _NUMBER)
+            and isinstance(alpha, _NUMBER)
+            and isinstance(beta, _NUMBER)
+            and isinstance(loc, _NUMBER)
+            and isinstance(scale, _NUMBER)
+            and parameterization in ("S0", "S1")
+        ):
+            (kind, side, exp), s1 = quantity, parameterization == "S1"
+            law = float(alpha), float(beta), float(loc), float(scale)
+            value = look_up_number(self._doubles, kind, side, s1, float(x), *law)
+            if value < math.inf:  # or else the arrays' checks will name the cause
+                return np.exp(value) if exp else np.float64(value)
+        points = Points.of(x, alpha, beta, loc, scale, parameterization)
+        return points.shaped(evaluate(self, quantity, points)) if quantity else work(self, points)
+
+    method.__name__, method.__qualname__, method.__doc__ = (
+        work.__name__,
+        work.__qualname__,
+        work.__doc__,
+    )
+    return cast(_Method[T], method)
+
+
+def _looked_up(quantity: Quantity) -> Callable[[Callable[..., None]], _Method[Values]]:
+    return lambda described: _of_points(described, quantity)
 
 
 class Table(Source):
@@ -23,102 +85,38 @@ class Table(Source):
         ranges = f"alpha in {list(self.alpha_range)}, beta in {list(self.beta_range)}"
         return f"<Table {self.path}: {ranges}>"
 
-    def logpdf(
-        self,
-        x: ArrayLike,
-        alpha: ArrayLike,
-        beta: ArrayLike = 0.0,
-        loc: ArrayLike = 0.0,
-        scale: ArrayLike = 1.0,
-        parameterization: str = "S0",
-    ) -> Values:
+    @_looked_up(values.LOGPDF)
+    def logpdf(self) -> None:
         """The log density; −inf outside the support."""
-        return evaluate(self, LOGPDF, x, alpha, beta, loc, scale, parameterization)
 
-    def pdf(
-        self,
-        x: ArrayLike,
-        alpha: ArrayLike,
-        beta: ArrayLike = 0.0,
-        loc: ArrayLike = 0.0,
-        scale: ArrayLike = 1.0,
-        parameterization: str = "S0",
-    ) -> Values:
+    @_looked_up(values.PDF)
+    def pdf(self) -> None:
         """The density."""
-        return evaluate(self, PDF, x, alpha, beta, loc, scale, parameterization)
 
-    def logcdf(
-        self,
-        x: ArrayLike,
-        alpha: ArrayLike,
-        beta: ArrayLike = 0.0,
-        loc: ArrayLike = 0.0,
-        scale: ArrayLike = 1.0,
-        parameterization: str = "S0",
-    ) -> Values:
+    @_looked_up(values.LOGCDF)
+    def logcdf(self) -> None:
         """The log probability of a value at or below x."""
-        return evaluate(self, LOGCDF, x, alpha, beta, loc, scale, parameterization)
 
-    def cdf(
-        self,
-        x: ArrayLike,
-        alpha: ArrayLike,
-        beta: ArrayLike = 0.0,
-        loc: ArrayLike = 0.0,
-        scale: ArrayLike = 1.0,
-        parameterization: str = "S0",
-    ) -> Values:
+    @_looked_up(values.CDF)
+    def cdf(self) -> None:
         """The probability of a value at or below x."""
-        return evaluate(self, CDF, x, alpha, beta, loc, scale, parameterization)
 
-    def logsf(
-        self,
-        x: ArrayLike,
-        alpha: ArrayLike,
-        beta: ArrayLike = 0.0,
-        loc: ArrayLike = 0.0,
-        scale: ArrayLike = 1.0,
-        parameterization: str = "S0",
-    ) -> Values:
+    @_looked_up(values.LOGSF)
+    def logsf(self) -> None:
         """The log probability of a value above x."""
-        return evaluate(self, LOGSF, x, alpha, beta, loc, scale, parameterization)
 
-    def sf(
-        self,
-        x: ArrayLike,
-        alpha: ArrayLike,
-        beta: ArrayLike = 0.0,
-        loc: ArrayLike = 0.0,
-        scale: ArrayLike = 1.0,
-        parameterization: str = "S0",
-    ) -> Values:
+    @_looked_up(values.SF)
+    def sf(self) -> None:
         """The probability of a value above x."""
-        return evaluate(self, SF, x, alpha, beta, loc, scale, parameterization)
 
-    def ppf(
-        self,
-        x: ArrayLike,
-        alpha: ArrayLike,
-        beta: ArrayLike = 0.0,
-        loc: ArrayLike = 0.0,
-        scale: ArrayLike = 1.0,
-        parameterization: str = "S0",
-    ) -> Values:
+    @_of_points
+    def ppf(self, points: Points) -> Values:
         """The value at which `cdf` is the probability x."""
-        points = Points.of(x, alpha, beta, loc, scale, parameterization)
         return points.shaped(quantiles(self, points))
 
-    def isf(
-        self,
-        x: ArrayLike,
-        alpha: ArrayLike,
-        beta: ArrayLike = 0.0,
-        loc: ArrayLike = 0.0,
-        scale: ArrayLike = 1.0,
-        parameterization: str = "S0",
-    ) -> Values:
+    @_of_points
+    def isf(self, points: Points) -> Values:
         """The value at which `sf` is the probability x."""
-        points = Points.of(x, alpha, beta, loc, scale, parameterization)
         return points.shaped(quantiles(self, points, side=-1.0))
 
     def expected_shortfall(
@@ -136,31 +134,16 @@ class Table(Source):
         points = Points.of(p, alpha, beta, loc, scale, parameterization)
         return points.shaped(expected_shortfall(self, points))
 
-    def logpdf_and_gradient(
-        self,
-        x: ArrayLike,
-        alpha: ArrayLike,
-        beta: ArrayLike = 0.0,
-        loc: ArrayLike = 0.0,
-        scale: ArrayLike = 1.0,
-        parameterization: str = "S0",
-    ) -> tuple[Values, Gradient]:
+    @_of_points
+    def logpdf_and_gradient(self, points: Points) -> tuple[Values, Gradient]:
         """`logpdf` and its derivatives, in one pass."""
-        points = Points.of(x, alpha, beta, loc, scale, parameterization)
         value, gradient = logpdf_and_gradient(self, points)
         return points.shaped(value), Gradient(*map(points.shaped, gradient))
 
-    def logpdf_gradient(
-        self,
-        x: ArrayLike,
-        alpha: ArrayLike,
-        beta: ArrayLike = 0.0,
-        loc: ArrayLike = 0.0,
-        scale: ArrayLike = 1.0,
-        parameterization: str = "S0",
-    ) -> Gradient:
+    @_of_points
+    def logpdf_gradient(self, points: Points) -> Gradient:
         """The derivatives of `logpdf`."""
-        return self.logpdf_and_gradient(x, alpha, beta, loc, scale, parameterization)[1]
+        return Gradient(*map(points.shaped, logpdf_and_gradient(self, points)[1]))
 
     def elliptical_logpdf(
         self, x: ArrayLike, alpha: ArrayLike, shape: ArrayLike, loc: ArrayLike = 0.0

@@ -4,16 +4,19 @@ import math
 
 import numpy as np
 
+from .._arguments import flat
 from .._native.elementary import exp, log, log1p
 from .._native.jit import helper, jit
-from .integrand import integrand
-from .quadrature import log_integrals
+from .._native.threads import in_pieces
+from .quadrature import integrand, log_integrals
 from .tangent import excess, plus_skew, tangent
 
 LOG_PDF, LOG_CDF, LOG_SF, LOG_ODDS = range(4)
 _LOG_PI = math.log(math.pi)
 _LOG_FAR = 45.0  # once z^min(α, 1) passes e^45, the tail's first term is exact in doubles
 _AT_ZETA = 1e-120
+
+PIECE = 2048
 
 
 @helper
@@ -74,3 +77,19 @@ def integrate(
         out[LOG_CDF, i] = log_within if side > 0.0 else log_beyond
         out[LOG_SF, i] = log_beyond if side > 0.0 else log_within
         out[LOG_ODDS, i] = log_between - log_beyond
+
+
+def integrals(
+    points: np.ndarray, alpha: np.ndarray, beta: np.ndarray, s1: bool = False
+) -> np.ndarray:
+    """The four rows of `integrate`, for flat arrays of one length, on all cores."""
+    out = np.empty((4, points.size))
+    points, alpha, beta = (flat(array, array.shape) for array in (points, alpha, beta))
+
+    def work(part: slice) -> None:
+        rows = np.empty((4, part.stop - part.start))
+        integrate(points[part], alpha[part], beta[part], s1, rows)
+        out[:, part] = rows
+
+    in_pieces(work, points.size, PIECE)
+    return out

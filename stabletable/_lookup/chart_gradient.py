@@ -11,30 +11,9 @@ from .._integral.tangent import excess, tangent
 from .._native.elementary import exp, log
 from .._native.jit import helper, inline, wide
 from .._native.memory import Doubles, advance, stack
-from . import queues
-from .charts import (
-    BODY_REACH,
-    CEILING,
-    EDGE_REACH,
-    PEAK_CENTRE,
-    PEAK_REACH,
-    PEAK_WIDTH,
-    edge_depth,
-    edge_unit,
-)
+from . import charts
+from .charts import ALPHA, BETA, PEAK_CENTRE, PEAK_WIDTH, POINT, QUEUES_ROOM, SIDE, TREND
 from .layout import BODY, DENSITY, Batch, chart_grids
-from .queues import (
-    ALPHA,
-    BETA,
-    ENVELOPE,
-    INDEX,
-    POINT,
-    QUEUE_ROOM,
-    QUEUES_ROOM,
-    SIDE,
-    TREND,
-    WEIGHT,
-)
 from .shortcuts import Results
 from .splines import BLOCK, quintic_with_slopes
 
@@ -67,16 +46,16 @@ def _times(factor: float, slope: float) -> float:
 @wide
 def _weigh(table: Doubles, chart: int, block: Doubles, count: int, work: Doubles) -> None:
     """The log of edge + weight·rest, and its derivatives with respect to each ingredient."""
-    (edge, rest), (at_edge, at_rest) = chart_grids(table, chart, DENSITY), queues.coordinates(block)
+    (edge, rest), (at_edge, at_rest) = chart_grids(table, chart, DENSITY), charts.coordinates(block)
     quintic_with_slopes(edge, at_edge, count, advance(work, _EDGE))
     quintic_with_slopes(rest, at_rest, count, advance(work, _REST))
     for k in range(count):
-        weight, fall = block[WEIGHT + k], exp(block[TREND + k] + work[_EDGE + k])
-        total = queues.log_total(CEILING - fall, weight, work[_REST + k])
+        weight, fall = block[charts.WEIGHT + k], exp(block[TREND + k] + work[_EDGE + k])
+        total = charts.log_total(charts.CEILING - fall, weight, work[_REST + k])
         root = exp(-0.5 * total)  # 1 / total may overflow where its products do not
         by_rest = _times(_times(weight, root), root)
-        work[_VALUE + k] = block[ENVELOPE + k] + total
-        work[_BY_TREND + k] = -_times(exp(CEILING - fall - total), fall)
+        work[_VALUE + k] = block[charts.ENVELOPE + k] + total
+        work[_BY_TREND + k] = -_times(exp(charts.CEILING - fall - total), fall)
         work[_BY_WEIGHT + k] = _times(work[_REST + k] * root, root)
         work[_REST_BY_ALPHA + k] *= by_rest
         work[_REST_BY_BETA + k] *= by_rest
@@ -87,8 +66,8 @@ def _weigh(table: Doubles, chart: int, block: Doubles, count: int, work: Doubles
 def _depth_and_slopes(z: float, alpha: float) -> tuple[float, float, float]:
     """The body's edge coordinate, and its derivatives in z and α."""
     tan, gap = tangent(alpha), excess(alpha)
-    unit, lift = edge_unit(alpha, tan[0]), max(gap, 0.0)
-    depth, base = edge_depth(z, alpha, tan)
+    unit, lift = charts.edge_unit(alpha, tan[0]), max(gap, 0.0)
+    depth, base = charts.edge_depth(z, alpha, tan)
     turn = -tan[0] - 0.5 * math.pi * gap * (1.0 + tan[0] * tan[0])
     lift_cubed = lift * lift * lift
     unit_slope = 16.0 / math.pi * lift_cubed * lift_cubed * lift
@@ -105,8 +84,10 @@ def _body_slopes(block: Doubles, count: int, work: Doubles) -> None:
         z, alpha, beta = block[POINT + k], block[ALPHA + k], block[BETA + k]
         depth, depth_by_z, depth_by_alpha = _depth_and_slopes(z, alpha)
         distance, by_trend, by_weight = log(1.0 + z), work[_BY_TREND + k], work[_BY_WEIGHT + k]
-        steepness = alpha + (work[_EDGE_BY_PLACE + k] if depth < EDGE_REACH else 0.0)
-        by_distance = (work[_REST_BY_PLACE + k] if distance < BODY_REACH else 0.0) - alpha - 1.0
+        steepness = alpha + (work[_EDGE_BY_PLACE + k] if depth < charts.EDGE_REACH else 0.0)
+        by_distance = (
+            (work[_REST_BY_PLACE + k] if distance < charts.BODY_REACH else 0.0) - alpha - 1.0
+        )
         trend_by_alpha = depth + work[_EDGE_BY_ALPHA + k] + steepness * depth_by_alpha
         work[_BY_POINT + k] = by_distance / (1.0 + z) + _times(by_trend, steepness * depth_by_z)
         work[_BY_ALPHA + k] = (
@@ -129,7 +110,7 @@ def _peak_slopes(block: Doubles, count: int, work: Doubles) -> None:
         small = exp(-abs(level))
         rising = (1.0 if level > 0.0 else small) / (1.0 + small)  # the slope of `above`
         above = max(level, 0.0) + log(1.0 + small)
-        on_axis = abs(level) < PEAK_WIDTH * math.sinh(PEAK_REACH)
+        on_axis = abs(level) < PEAK_WIDTH * math.sinh(charts.PEAK_REACH)
         place_slope = 1.0 / math.sqrt(level * level + PEAK_WIDTH * PEAK_WIDTH) if on_axis else 0.0
         trend_by_level = work[_EDGE_BY_PLACE + k] * place_slope - (1.0 - rising) / (1.0 - alpha)
         by_level = work[_REST_BY_PLACE + k] * place_slope - (1.0 + 1.0 / alpha) * rising
@@ -199,13 +180,13 @@ def complete_gradients(table: Doubles, points: Batch, size: int, out: Results) -
     both, work = stack(QUEUES_ROOM), stack(_ROOM)
     i, valid = 0, True
     while i < size:
-        i, counts, sound = queues.fill_queues(table, DENSITY, points, i, size, out[1], both)
+        i, counts, sound = charts.fill_queues(table, DENSITY, points, i, size, out[1], both)
         valid &= sound
         for chart in range(2):
-            block, count = advance(both, chart * QUEUE_ROOM), counts[chart]
+            block, count = advance(both, chart * charts.QUEUE_ROOM), counts[chart]
             if not count:
                 continue
-            whole = queues.frame(chart, DENSITY, points.s1_below, block, count)
+            whole = charts.frame(chart, DENSITY, points.s1_below, block, count)
             _weigh(table, chart, block, whole, work)
             if chart == BODY:
                 _body_slopes(block, whole, work)
@@ -214,7 +195,7 @@ def complete_gradients(table: Doubles, points: Batch, size: int, out: Results) -
                 _peak_slopes(block, whole, work)
                 _mend_peak(points.s1_below, block, whole, work)
             for k in range(count):
-                index, value = int(block[INDEX + k]), work[_VALUE + k]
+                index, value = int(block[charts.INDEX + k]), work[_VALUE + k]
                 known = 1.0 if value > -math.inf else math.nan
                 out[0][index] = value if math.isnan(out[0][index]) else out[0][index]
                 out[1][index] = known * _finite(work[_BY_POINT + k]) * block[SIDE + k]

@@ -14,9 +14,8 @@ from .._native.jit import helper, inline, jit
 from .._native.memory import Doubles, advance, doubles, stack
 from . import shortcuts
 from .chart_gradient import complete_gradients
-from .charts import SEAM
+from .charts import SEAM, complete, reduce_charts
 from .layout import DENSITY, LINES_ROOM, Batch, each
-from .queues import complete, reduce_charts
 from .shortcuts import Results
 
 _MANY = 400  # points, from which an assembly line repays its start

@@ -31,7 +31,7 @@ _LOG_LARGEST, _OVERFLOW = math.log(sys.float_info.max), (1 - 1e-9) * sys.float_i
 _SETTLED = 1e-7  # of the level's error, which one more step takes to about 1e-13
 _MOST_STEPS = 200
 # A guide is a cubic spline of t over these levels, for many points of one law.
-GUIDE_LOW, GUIDE_HIGH, GUIDE_CELLS = -20.0, 6.5, 1272
+GUIDE_AXIS = -20.0, 6.5, 1272  # low, high and cells
 NO_GUIDE = np.empty(0)
 _TWO_ROWS, _TWO_LINES = 2 * BLOCK, 2 * LINES_ROOM
 
@@ -74,7 +74,7 @@ def _follow(guide: Doubles, rows: Doubles, count: int) -> None:
     for k in range(count):
         rows[_X + k] = -log(rows[P + k])
     for k in range(count):
-        rows[_X + k] = min(max(log(rows[_X + k]), GUIDE_LOW), GUIDE_HIGH)
+        rows[_X + k] = min(max(log(rows[_X + k]), GUIDE_AXIS[0]), GUIDE_AXIS[1])
     block = stack(_TWO_ROWS)
     for start in range(0, count, BLOCK):
         size = min(BLOCK, count - start)

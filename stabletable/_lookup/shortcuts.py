@@ -10,21 +10,9 @@ the result, so that the cdf has no step down.
 
 import math
 
+from .._native import lanes
 from .._native.jit import helper, inline
-from .._native.lanes import (
-    Lanes,
-    absolute,
-    copysign,
-    exp,
-    fill,
-    filler,
-    log_normal,
-    maximum,
-    minimum,
-    multiply_add,
-    sqrt,
-    where,
-)
+from .._native.lanes import Lanes, absolute, copysign, fill, multiply_add, where
 from .._native.memory import Doubles, advance, load, load_part, prefetch, stack, store, store_part
 from . import layout, splines
 from .layout import BEND, CELLS, GAIN, LINE, LOW, SHORTCUT, TAIL_SHORTCUT, Batch, axis, grid
@@ -46,13 +34,13 @@ class _One(Lanes):
     WIDTH = 1
 
 
-_one = filler(_One)
+_one = lanes.filler(_One)
 
 
 @inline
 def _put(block: Doubles, k: int, z: Lanes, alpha: Lanes, beta: Lanes, mirror: Lanes) -> None:
     """Put points in a block, mirrored where `mirror` is negative, with ±exp(asinh |z|) for z."""
-    side, root = where(mirror < 0.0, -1.0, 1.0), sqrt(multiply_add(z, z, 1.0))
+    side, root = where(mirror < 0.0, -1.0, 1.0), lanes.sqrt(multiply_add(z, z, 1.0))
     store(block, _ALPHA + k, alpha)
     store(block, _BETA + k, side * beta)
     store(block, _PLACE + k, copysign(absolute(z) + root, side * z))
@@ -63,7 +51,7 @@ def _put(block: Doubles, k: int, z: Lanes, alpha: Lanes, beta: Lanes, mirror: La
 @inline
 def _asinh(growth: Lanes) -> Lanes:
     """It is off every grid if `growth` is not finite."""
-    return copysign(log_normal(absolute(growth)), growth)
+    return copysign(lanes.log_normal(absolute(growth)), growth)
 
 
 @inline
@@ -108,7 +96,7 @@ def _coordinates(block: Doubles) -> tuple[Doubles, Doubles, Doubles]:
 
 @inline
 def _log_or_nan(density: Lanes) -> Lanes:
-    return where(density > 0.0, log_normal(density), math.nan)
+    return where(density > 0.0, lanes.log_normal(density), math.nan)
 
 
 @inline
@@ -305,7 +293,7 @@ def _cubic(block: Doubles, k: int, t: Lanes) -> tuple[Lanes, Lanes]:
 @inline
 def _depth(block: Doubles, k: int, place: Lanes) -> Lanes:
     """How many cells a place lies within its span."""
-    return minimum(place - load(block, _FIRST + k), load(block, _LAST + k) - place)
+    return lanes.minimum(place - load(block, _FIRST + k), load(block, _LAST + k) - place)
 
 
 @helper
@@ -326,7 +314,7 @@ def tails(
                 cdf = _log_or_nan(cdf) + where(on_left, 0.0, ((1.0 - cdf) - mass) / cdf)
             store_part(out, start + k, size, where(usable, cdf, math.nan))
             store_part(
-                shares, start + k, size, where(usable, maximum(1.0 - depth / _RAMP, 0.0), 1.0)
+                shares, start + k, size, where(usable, lanes.maximum(1.0 - depth / _RAMP, 0.0), 1.0)
             )
 
 
@@ -368,5 +356,5 @@ def polish(table: Doubles, points: Batch, p: Doubles, size: int, out: Doubles) -
             )
         for k in range(0, count, GROUP):
             place = load(block, _PLACE + k)
-            growth = exp(along[LOW] + place / (along[GAIN] - along[BEND] * place))
+            growth = lanes.exp(along[LOW] + place / (along[GAIN] - along[BEND] * place))
             store_part(out, start + k, size, 0.5 * load(block, _SIDE + k) * (growth - 1.0 / growth))

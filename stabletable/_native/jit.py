@@ -125,13 +125,13 @@ def wide(function: Callable[..., Any]) -> Any:
     return helper(function, **WIDE_OPTIONS)
 
 
-def primitive(typer: Signature | Callable[..., Signature | None]) -> Callable[..., Any]:
+def primitive(typer: Signature | Callable[..., Signature | None]) -> Callable[[Any], Any]:
     """Let compiled code call `emit(builder, *values)`, which writes LLVM code in the call's place.
 
     `typer` is the call's signature, or gives it from the types of the arguments.
     """
 
-    def declare(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def declare(emit: Callable[..., Any]) -> Any:
         class Template(AbstractTemplate):
             key, prefer_literal = emit, True
 

@@ -23,19 +23,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, Type
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import (
-    infer_getattr,
-    intrinsic,
-    lower_builtin,
-    lower_getattr_generic,
-    lower_setattr_generic,
-    register_model,
-    type_callable,
-)
 
+from .jit import primitive
 from .lanes import Lanes, LanesType, LLVMValue, ValueModel, Widened
 
 T = TypeVar("T")
@@ -252,8 +244,8 @@ class _ArrayType(LLVMValue):
         return types.float64 if is_lane else _numba_type(self.element)
 
 
-register_model(_StructType)(ValueModel)
-register_model(_ArrayType)(ValueModel)
+extending.register_model(_StructType)(ValueModel)
+extending.register_model(_ArrayType)(ValueModel)
 
 
 def _numba_type(element: type) -> types.Type:
@@ -277,13 +269,9 @@ def _read(context: Any, builder: ir.IRBuilder, place: ir.Value, kind: types.Type
 
 
 def _write(
-    context: Any,
-    builder: ir.IRBuilder,
-    place: ir.Value,
-    kind: types.Type,
-    value: ir.Value,
-    given: Any,
+    context: Any, builder: ir.IRBuilder, place: ir.Value, kind: types.Type, typed: tuple
 ) -> None:
+    value, given = typed
     if isinstance(kind, LanesType) and given != kind:
         number = context.cast(builder, value, given, types.float64)
         value = Widened(builder, kind.width).splat(number)
@@ -299,7 +287,7 @@ def _fixed_word(builder: ir.IRBuilder, struct: ir.Value, place: int) -> ir.Value
     return word
 
 
-@infer_getattr
+@extending.infer_getattr
 class _Attributes(AttributeTemplate):
     key = _StructType
 
@@ -308,7 +296,7 @@ class _Attributes(AttributeTemplate):
         return field and _field_type(field)
 
 
-@lower_getattr_generic(_StructType)
+@extending.lower_getattr_generic(_StructType)
 def _get(
     context: Any, builder: ir.IRBuilder, kind: _StructType, struct: ir.Value, name: str
 ) -> ir.Value:
@@ -324,13 +312,13 @@ def _get(
     return cgutils.make_anonymous_struct(builder, [start, length, stride])
 
 
-@lower_setattr_generic(_StructType)
+@extending.lower_setattr_generic(_StructType)
 def _set(context: Any, builder: ir.IRBuilder, signature: Any, values: tuple, name: str) -> None:
     field = signature.args[0].struct._fields[name]
     if field.is_described:
         raise TypeError(f"{name} cannot be assigned as a whole")
     place = builder.gep(values[0], [_LONG(field.place)])
-    _write(context, builder, place, _field_type(field), values[1], signature.args[1])
+    _write(context, builder, place, _field_type(field), (values[1], signature.args[1]))
 
 
 def _before_row(builder: ir.IRBuilder, row: ir.Value) -> ir.Value:
@@ -359,7 +347,7 @@ def _element(context: Any, builder: ir.IRBuilder, signature: Any, values: tuple)
 
 
 def _for_arrays(function: Callable[..., object], typer: Callable[..., object]) -> None:
-    type_callable(function)(lambda context: typer)
+    extending.type_callable(function)(lambda context: typer)
 
 
 _for_arrays(len, lambda a: types.int64 if isinstance(a, _ArrayType) else None)
@@ -367,47 +355,36 @@ _for_arrays(operator.getitem, lambda a, i: a.indexed(i) if isinstance(a, _ArrayT
 _for_arrays(operator.setitem, lambda a, i, v: types.none if isinstance(a, _ArrayType) else None)
 
 
-@lower_builtin(len, _ArrayType)
+@extending.lower_builtin(len, _ArrayType)
 def _length(context: object, builder: ir.IRBuilder, signature: object, values: tuple) -> ir.Value:
     return builder.extract_value(values[0], 1)
 
 
-@lower_builtin(operator.getitem, _ArrayType, types.Any)
+@extending.lower_builtin(operator.getitem, _ArrayType, types.Any)
 def _get_element(context: Any, builder: ir.IRBuilder, signature: Any, values: tuple) -> ir.Value:
     place = _element(context, builder, signature, values)
     return _read(context, builder, place, signature.return_type)
 
 
-@lower_builtin(operator.setitem, _ArrayType, types.Any, types.Any)
+@extending.lower_builtin(operator.setitem, _ArrayType, types.Any, types.Any)
 def _set_element(context: Any, builder: ir.IRBuilder, signature: Any, values: tuple) -> ir.Value:
     place, (array, index, given) = _element(context, builder, signature, values), signature.args
-    _write(context, builder, place, array.indexed(index), values[2], given)
+    _write(context, builder, place, array.indexed(index), (values[2], given))
     return context.get_dummy_value()
 
 
 def pointer_to(struct: type[T]) -> Callable[[int], T]:
     """A compiled function that gives the struct at an address."""
-    kind = _numba_type(struct)
-
-    def generate(
-        context: object, builder: ir.IRBuilder, signature: object, values: tuple
-    ) -> ir.Value:
-        return builder.inttoptr(values[0], _WORDS)
-
-    return intrinsic(lambda typing_context, address: (kind(types.int64), generate))
+    declare = primitive(_numba_type(struct)(types.int64))
+    return declare(lambda builder, address: builder.inttoptr(address, _WORDS))
 
 
-@intrinsic
-def address_of(typing_context: object, array: _ArrayType) -> tuple:
-    def generate(
-        context: object, builder: ir.IRBuilder, signature: object, values: tuple
-    ) -> ir.Value:
-        return builder.ptrtoint(builder.extract_value(values[0], 0), _LONG)
-
-    return types.int64(array), generate
+@primitive(lambda array: types.int64(array))
+def address_of(builder: ir.IRBuilder, array: ir.Value) -> ir.Value:
+    return builder.ptrtoint(builder.extract_value(array, 0), _LONG)
 
 
-@intrinsic
+@extending.intrinsic
 def row_of(typing_context: object, matrix: _ArrayType, index: object) -> tuple:
     """A symmetric matrix's row as far as the diagonal, as a vector: a loop indexes that faster."""
 
@@ -420,55 +397,34 @@ def row_of(typing_context: object, matrix: _ArrayType, index: object) -> tuple:
     return _ArrayType(Vector, matrix.element)(matrix, types.int64), generate
 
 
-@intrinsic
-def copy_struct(typing_context: object, target: _StructType, source: _StructType) -> tuple:
+@primitive(lambda target, source: types.none(target, target))
+def copy_struct(builder: ir.IRBuilder, target: ir.Value, source: ir.Value) -> None:
     """Overwrite a struct with another of the same sizes."""
-
-    def generate(context: Any, builder: ir.IRBuilder, signature: object, values: tuple) -> ir.Value:
-        cgutils.raw_memmove(builder, *values, _fixed_word(builder, values[1], 0), 8)
-        return context.get_dummy_value()
-
-    return types.none(target, target), generate
+    cgutils.raw_memmove(builder, target, source, _fixed_word(builder, source, 0), 8)
 
 
-def _group(builder: ir.IRBuilder, values: tuple, kind: LanesType) -> ir.Value:
-    start = builder.bitcast(builder.extract_value(values[0], 0), kind.llvm().as_pointer())
-    return builder.gep(start, [values[1]])
+def _group(builder: ir.IRBuilder, numbers: ir.Value, group: ir.Value, kind: ir.Type) -> ir.Value:
+    start = builder.bitcast(builder.extract_value(numbers, 0), kind.as_pointer())
+    return builder.gep(start, [group])
 
 
-@intrinsic
-def put_lanes(typing_context: object, numbers: _ArrayType, group: object, x: LanesType) -> tuple:
+@primitive(lambda numbers, group, x: types.none(numbers, types.int64, x))
+def put_lanes(builder: ir.IRBuilder, numbers: ir.Value, group: ir.Value, x: ir.Value) -> None:
     """Write lanes over a vector of numbers, taken in groups of their width."""
-
-    def generate(context: Any, builder: ir.IRBuilder, signature: object, values: tuple) -> ir.Value:
-        builder.store(values[2], _group(builder, values, x), align=8)
-        return context.get_dummy_value()
-
-    return types.none(numbers, types.int64, x), generate
+    builder.store(x, _group(builder, numbers, group, x.type), align=8)
 
 
 def lanes_getter(lanes: type[T]) -> Callable[[Vector[float], int], T]:
     """A compiled function that reads what `put_lanes` wrote."""
     kind = _numba_type(lanes)
-
-    def generate(
-        context: object, builder: ir.IRBuilder, signature: object, values: tuple
-    ) -> ir.Value:
-        return builder.load(_group(builder, values, kind), align=8)
-
-    return intrinsic(lambda typing_context, numbers, group: (kind(numbers, types.int64), generate))
+    declare = primitive(lambda numbers, group: kind(numbers, types.int64))
+    return declare(
+        lambda builder, *at: builder.load(_group(builder, at[0], at[1], kind.llvm()), align=8)
+    )
 
 
-@intrinsic
-def spilled(typing_context: object, x: LanesType) -> tuple:
+@primitive(lambda x: _ArrayType(Vector, float)(x))
+def spilled(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
     """The lanes as a vector of numbers on the stack, which a loop indexes faster."""
-
-    def generate(
-        context: object, builder: ir.IRBuilder, signature: object, values: tuple
-    ) -> ir.Value:
-        room = cgutils.alloca_once(builder, x.llvm())
-        builder.store(values[0], room)
-        fields = builder.bitcast(room, _WORDS), _LONG(x.width), _LONG(1)
-        return cgutils.make_anonymous_struct(builder, fields)
-
-    return _ArrayType(Vector, float)(x), generate
+    start = builder.bitcast(cgutils.alloca_once_value(builder, x), _WORDS)
+    return cgutils.make_anonymous_struct(builder, [start, _LONG(x.type.count), _LONG(1)])

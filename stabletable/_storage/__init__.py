@@ -1,1 +1,1 @@
-"""What a table holds, its file, and where files are found."""
+"""What a table holds, and its file."""

@@ -8,16 +8,7 @@ import numpy as np
 
 from .._lookup import layout
 from .._native.jit import source_hash
-from .grid import (
-    ELLIPTICAL_AXES,
-    GRID_NAMES,
-    SHORTCUT_NAME,
-    STARTS_NAME,
-    TAIL_SHORTCUT_NAME,
-    TAIL_SPANS_NAME,
-    Axis,
-    Design,
-)
+from .grid import ELLIPTICAL_AXES, GRID_NAMES, Axis, Design
 
 VERSION = 2
 ELLIPTICAL_FILE = Path(__file__).with_name("elliptical.npy")
@@ -25,11 +16,11 @@ ELLIPTICAL_FILE = Path(__file__).with_name("elliptical.npy")
 DATA_TYPE = np.dtype([(f"stabletable_{source_hash()}", np.float64)])
 
 
-_CUBICS = SHORTCUT_NAME, TAIL_SHORTCUT_NAME, STARTS_NAME
+_CUBICS = "shortcut", "tail_shortcut", "quantile_starts"
 
 
 def degree(name: str) -> int:
-    return 3 if name in _CUBICS else 0 if name == TAIL_SPANS_NAME else 5
+    return 3 if name in _CUBICS else 0 if name == "tail_spans" else 5
 
 
 @dataclass
@@ -66,7 +57,7 @@ def pack(contents: Contents) -> np.ndarray:
     header[: layout.RANGE_FIELDS] = design.alpha_low, design.alpha_high, design.beta_limit
     pieces: list[tuple[int, np.ndarray]] = [(0, header)]
     size = layout.HEADER
-    grids = dict.fromkeys([*_CUBICS, TAIL_SPANS_NAME], declining) | contents.grids
+    grids = dict.fromkeys([*_CUBICS, "tail_spans"], declining) | contents.grids
     grids["elliptical"] = Grid(ELLIPTICAL_AXES, np.load(ELLIPTICAL_FILE))
     for name, grid in grids.items():
         if name in _CUBICS and grid.coefficients.shape[-1] > layout.DENSITY_ROW:
@@ -76,7 +67,7 @@ def pack(contents: Contents) -> np.ndarray:
         # The large grids stay in singles if the file has them so. `_lookup.splines` expects this.
         is_single = name in _CUBICS or (name.endswith("rest") and grid.coefficients.itemsize == 4)
         values = np.asarray(grid.coefficients, np.float32 if is_single else np.float64)
-        if name == SHORTCUT_NAME:
+        if name == "shortcut":
             values = np.pad(values, [(0, 0), (0, 0), (0, layout.DENSITY_ROW - values.shape[2])])
         fields = describe(grid.axes, values, size - at)
         header[at : at + len(fields)] = fields

@@ -12,15 +12,7 @@ from .._errors import ForeignFileError, TableError
 from .._native.files import writing_hdf5
 from .._native.threads import in_pieces
 from .contents import VERSION, Contents, Grid, degree
-from .grid import (
-    GRID_NAMES,
-    SHORTCUT_NAME,
-    STARTS_NAME,
-    TAIL_SHORTCUT_NAME,
-    TAIL_SPANS_NAME,
-    Axis,
-    Design,
-)
+from .grid import GRID_NAMES, Axis, Design
 
 FORMAT = "stabletable"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -32,10 +24,10 @@ _DESCRIPTION = (
 _LAST_AXES = {
     "body/edge": "depth",
     "body/rest": "log(1 + z)",
-    SHORTCUT_NAME: "asinh z",
-    TAIL_SHORTCUT_NAME: "asinh z",
-    TAIL_SPANS_NAME: "end",
-    STARTS_NAME: "asinh(log odds / 2)",
+    "shortcut": "asinh z",
+    "tail_shortcut": "asinh z",
+    "tail_spans": "end",
+    "quantile_starts": "asinh(log odds / 2)",
 }
 _AXIS_FIELDS = ("low", "high", "cells", "warp")
 
@@ -128,10 +120,10 @@ def _text(value: object) -> str:
 
 def _spans_fit(grids: dict[str, Grid]) -> bool:
     """The kernels index the spans by the shortcut's cells, unchecked."""
-    if TAIL_SHORTCUT_NAME not in grids:
+    if "tail_shortcut" not in grids:
         return True
-    cells = [axis.cells for axis in grids[TAIL_SHORTCUT_NAME].axes[:2]]
-    return grids[TAIL_SPANS_NAME].coefficients.shape == (*cells, 2)
+    cells = [axis.cells for axis in grids["tail_shortcut"].axes[:2]]
+    return grids["tail_spans"].coefficients.shape == (*cells, 2)
 
 
 def _parse(file: h5py.File, path: Path) -> tuple[Contents, str]:
@@ -157,7 +149,7 @@ def _parse(file: h5py.File, path: Path) -> tuple[Contents, str]:
     regions = _text(file["measured_error"].attrs["regions"]).split(", ")
     errors = dict(zip(regions, file["measured_error"][...], strict=True))
     if not _spans_fit(grids):
-        raise ValueError(f"{TAIL_SPANS_NAME} does not match {TAIL_SHORTCUT_NAME}")
+        raise ValueError("tail_spans does not match tail_shortcut")
     contents = Contents(design, grids, errors, file["check_values"][...], version)
     stated = _text(file.attrs["sha256"])
     if version < 1 or _text(file.attrs["parameterization"]) != "S0" or stated != checksum(contents):

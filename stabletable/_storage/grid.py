@@ -12,11 +12,9 @@ LEAST_ALPHA = 0.1
 CHARTS = ("body", "peak")
 KINDS = ("density", "tail")
 PARTS = ("edge", "rest")
-SHORTCUT_NAME, TAIL_SHORTCUT_NAME, TAIL_SPANS_NAME = "shortcut", "tail_shortcut", "tail_spans"
-STARTS_NAME = "quantile_starts"
 _CHART_GRIDS = tuple(f"{c}/{k}/{p}" for c in CHARTS for k in KINDS for p in PARTS)
 # In the order of the compiled layout.
-GRID_NAMES = (*_CHART_GRIDS, SHORTCUT_NAME, TAIL_SHORTCUT_NAME, TAIL_SPANS_NAME, STARTS_NAME)
+GRID_NAMES = (*_CHART_GRIDS, "shortcut", "tail_shortcut", "tail_spans", "quantile_starts")
 _SHORTCUT_LEAST_ALPHA = 0.5
 _SHORTCUT_REACH = 7.6  # of asinh z: |z| up to 1000
 
@@ -58,17 +56,17 @@ _AXES = {
         Axis(-1.0, 1.0, 22),
         Axis(-PEAK_REACH, PEAK_REACH, 184),
     ),
-    SHORTCUT_NAME: (
+    "shortcut": (
         Axis(_SHORTCUT_LEAST_ALPHA, 2.0, 56, 0.7),
         Axis(0.0, 1.0, 18, -0.2),
         Axis(-_SHORTCUT_REACH, _SHORTCUT_REACH, 448),
     ),
-    TAIL_SHORTCUT_NAME: (
+    "tail_shortcut": (
         Axis(_SHORTCUT_LEAST_ALPHA, 2.0, 76, 0.7),
         Axis(-1.0, 1.0, 40, 0.3),
         Axis(0.0, _SHORTCUT_REACH, 176, 1.5),
     ),
-    STARTS_NAME: (
+    "quantile_starts": (
         Axis(_SHORTCUT_LEAST_ALPHA, 2.0, 32, 0.7),
         Axis(0.0, 1.0, 20, -0.4),
         Axis(-3.0, 3.0, 144),
@@ -109,9 +107,9 @@ class Design:
     def grids(self) -> dict[str, tuple[Axis, ...]]:
         """The axes of each grid that the ranges need."""
         grids = {}
-        shortcuts = [SHORTCUT_NAME, TAIL_SHORTCUT_NAME] if self.single else []
-        for name in (*_CHART_GRIDS, *shortcuts, STARTS_NAME):
-            fineness = min(self.resolution, 1) if name == STARTS_NAME else self.resolution
+        shortcuts = ["shortcut", "tail_shortcut"] if self.single else []
+        for name in (*_CHART_GRIDS, *shortcuts, "quantile_starts"):
+            fineness = min(self.resolution, 1) if name == "quantile_starts" else self.resolution
             axes = [
                 replace(axis, cells=max(6, round(axis.cells * fineness)))
                 for axis in _AXES["/".join(name.split("/")[::2])]
@@ -125,8 +123,8 @@ class Design:
             if len(axes) == 3:
                 axes[1] = axes[1].cut(max(axes[1].low, -self.beta_limit), self.beta_limit)
             grids[name] = tuple(axes)
-        if TAIL_SHORTCUT_NAME in grids:  # a span's two ends, for each cell of α and β
-            grids[TAIL_SPANS_NAME] = (*grids[TAIL_SHORTCUT_NAME][:2], Axis(0.0, 2.0, 2))
+        if "tail_shortcut" in grids:  # a span's two ends, for each cell of α and β
+            grids["tail_spans"] = (*grids["tail_shortcut"][:2], Axis(0.0, 2.0, 2))
         return grids
 
 

@@ -1,6 +1,8 @@
 """The table file, and `build-tables`."""
 
+import ctypes
 import hashlib
+import itertools
 import pickle
 import re
 import shutil
@@ -64,6 +66,28 @@ def worst_miss(port, path):
 def test_the_check_values_catch_a_faulty_port(table, slip):
     assert worst_miss(recipe_for(table.path), table.path) < 1
     assert worst_miss(recipe_for(table.path, *slip), table.path) > 1
+
+
+@pytest.mark.parametrize(("branch", "misses"), [("weight > 0", 0), ("1", 66)])
+def test_the_formula_ported_to_c_meets_every_check_value(table, tmp_path, branch, misses):
+    if not shutil.which("cc"):
+        pytest.skip("there is no C compiler")
+    page = (Path(__file__).parents[2] / "docs" / "format.md").read_text(encoding="utf-8")
+    formula = re.search(r"```c\n(.*?)```", page, re.DOTALL)[1].replace("weight > 0", branch)
+    code = f"#include <math.h>\n{formula}{Path(__file__).with_name('port.c').read_text()}"
+    command = ["cc", "-shared", "-fPIC", "-xc", "-", "-lm", "-o", tmp_path / "port.so"]
+    subprocess.run(command, input=code, text=True, check=True)
+    look_up = ctypes.CDLL(tmp_path / "port.so").look_up
+    look_up.argtypes = ctypes.c_void_p, *[ctypes.c_double] * 3, ctypes.c_void_p
+    with h5py.File(table.path, "r") as file:
+        names = itertools.product(("body", "peak"), ("density", "tail"), ("edge", "rest"))
+        grids = [file["/".join(name)] for name in names]
+        arrays = [part for grid in grids for part in (grid.attrs["axes"], grid[...].astype(float))]
+        checks, allowed = file["check_values"][...], 2 * file["measured_error"][...].max()
+    addresses, found = np.array([array.ctypes.data for array in arrays]), np.empty((len(checks), 3))
+    for point, row in zip(checks[:, :3], found, strict=True):
+        look_up(addresses.ctypes.data, *point, row.ctypes.data)
+    assert np.sum(error(found, checks[:, 3:]) > allowed) == misses
 
 
 def test_a_version_1_table_still_serves(capsys):

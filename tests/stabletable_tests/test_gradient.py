@@ -4,6 +4,7 @@ from table_accuracy import gradient_errors
 
 from stabletable import kernels
 from stabletable._building.regions import REGIONS, draw, error
+from stabletable._distribution import differentiable
 
 
 def check(table, points, longest_step=1e-5):
@@ -69,3 +70,17 @@ def test_the_kernels(table):
     np.testing.assert_allclose(found, wanted, rtol=1e-9, atol=1e-11)
     with pytest.raises(ValueError, match="one length"):
         kernels.logpdf_and_gradient_batch(table.data, z, alpha, beta, np.empty((3, 1500)))
+
+
+@pytest.mark.parametrize("name", ["logpdf", "cdf", "ppf"])
+@pytest.mark.parametrize("alpha", [1.4, [0.6, 1.4, 1.9]])
+def test_what_jax_and_pytorch_wrap(table, name, alpha):
+    point, method = (
+        [np.array([0.1, 0.4, 0.8]), np.array(alpha), np.array(0.3)],
+        getattr(table, name),
+    )
+    value, *slopes = differentiable.call(getattr(differentiable, name), 4, np.float64, *point)
+    np.testing.assert_allclose(value, method(*point), rtol=1e-10)
+    for slope, step in zip(slopes, 1e-5 * np.eye(3), strict=True):
+        rise = method(*map(np.add, point, step)) - method(*map(np.subtract, point, step))
+        assert error(slope, rise / 2e-5).max() < 1e-3
