@@ -78,7 +78,7 @@ class Estimates:
 
     @functools.cached_property
     def _floors(self) -> np.ndarray:
-        return Floor().advance(self._values)
+        return Floor(bool(self._run.options.exog_names)).advance(self._values)
 
     def _predictions(self) -> np.ndarray:
         return np.maximum(self._run.trace["predicted"], self._floors)

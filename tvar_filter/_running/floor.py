@@ -17,12 +17,14 @@ Array = NDArray[np.float64]
 
 KEPT = 2048  # values, and the most rows between two judgements
 FIRST_JUDGED = 16  # rows; after that, whenever there are half as many again
+NEAR_ZERO = 0.1  # of the highest value
 
 
 class Floor:
     """Follows one series, in bounded memory. `level` holds for the next value."""
 
-    def __init__(self) -> None:
+    def __init__(self, has_regressors: bool) -> None:
+        self._has_regressors = has_regressors
         self.level, self._count, self._due = -math.inf, 0, FIRST_JUDGED
         self._ring = np.full(KEPT, np.nan)
 
@@ -58,10 +60,17 @@ class Floor:
         self.level, self._count, self._due = float(level), int(count), int(due)
 
     def _judge(self) -> None:
-        self.level = floor_of(self.recent())
+        self.level = floor_after(self.recent(), self._has_regressors)
         self._due = self._count + min(self._count // 2, KEPT)
 
 
-def floor_ahead(values: Array) -> float:
-    """The floor of a forecast that follows these values."""
-    return floor_of(values[-KEPT:])
+def floor_after(values: Array, has_regressors: bool) -> float:
+    """The floor of what follows these values.
+
+    A noisy rest far from zero may be a regressor's doing, and another setting of it may go lower.
+    """
+    values = values[-KEPT:]
+    floor = floor_of(values)
+    if has_regressors and floor > -math.inf and np.count_nonzero(values == floor) == 1:
+        return floor if abs(floor) <= NEAR_ZERO * np.nanmax(values) else -math.inf
+    return floor

@@ -13,7 +13,7 @@ from tvar_filter._data.future import future
 from tvar_filter._data.timeline import Timeline
 from tvar_filter._data.transforms import TRANSFORMED, end_of
 from tvar_filter._engine.interface import Engine
-from tvar_filter._running.floor import floor_ahead
+from tvar_filter._running.floor import floor_after
 
 Array = NDArray[np.float64]
 Dates = bool | ArrayLike
@@ -66,7 +66,7 @@ def quantiles(
         sample = _sample(engine, regressors, asked, latest)
         table = np.quantile(np.sort(sample), levels, axis=1).T  # sorting first is quicker
     else:
-        table = np.maximum(table, floor_ahead(latest.values))
+        table = np.maximum(table, floor_after(latest.values, regressors.size > 0))
     return pd.DataFrame(table[rows], index, pd.Index(levels, name="quantile"))
 
 
@@ -100,7 +100,7 @@ def _sample(engine: Engine, regressors: Array, asked: Request, latest: Latest) -
     transform, last = _transform(asked, latest.y)
     seed = engine.options.seed if asked.seed is None else checks.settled_seed(asked.seed)
     sample = engine.sample_paths(regressors, asked.paths, np.random.default_rng([seed, 2]))
-    np.maximum(sample, floor_ahead(latest.values), out=sample)
+    np.maximum(sample, floor_after(latest.values, regressors.size > 0), out=sample)
     if transform is None:
         return sample
     if transform == "diff":

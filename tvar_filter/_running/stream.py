@@ -58,7 +58,7 @@ class Stream:
         self.particles = options.particles or None
         self._lock = threading.RLock()  # compiled code runs without Python's own
         self._startup = Startup(self._spec)
-        self._floor = Floor()
+        self._floor = Floor(bool(options.exog_names))
         self._engine: Engine | None = None
         # Once it runs, the count is the engine's own plus this, so Ctrl-C cannot split them.
         self._skipped = 0

@@ -301,3 +301,11 @@ class Cycle:
     def _rings(self) -> dict[str, Array]:
         s = self._state
         return {f"{name}_{ring}": getattr(s, name)[ring] for name in _PROFILES for ring in _RINGS}
+
+
+def replayed(values: Array, seasons: Sequence[int]) -> Past:
+    """What a new `Cycle` keeps of these values."""
+    cycle = Cycle(seasons)
+    cycle.start(values)
+    cycle.follow(values, np.empty(len(values)), np.empty(len(values)))
+    return cycle.past()

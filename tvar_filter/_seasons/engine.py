@@ -14,8 +14,7 @@ from tvar_filter._seasons.cycle import Cycle
 from tvar_filter._spec.spec import Options, Spec
 
 if TYPE_CHECKING:  # it imports pandas, which a stream does without
-    from tvar_filter._seasons.outlook import Outlook
-    from tvar_filter._seasons.structure import Structure
+    from tvar_filter._seasons.ahead import Ahead
 
 
 @functools.cache
@@ -100,42 +99,29 @@ class _Seasonal(Engine):
         return self._inner.predictive_components(trace)
 
     def sample_paths(self, exog: Array, count: int, rng: np.random.Generator) -> Array:
-        from tvar_filter._seasons.outlook import paths
-
-        if outlook := self._outlook(exog):
-            return paths(
-                functools.partial(self._quantiles, outlook, exog), outlook.scores(count, rng)
-            )
-        ahead = self._cycles[0].ahead(np.full(len(exog), np.nan))
-        return self._inner.sample_paths(self._exog_left(exog), count, rng) + ahead[:, None]
+        if ahead := self._ahead(exog):
+            return ahead.paths(count, rng)
+        cycle = self._cycles[0].ahead(np.full(len(exog), np.nan))
+        return self._inner.sample_paths(self._exog_left(exog), count, rng) + cycle[:, None]
 
     def forecast_quantiles(self, exog: Array, probabilities: Array) -> Array | None:
-        outlook = self._outlook(exog)
-        return None if outlook is None else self._quantiles(outlook, exog, probabilities)
+        ahead = self._ahead(exog)
+        return None if ahead is None else ahead.quantiles(probabilities)
 
-    def _outlook(self, exog: Array) -> "Outlook | Structure | None":
-        from tvar_filter._seasons.outlook import Outlook, has_enough
-        from tvar_filter._seasons.structure import Structure, suits
+    def _ahead(self, exog: Array) -> "Ahead | None":
+        from tvar_filter._seasons.ahead import Ahead, can_forecast
 
         own, *theirs = (cycle.past() for cycle in self._cycles)
-        if suits(own.values, own.seasons):
-            known = np.reshape([past.values for past in theirs], (len(theirs), len(own.values)))
-            return Structure(own.values, np.r_[known.T, exog], own.seasons)
-        return Outlook(own, theirs, exog) if has_enough(own) else None
+        first = functools.partial(self._next_quantiles, exog[:1]) if self.time >= STARTUP else None
+        return Ahead(own, theirs, exog, first) if can_forecast(own) else None
 
-    def _quantiles(
-        self, outlook: "Outlook | Structure", exog: Array, probabilities: Array
-    ) -> Array:
-        """The outlook's, but at the first step the filter's own, once it makes predictions."""
-        table = outlook.quantiles(probabilities)
-        if self.time >= STARTUP:
-            twin, trace = type(self)(self.spec, self.options, self.units), self.new_trace(1)
-            twin.restore(self.state())
-            twin.take(np.full(1, np.nan), exog[:1].copy(), trace, 0, 1)
-            table[0] = [
-                twin.predictive_quantile(trace, p, lambda _: trace)[0] for p in probabilities
-            ]
-        return table
+    def _next_quantiles(self, exog: Array, probabilities: Array) -> Array:
+        """Of the filter's prediction of the next value. The state stays as it is."""
+        twin, trace = type(self)(self.spec, self.options, self.units), self.new_trace(1)
+        twin.restore(self.state())
+        twin.take(np.full(1, np.nan), exog.copy(), trace, 0, 1)
+        rows = [twin.predictive_quantile(trace, p, lambda _: trace) for p in probabilities]
+        return np.where(probabilities == 0.5, trace["predicted"], np.ravel(rows))
 
     def _exog_left(self, exog: Array) -> Array:
         """The next regressors without their cycles. The state stays as it is."""

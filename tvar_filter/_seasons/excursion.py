@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tvar_filter._seasons.cycle import Cycle, Past
+from tvar_filter._seasons.cycle import Past, replayed
 
 Array = NDArray[np.float64]
 
@@ -24,11 +24,9 @@ class Excursion(NamedTuple):
 
     def removed(self, past: Past) -> Past:
         """The rows as they would have been without it."""
-        cycle, values = Cycle(past.seasons), past.values.copy()
+        values = past.values.copy()
         values[-self.rows :] -= self.size
-        cycle.start(values)
-        cycle.follow(values, np.empty_like(values), np.empty_like(values))
-        return cycle.past()
+        return replayed(values, past.seasons)
 
     def added(self, table: Array, levels: Array, day: int, wanted: Array) -> Array:
         """The `wanted` quantiles of each step, from those at `levels` without the excursion.

@@ -5,7 +5,7 @@ horizons one regression gives the centre, a second the width, and their errors t
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -89,12 +89,6 @@ def _totals_by_phase(phases: Rows, sizes: Array, period: int) -> Array:
     """With half of each neighbouring phase's, and the prior's."""
     by_phase = np.bincount(phases, sizes, period)
     return PHASE_PRIOR + by_phase + (np.roll(by_phase, 1) + np.roll(by_phase, -1)) / 2
-
-
-def paths(quantiles: Callable[[Array], Array], scores: Array) -> Array:
-    """Paths with those quantiles at each step, joined as the normal scores are: a copula."""
-    rows = zip(scores, quantiles(special.ndtr(SCORES)), strict=True)
-    return np.array([np.interp(row, SCORES, table) for row, table in rows])
 
 
 def has_enough(past: Past) -> bool:

@@ -24,21 +24,23 @@ from tvar_filter._base.compiling import compiled
 
 Array = NDArray[np.float64]
 
-MOST_ROWS, MOST_PHASES = 500, 60  # of a series, and of its seasons together
 LEVEL, BRIEF_SLOPE, LASTING_SLOPE, SWING, FIRST_HARMONIC = range(5)  # places in the state
-DAMPING = (1.0, 0.75, 0.995, 0.4)  # of the first four, in one row
+DAMPING = (1.0, 0.75, 0.995)  # of the first three, in one row
 MEMBERS = 128
 # The members' deviations are spread evenly between these powers of ten, in typical surprises.
 POWERS = {
     "level's step": (-2.0, 1.0),
     "brief slope": (-2.5, 0.0),
     "lasting slope": (-1.5, 0.0),
-    "swing": (-1.0, 0.5),
+    "swing": (-1.0, 1.0),
+    "swing's life": (0.0, 1.0),  # in rows
     "harmonics' drift": (-1.5, 0.2),  # in a period
     "harmonics": (-1.4, 0.8),  # in typical distances from a period's mean
     "smoothness": (0.0, 0.5),  # of a harmonic, over the one of twice its number
 }
 VAGUE = 100.0  # the first level's deviation
+LEAST_TO_LOG = 0.1  # of the median: the values are lifted to it, or those near zero would rule
+MOST_GROWTH = 10.0  # of the median's logarithm, beyond the highest value's
 TEMPER = 0.7  # the power of the likelihood, since no member is the truth
 DEGREES = 12.0  # of freedom of the errors' Student t law, if their scale were known
 CLIP = 3.0  # deviations: no error moves the state further
@@ -46,7 +48,7 @@ SCALE_PRIOR, SCALE_MEMORY = 3.0, 60.0  # rows
 
 
 @helper
-def _move(mean: Array, cov: Array, drift: Array) -> None:
+def _move(mean: Array, cov: Array, damping: Array, drift: Array) -> None:
     for slope in (BRIEF_SLOPE, LASTING_SLOPE):
         mean[LEVEL] += mean[slope]
         for j in range(len(mean)):
@@ -54,17 +56,24 @@ def _move(mean: Array, cov: Array, drift: Array) -> None:
         for j in range(len(mean)):
             cov[j, LEVEL] += cov[j, slope]
     for i in range(FIRST_HARMONIC):
-        mean[i] *= DAMPING[i]
+        mean[i] *= damping[i]
         for j in range(len(mean)):
-            cov[i, j] *= DAMPING[i]
-            cov[j, i] *= DAMPING[i]
+            cov[i, j] *= damping[i]
+            cov[j, i] *= damping[i]
     for i in range(len(mean)):
         cov[i, i] += drift[i]
 
 
 @jit
 def _filter(
-    values: Array, design: Array, noise: float, drift: Array, mean: Array, cov: Array, out: Array
+    values: Array,
+    design: Array,
+    noise: float,
+    damping: Array,
+    drift: Array,
+    mean: Array,
+    cov: Array,
+    out: Array,
 ) -> tuple[float, float]:
     """Take one member's state through the rows, and write each prediction's mean and variance.
 
@@ -94,7 +103,7 @@ def _filter(
                 mean[i] += weight * gain[i] * error
                 for j in range(len(mean)):
                     cov[i, j] -= weight * gain[i] * gain[j]
-        _move(mean, cov, drift)
+        _move(mean, cov, damping, drift)
     return likelihood, factor
 
 
@@ -122,6 +131,7 @@ class _Member(NamedTuple):
     """In the order of `_filter`'s arguments."""
 
     noise: float
+    damping: Array
     drift: Array
     mean: Array
     cov: Array
@@ -151,14 +161,14 @@ class _Bank:
         )
 
         vector, matrix = numba.float64[::1], numba.float64[:, ::1]
-        kinds = vector, matrix, numba.float64, vector, vector, matrix, matrix
+        kinds = vector, matrix, numba.float64, vector, vector, vector, matrix, matrix
         run = compiled(_filter, *kinds).entry_point
         standard = np.clip(values / unit - origin / unit, -1e100, 1e100)
         past, unseen = np.empty((2, rows)), np.full(len(self.future), np.nan)
         fits = np.array([run(standard, design[:rows], *member, past) for member in members])
         ahead = np.empty((MEMBERS, 2, len(unseen)))
-        for (noise, moves, mean, cov), out in zip(members, ahead, strict=True):
-            run(unseen, self.future, noise, moves, mean.copy(), cov.copy(), out)
+        for (*fixed, mean, cov), out in zip(members, ahead, strict=True):
+            run(unseen, self.future, *fixed, mean.copy(), cov.copy(), out)
 
         fitness = TEMPER * (fits[:, 0] - (len(present) - 1) * math.log(unit))
         self.evidence, weights = special.logsumexp(fitness), special.softmax(fitness)
@@ -169,13 +179,13 @@ class _Bank:
 
     def scores(self, count: int, rng: np.random.Generator) -> Array:
         """The errors of the likeliest member, over their deviations."""
-        (noise, drift, _, cov), variances = self._best
+        (noise, damping, drift, _, cov), variances = self._best
         state = rng.multivariate_normal(0 * drift, cov, count, "ignore", method="eigh").T
         errors = math.sqrt(noise) * rng.standard_normal((len(self.future), count))
         for error, row in zip(errors, self.future, strict=True):
             error += row @ state
             state[LEVEL] += state[BRIEF_SLOPE] + state[LASTING_SLOPE]
-            state[:FIRST_HARMONIC] *= np.array(DAMPING)[:, None]
+            state[:FIRST_HARMONIC] *= damping[:, None]
             state += np.sqrt(drift)[:, None] * rng.standard_normal(state.shape)
         return np.asarray(errors / np.sqrt(variances)[:, None])
 
@@ -185,23 +195,21 @@ def _members(numbers: Array, lengths: Array, height: float, effects: Array) -> l
     low, high = np.transpose(list(POWERS.values()))
     points = stats.qmc.Sobol(len(POWERS), scramble=False).random(MEMBERS) + 0.5 / MEMBERS
     variances = 100 ** (low + points * (high - low))
-    step, brief, lasting, swing, drift, size, smoothness = variances.T[:, :, None]
+    step, brief, lasting, swing, life, drift, size, smoothness = variances.T[:, :, None]
     shares = numbers ** -np.log2(smoothness)
     shares *= 2 / shares.sum(axis=1, keepdims=True).clip(1)
     noise, each = 1 / (1 + step + swing), np.ones_like(step)
-    first = np.c_[VAGUE**2 * each, brief, lasting, swing * noise]
-    steady = first * (1 - np.square(DAMPING))  # so that their variances stay as they begin
+    damping = np.c_[each * DAMPING, np.exp(-(life**-0.5))]
+    first = np.c_[VAGUE**2 * each, brief, lasting, swing * noise / (1 - damping[:, SWING:] ** 2)]
+    steady = first * (1 - damping**2)  # so that their variances stay as they begin
     priors = np.c_[first, size * shares * height**2, each * effects**2]
     drifts = np.c_[step * noise, steady[:, 1:], drift * shares / lengths, each * 0 * effects]
     return [
-        _Member(noise.item(k), drifts[k].copy(), np.zeros(len(prior)), np.diag(prior))
+        _Member(
+            noise.item(k), damping[k].copy(), drifts[k].copy(), np.zeros(len(prior)), np.diag(prior)
+        )
         for k, prior in enumerate(priors)
     ]
-
-
-def suits(values: Array, seasons: Sequence[int]) -> bool:
-    """Whether the series is one for a `Structure`: short, and with short seasons."""
-    return len(values) <= MOST_ROWS and sum(seasons) <= MOST_PHASES
 
 
 class Structure:
@@ -212,20 +220,33 @@ class Structure:
         self._degrees = 1 / (1 / DEGREES + 1 / len(present))
         self._banks = [_Bank(values, exog, seasons)]
         evidence = [self._banks[0].evidence]
-        if present.min() > 0:
-            self._banks.append(_Bank(np.log(values), exog, seasons))
-            evidence.append(self._banks[1].evidence - TEMPER * np.log(present[1:]).sum())
-        self._weights = special.softmax(evidence)
-        # Far ahead, a doubt of many powers of ten would swamp the average.
-        self._highest_log = math.log(present.max()) + 10 if present.min() > 0 else 0.0
+        self._shift = max(LEAST_TO_LOG * float(np.median(present)) - present.min(), 0.0)
+        if present.min() >= 0 and np.median(present) > 0:
+            self._banks.append(_Bank(np.log(values + self._shift), exog, seasons))
+            stretch = np.log(present[1:] + self._shift).sum()
+            evidence.append(self._banks[1].evidence - TEMPER * stretch)
+        self.evidence, self._weights = special.logsumexp(evidence), special.softmax(evidence)
+        self._record = float(present.max() + self._shift)
 
     def quantiles(self, probabilities: Array) -> Array:
         """As (steps, probabilities)."""
         errors = special.stdtrit(self._degrees, probabilities) * math.sqrt(1 - 2 / DEGREES)
-        plain, *logs = (bank.centre[:, None] + np.outer(bank.width, errors) for bank in self._banks)
-        tables = [plain, *np.exp(np.minimum(logs, self._highest_log))]
+        plain, *others = self._banks
+        tables = [plain.centre[:, None] + np.outer(plain.width, errors)]
+        for bank in others:
+            # Above both the median and the record, a doubt of factors would soon be absurd.
+            record = math.log(self._record)
+            centre = np.minimum(bank.centre, record + MOST_GROWTH)[:, None]
+            logs, top = centre + np.outer(bank.width, errors), np.maximum(centre, record)
+            tables.append(np.exp(np.minimum(logs, top)) * (1 + (logs - top).clip(0)) - self._shift)
         return np.asarray(np.average(tables, axis=0, weights=self._weights))
 
     def scores(self, count: int, rng: np.random.Generator) -> Array:
         """Standard normal paths, as (steps, count), that hang together as the errors do."""
         return self._banks[self._weights.argmax()].scores(count, rng)
+
+
+def shows_seasons(values: Array, seasons: Sequence[int]) -> bool:
+    """Whether the values are likelier with these seasons than without."""
+    exog = np.zeros((len(values) + 1, 0))
+    return bool(Structure(values, exog, seasons).evidence > Structure(values, exog, ()).evidence)

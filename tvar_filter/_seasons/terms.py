@@ -1,5 +1,7 @@
 """What a seasonal forecast is made of: a first guess, and terms that may correct it."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -68,9 +70,19 @@ class Terms:
         self._recent = pd.DataFrame(deviations).T.rolling(shortest, min_periods=1).mean().to_numpy()
         levels = [_earlier(past.levels, k * past.seasons[-1]) for k in range(PERIODS_KEPT)]
         self._old_level = np.nanmedian(levels, axis=0) - past.levels
-        latest = [missed, np.r_[0.0, np.diff(past.levels + height)], *steps]
-        known = [*deviations, self._recent, self._old_level, spikes, *latest]
-        self._known = np.nan_to_num(np.column_stack(known + [_earlier(x, 1) for x in latest]))
+        latest = {
+            "height missed lately": missed,
+            "step": np.r_[0.0, np.diff(past.levels + height)],
+            **self._each_season("usual step", steps),
+        }
+        self._at_origin = {
+            **self._each_season("deviation", deviations),
+            **self._each_season("recent deviation", self._recent.T),
+            "old level": self._old_level,
+            "spike": spikes,
+            **latest,
+            **{f"{name}, a row before": _earlier(rows, 1) for name, rows in latest.items()},
+        }
 
         self._climbs = np.pad(np.nancumsum(past.steps, axis=1), ((0, 0), (1, 0)))
         window = pd.DataFrame(past.heights.T).rolling(
@@ -86,20 +98,33 @@ class Terms:
         return self.past.levels[origins] + OLD_LEVEL_WEIGHT * self._old_level[origins] + guess
 
     def corrections(self, origins: Rows, horizons: Rows | int) -> Array:
-        """A column for each term."""
+        """A column for each term: those of the target, and those of the origin."""
+        at_origin = np.nan_to_num([rows[origins] for rows in self._at_origin.values()])
+        return np.column_stack([*self._at_target(origins, horizons).values(), *at_origin])
+
+    def _at_target(self, origins: Rows, horizons: Rows | int) -> dict[str, Array]:
         *heights, missed = self._usual(self.past.heights, origins, horizons)
-        roughness, pulse = (
-            self._usual(x, origins, horizons)[-2] for x in (self._roughness, self._pulses)
-        )
-        terms = [missed, roughness, pulse, *np.diff(heights, axis=0)]
-        # Within the shortest season, the usual steps add up to a second opinion on the rise.
+        *_, roughness, _ = self._usual(self._roughness, origins, horizons)
+        *_, pulse, _ = self._usual(self._pulses, origins, horizons)
+        return {
+            "height missed lately": missed,
+            "roughness of the longest profile": roughness,
+            "pulse in the longest profile": pulse,
+            **self._each_season("excess of the next longer profile", np.diff(heights, axis=0)),
+            **self._each_season("rise by steps, less by heights", self._rises(origins, horizons)),
+        }
+
+    def _rises(self, origins: Rows, horizons: Rows | int) -> Iterator[Array]:
+        """Within the shortest season, the usual steps add up to a second opinion on the rise."""
         near = np.minimum(horizons, self._periods[0])
         reached = self._usual(self.past.heights, origins, near)
         for j, period in enumerate(self.past.seasons):
             first = origins + 1 - period
             climb = self._climbs[j, (first + near).clip(0)] - self._climbs[j, first.clip(0)]
-            terms.append(np.where(first > 0, climb - reached[j] + self._heights[j][origins], 0.0))
-        return np.column_stack([*terms, self._known[origins]])
+            yield np.where(first > 0, climb - reached[j] + self._heights[j][origins], 0.0)
+
+    def _each_season(self, name: str, columns: Iterable[Array]) -> dict[str, Array]:
+        return {f"{name}, {m}": rows for m, rows in zip(self.past.seasons, columns, strict=False)}
 
     def _usual(self, profiles: Array, origins: Rows, horizons: Rows | int) -> list[Array]:
         """Each profile at the targets. Where a season has none yet, the shorter one's stands in."""

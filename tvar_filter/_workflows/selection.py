@@ -13,6 +13,7 @@ from tvar_filter._data.prepared import Prepared, prepare
 from tvar_filter._engine.interface import STARTUP
 from tvar_filter._models.tvar import TVAR
 from tvar_filter._running.passes import Run, run_series
+from tvar_filter._seasons.ahead import FEW_ROWS
 from tvar_filter._seasons.lengths import (
     ABOUT,
     CLEAR_CYCLE,
@@ -20,7 +21,7 @@ from tvar_filter._seasons.lengths import (
     YEAR,
     spectral_lengths,
 )
-from tvar_filter._seasons.structure import suits
+from tvar_filter._seasons.structure import shows_seasons
 from tvar_filter._spec.spec import checked_options
 from tvar_filter._workflows.search import Choice, Search
 
@@ -34,8 +35,9 @@ MOST_ROWS = 20_000  # the last ones are filtered, or as many as ten of the longe
 SUSPICION = 6.0  # the evidence in the spectrum for which a length is tried
 MULTIPLES = (1, 2, 3)  # of a length in the spectrum, which may be a harmonic of the true one
 LEARNING = 4  # periods, before a profile can show its worth
+FEWEST_PERIODS = 1.25  # of a calendar's season
 FEWEST_SCORED = 30  # values after the start-up; fewer tell no model from another
-QUARTERS_OR_MONTHS = ([4], [12])
+YEARS = ([4], [12], [52])  # of quarters, months and weeks
 _OF_THE_LAGS = {"order", "lags"}
 _OF_A_LAW = {"noise", "alpha", "beta", "table", "df", "skew", "outlier_share", "outlier_ratio"}
 
@@ -80,10 +82,8 @@ def _can_be_scored(seen: Prepared) -> bool:
 
 def _candidate_lengths(seen: Prepared) -> _Lengths:
     whole = seen.timeline.seasons()
-    if whole in QUARTERS_OR_MONTHS and suits(seen.values, whole):
-        return _Lengths(whole, [], [], is_short=True)
-    calendar = [m for m in whole if 2 <= m <= len(seen.values) / 1.5]
-    if not _can_be_scored(seen):
+    calendar = [m for m in whole if 2 <= m <= len(seen.values) / FEWEST_PERIODS]
+    if (whole in YEARS and len(seen.values) <= FEW_ROWS) or not _can_be_scored(seen):
         return _Lengths(calendar, [], [], is_short=True)
 
     def found(evidence: float) -> list[int]:
@@ -146,15 +146,19 @@ def _choose_order(search: Search) -> None:
             break
 
 
-def _choose_the_rest(search: Search, lengths: _Lengths, rows: int, given: Set[str]) -> None:
+def _choose_the_rest(
+    search: Search, lengths: _Lengths, values: np.ndarray, given: Set[str]
+) -> None:
     if "season" not in given and not lengths.is_short:
-        _choose_seasons(search, lengths, rows)
+        _choose_seasons(search, lengths, len(values))
     if not given & _OF_A_LAW:
         _choose_law(search)
     if not given & _OF_THE_LAGS:
         _choose_order(search)
-    if lengths.is_short:
-        search.consider(CLEARLY, season=[])
+    # One step ahead, a season that is learned from few periods may cost more than it brings.
+    is_behind = lengths.is_short and search.lead(season=[]) > CLEARLY
+    if is_behind and not shows_seasons(values, lengths.calendar):
+        search.adopt(season=[])
     if "location" not in given and not search.best["season"]:
         search.consider(location="constant")
     if "glitches" not in given and search.best.get("order") == 0:
@@ -199,7 +203,7 @@ def select_model(
     if lengths.is_short:
         search.adopt(season=lengths.calendar)
     if _can_be_scored(seen):
-        _choose_the_rest(search, lengths, len(seen.values), settings.keys())
+        _choose_the_rest(search, lengths, seen.values, settings.keys())
     scores, best = search.table(), search.tried()
     models = [(model.order, model.season, model._spec.law.name) for model in search.models.values()]
     table = pd.DataFrame(models, scores.index, ["order", "season", "noise"]).join(scores)
