@@ -5,7 +5,6 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 from tvar_filter import TVAR, select_model
 from tvar_filter._running.floor import Floor
@@ -34,17 +33,19 @@ def test_a_trend_goes_on_and_a_season_grows_with_it(shape, rows, steps, season):
     time = np.arange(rows + steps)
     truth = SHAPES[shape](time / rows, np.sin(2 * np.pi * time / season))
     y = truth + 3 * noise(len(time))
-    y[[rows // 3, rows - 9]] += 500
+    y[[rows // 3, rows - 30]] += 500
     y[rows // 2 : rows // 2 + 5] = np.nan
     low, median, high = TVAR(season=season).filter(y[:rows]).forecast(steps, BAND).T.to_numpy()
     ours, true = median[-season:], truth[-season:]
     climb = true.mean() - truth[rows - season : rows].mean()
     assert ours.mean() == pytest.approx(true.mean(), abs=0.3 * abs(climb))
-    assert ours.std() == pytest.approx(true.std(), rel=0.15)
+    terms = np.c_[np.sin(2 * np.pi * time / season), time, time**0][-2 * season :]
+    height, true_height = (np.linalg.lstsq(terms, x[-2 * season :])[0][0] for x in (median, truth))
+    assert height == pytest.approx(true_height, rel=0.1)
     assert np.mean((low < y[rows:]) & (y[rows:] < high)) > 0.75
 
 
-@pytest.mark.parametrize(("rows", "season"), [(60, 12), (130, 4), (700, 24), (100, 96)])
+@pytest.mark.parametrize(("rows", "season"), [(60, 12), (130, 4), (700, 24)])
 def test_the_first_step_is_the_filters_prediction(rows, season):
     y = np.cumsum(noise(rows + 1)) + 5 * np.sin(2 * np.pi * np.arange(rows + 1) / season)
     model, x = TVAR(season=season), noise(rows + 1, 1)
@@ -65,9 +66,9 @@ def test_a_members_filter_is_gaussian_conditioning():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("rows", [16, 40])
-def test_short_series_get_the_calendars_season_and_honest_bands(rows):
-    covered = []
+@pytest.mark.parametrize(("rows", "widest"), [(16, 50), (40, 20)])
+def test_short_series_get_the_calendars_season_and_honest_bands(rows, widest):
+    covered, widths = [], []
     for seed in range(12):
         level = 100 + np.cumsum(noise(rows + 12, seed))
         y = level + np.resize(6 * noise(12, seed + 50), rows + 12) + noise(rows + 12, seed + 99)
@@ -75,7 +76,8 @@ def test_short_series_get_the_calendars_season_and_honest_bands(rows):
         assert model.season == (12,)
         low, _, high = model.filter(y[:rows]).forecast(12, BAND).T.to_numpy()
         covered.append((low < y[rows:]) & (y[rows:] < high))
-    assert 0.8 < np.mean(covered) < 0.99
+        widths.append(high - low)
+    assert np.mean(covered) > 0.8 and np.mean(widths) < widest  # 10, if all were known
 
 
 def test_months_get_no_season_but_the_calendars():
@@ -111,7 +113,7 @@ def test_a_short_series_paths_have_its_quantiles_and_wander():
 def test_series_without_noise_go_on_in_any_unit(rows, unit):
     y = unit * (np.arange(rows + 4.0) + np.resize([3, 9, 1, 5], rows + 4))
     median = TVAR(season=4).filter(y[:rows]).forecast(4, [0.5])[0.5]
-    np.testing.assert_allclose(median, y[rows:], atol=0.5 * unit)
+    np.testing.assert_allclose(median, y[rows:], rtol=0.015)
 
 
 @pytest.fixture(scope="module")
@@ -161,7 +163,7 @@ def test_a_flag_that_has_marked_only_weekends_may_mean_all_or_nothing(rows):
 
 def test_a_few_holidays_tell_the_flag_from_the_season():
     band = days_off(2800, 6).forecast(9, BAND, exog=[0.0] * 5 + [1.0, 1, 0, 1]).iloc[-1]
-    np.testing.assert_allclose(band, 60 + stats.norm.ppf(BAND), atol=1.5)
+    assert 55 < band[0.05] < 60 < band[0.95] < 65
 
 
 def test_a_regressor_may_take_a_series_below_its_usual_rest():

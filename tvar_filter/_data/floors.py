@@ -33,8 +33,9 @@ def floor_of(values: Array) -> float:
     if lowest == 0 and _recurs(values == 0):
         return 0.0
 
+    median, high = levels[counts.cumsum().searchsorted(np.multiply((0.5, 0.9), len(values)))]
     above = values / 2 - lowest / 2  # halved, so that nothing overflows
-    for width in np.multiply(_WIDTHS, np.quantile(above, 0.9)):
+    for width in np.multiply(_WIDTHS, high / 2 - lowest / 2):
         resting, over = _two_bands(above, width)
         is_resolved = len(levels) > 1 and levels[1] / 2 - lowest / 2 <= width
         if (
@@ -45,7 +46,7 @@ def floor_of(values: Array) -> float:
             return lowest
 
     # The count in the band below zero, if the counts went on thinning out as they do above it.
-    width = _NEAR_ZERO * float(np.quantile(values, 0.5, method="lower"))
+    width = _NEAR_ZERO * float(median)
     near, over = _two_bands(values, width)
     is_overdue = near**2 > _OVERDUE * max(over, near)
     return 0.0 if lowest >= 0 and is_overdue and _recurs(values <= width) else -math.inf

@@ -31,14 +31,14 @@ MEMBERS = 128
 POWERS = {
     "level's step": (-2.0, 1.0),
     "brief slope": (-2.5, 0.0),
-    "lasting slope": (-1.5, 0.0),
+    "lasting slope": (-1.5, 0.0),  # or in the series' own slope, if that is more
     "swing": (-1.0, 1.0),
     "swing's life": (0.0, 1.0),  # in rows
     "harmonics' drift": (-1.5, 0.2),  # in a period
     "harmonics": (-1.4, 0.8),  # in typical distances from a period's mean
     "smoothness": (0.0, 0.5),  # of a harmonic, over the one of twice its number
 }
-VAGUE = 100.0  # the first level's deviation
+VAGUE = 30.0  # the first level's deviation, in the season's size
 LEAST_TO_LOG = 0.1  # of the median: the values are lifted to it, or those near zero would rule
 MOST_GROWTH = 10.0  # of the median's logarithm, beyond the highest value's
 TEMPER = 0.7  # the power of the likelihood, since no member is the truth
@@ -137,28 +137,39 @@ class _Member(NamedTuple):
     cov: Array
 
 
+class _Sizes(NamedTuple):
+    """Of a series' parts, roughly. They set the scales of the priors."""
+
+    surprise: float
+    slope: float
+    season: float
+    whole: float
+
+
+def _sizes(present: Array, period: int) -> _Sizes:
+    steps, whole = np.diff(present), _typical(present)
+    surprise, slope = _typical(steps), 0.0
+    if len(steps) > period + 5:
+        surprise = min(surprise, _typical(steps[period:] - steps[:-period]) / math.sqrt(2))
+        slope = abs(np.median(present[period:] - present[:-period])) / period
+    surprise = max(surprise, 1e-3 * whole, 1e-12 * abs(present[0]), 1e-300)
+    season = _typical(present - ndimage.uniform_filter1d(present, period, mode="nearest"))
+    return _Sizes(*np.maximum([surprise, slope, season, whole], surprise))
+
+
 class _Bank:
     """The members' forecasts of one form of the series. `exog` goes on into the future."""
 
     def __init__(self, values: Array, exog: Array, seasons: Sequence[int]) -> None:
-        present, rows = values[~np.isnan(values)], len(values)
-        steps, period = np.diff(present), max(seasons, default=1)
-        surprises = [steps] + [(steps[period:] - steps[:-period]) / math.sqrt(2)] * (
-            len(steps) > period + 5
-        )
-        origin, spread = np.median(present[: period + 2]), _typical(present)
-        unit = max(min(map(_typical, surprises)), 1e-4 * spread, 1e-12 * abs(origin), 1e-300)
-
-        swings = _typical(present - ndimage.uniform_filter1d(present, period, mode="nearest"))
+        present, rows, period = values[~np.isnan(values)], len(values), max(seasons, default=1)
+        origin, sizes = np.median(present[: period + 2]), _sizes(present, period)
+        unit = sizes.surprise
         waves, numbers, lengths = _harmonics(len(exog), seasons)
         exog = np.nan_to_num(exog - np.nanmean(exog[:rows], axis=0))
-        sizes = [_typical(x[:rows]) or abs(x).max() or 1.0 for x in exog.T]
-        design = np.c_[np.tile([1.0, 0, 0, 1], (len(exog), 1)), waves, exog / sizes].copy()
-        effects = np.full(len(sizes), max(spread / unit, 1))
-        self.future, members = (
-            design[rows:],
-            _members(numbers, lengths, max(swings / unit, 1), effects),
-        )
+        exog /= [_typical(x[:rows]) or abs(x).max() or 1.0 for x in exog.T]
+        design = np.c_[np.tile([1.0, 0, 0, 1], (len(exog), 1)), waves, exog].copy()
+        members = _members(numbers, lengths, exog.shape[1], _Sizes(*np.divide(sizes, unit)))
+        self.future = design[rows:]
 
         vector, matrix = numba.float64[::1], numba.float64[:, ::1]
         kinds = vector, matrix, numba.float64, vector, vector, vector, matrix, matrix
@@ -190,8 +201,8 @@ class _Bank:
         return np.asarray(errors / np.sqrt(variances)[:, None])
 
 
-def _members(numbers: Array, lengths: Array, height: float, effects: Array) -> list[_Member]:
-    """From Sobol's points. `height` and `effects` scale the priors of seasons and regressors."""
+def _members(numbers: Array, lengths: Array, regressors: int, sizes: _Sizes) -> list[_Member]:
+    """From Sobol's points. The first two arguments are of the harmonics."""
     low, high = np.transpose(list(POWERS.values()))
     points = stats.qmc.Sobol(len(POWERS), scramble=False).random(MEMBERS) + 0.5 / MEMBERS
     variances = 100 ** (low + points * (high - low))
@@ -200,10 +211,12 @@ def _members(numbers: Array, lengths: Array, height: float, effects: Array) -> l
     shares *= 2 / shares.sum(axis=1, keepdims=True).clip(1)
     noise, each = 1 / (1 + step + swing), np.ones_like(step)
     damping = np.c_[each * DAMPING, np.exp(-(life**-0.5))]
-    first = np.c_[VAGUE**2 * each, brief, lasting, swing * noise / (1 - damping[:, SWING:] ** 2)]
+    swing = swing * noise / (1 - damping[:, SWING:] ** 2)
+    first = np.c_[each * (VAGUE * sizes.season) ** 2, brief, lasting * sizes.slope**2, swing]
     steady = first * (1 - damping**2)  # so that their variances stay as they begin
-    priors = np.c_[first, size * shares * height**2, each * effects**2]
-    drifts = np.c_[step * noise, steady[:, 1:], drift * shares / lengths, each * 0 * effects]
+    effects = np.full((MEMBERS, regressors), sizes.whole**2)
+    priors = np.c_[first, size * shares * sizes.season**2, effects]
+    drifts = np.c_[step * noise, steady[:, 1:], drift * shares / lengths, 0 * effects]
     return [
         _Member(
             noise.item(k), damping[k].copy(), drifts[k].copy(), np.zeros(len(prior)), np.diag(prior)
