@@ -44,6 +44,7 @@ MOST_GROWTH = 10.0  # of the median's logarithm, beyond the highest value's
 TEMPER = 0.7  # the power of the likelihood, since no member is the truth
 DEGREES = 12.0  # of freedom of the errors' Student t law, if their scale were known
 CLIP = 3.0  # deviations: no error moves the state further
+WILD = 8.0  # deviations: no error counts for more against a member
 SCALE_PRIOR, SCALE_MEMORY = 3.0, 60.0  # rows
 
 
@@ -95,7 +96,7 @@ def _filter(
             square = error**2 / (variance * factor)
             if rows > SCALE_PRIOR:
                 likelihood -= math.log(variance * factor) / 2
-                likelihood -= (degrees + 1) / 2 * math.log1p(square / degrees)
+                likelihood -= (degrees + 1) / 2 * math.log1p(min(square, WILD**2) / degrees)
             rows = min(rows + 1, SCALE_MEMORY)
             factor += factor * (min(square, CLIP**2) - 1) / rows
             weight = min(CLIP / math.sqrt(square), 1.0) / variance
