@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from tvar_filter._base.errors import TVARError as TVARError
     from tvar_filter._models.simulation import simulate as simulate
     from tvar_filter._models.tvar import TVAR as TVAR
+    from tvar_filter._models.vector import VectorTVAR as VectorTVAR
     from tvar_filter._plotting.diagnostics import plot_diagnostics as plot_diagnostics
     from tvar_filter._plotting.forecast import plot_forecast as plot_forecast
     from tvar_filter._plotting.spectrum import plot_resonances as plot_resonances
@@ -59,6 +60,7 @@ _EXPORTS = {
     "Stream": "_running.stream",
     "TVAR": "_models.tvar",
     "TVARError": "_base.errors",
+    "VectorTVAR": "_models.vector",
     "backtest": "_workflows.backtest",
     "filter_many": "_workflows.many",
     "load_result": "_workflows.resuming",

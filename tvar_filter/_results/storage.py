@@ -63,27 +63,34 @@ def _plain_attributes(y: Prepared) -> list[object]:
 def write(path: Path, piece: Piece) -> None:
     """Replace the file in one step, so that a kill leaves the old one or the new."""
     y, run = piece
-    try:
-        name = plain_label(y.name)
-    except TypeError:
-        name = str(y.name)
     content = {
         "model": to_settings(run.spec),
         "options": run.options._asdict(),
         "smoothed": run.smoothed,
         "startup": run.startup,
-        "name": name,
-        "attributes": _plain_attributes(y),
-        "index": plain_index(y.timeline.index),
-        "steps": y.timeline.steps,
-        "shifts": list(y.timeline.shifts.items()),
-        "y": run.values,
-        "exog": run.exog,
         "parameters": run.trace.parameters,
         "extras": run.trace.extras,
         "trace": run.trace.data,
         "units": run.units._asdict(),
         "state": run.state,
+    }
+    write_series(path, y._replace(values=run.values, exog=run.exog), content)
+
+
+def write_series(path: Path, y: Prepared, found: dict[str, Any]) -> None:
+    """A series, of one channel or several, with what was found in it."""
+    try:
+        name = plain_label(y.name)
+    except TypeError:
+        name = list(map(str, y.name)) if y.values.ndim == 2 else str(y.name)
+    content = found | {
+        "name": name,
+        "attributes": _plain_attributes(y),
+        "index": plain_index(y.timeline.index),
+        "steps": y.timeline.steps,
+        "shifts": list(y.timeline.shifts.items()),
+        "y": y.values,
+        "exog": y.exog,
     }
     with replacing(path) as temporary, temporary.open("w+b") as file:
         with writing_hdf5(file, userblock_size=_HEAD) as store:
@@ -115,8 +122,8 @@ def _check(path: Path, file: io.BufferedIOBase) -> None:
         )
 
 
-def read(path: Path, noise: NoiseLaw | None, table: TableSource) -> Piece:
-    """What `write` stored."""
+def read(path: Path, noise: NoiseLaw | None, table: TableSource) -> tuple[Prepared, Any]:
+    """The series that was stored, and its `Run`; for several channels, the content as it is."""
     with open(path, "rb") as file:
         _check(path, file)
         with h5py.File(file, "r") as store:
@@ -126,11 +133,12 @@ def read(path: Path, noise: NoiseLaw | None, table: TableSource) -> Piece:
 
             content = json.loads(store["content"][()], object_hook=fetch)
     try:
-        run = _run_from(content, noise, table)
+        run = content if "vector" in content else _run_from(content, noise, table)
         index, steps = index_from(content["index"]), content.get("steps")
-        places = Places(np.arange(len(index)) if steps is None else steps, run.shifts)
+        shifts = dict(content.get("shifts", ()))
+        places = Places(np.arange(len(index)) if steps is None else steps, shifts)
         timeline = Timeline(index, times_of(index), places)
-        if len(timeline) != len(run.values):
+        if len(timeline) != len(content["y"]):
             raise ValueError("the labels do not fit the values")
         name, attrs = label_from(content["name"]), dict(label_from(content["attributes"]))
     except TVARError:
@@ -138,7 +146,7 @@ def read(path: Path, noise: NoiseLaw | None, table: TableSource) -> Piece:
     except (KeyError, TypeError, ValueError) as error:
         message = f"the result {path} is damaged: its fields do not fit together"
         raise CheckpointError(message) from error
-    return Piece(Prepared(run.values, run.exog, timeline, name, attrs), run)
+    return Prepared(content["y"], content["exog"], timeline, name, attrs), run
 
 
 def _run_from(content: dict[str, Any], noise: NoiseLaw | None, table: TableSource) -> Run:

@@ -23,6 +23,14 @@ def _rate(rate: float | None) -> float:
     return 1.0 if rate is None else real(rate, "rate", 0, ends=False)
 
 
+def frequency_grid(frequencies: int | ArrayLike, rate: float) -> np.ndarray:
+    """So many from 0 to half the rate, or those given."""
+    highest = _rate(rate) / 2
+    if isinstance(frequencies, numbers.Integral):
+        return np.linspace(0, highest, whole(frequencies, "frequencies", 2, 1_000_000))
+    return np.array([real(f, "a frequency", 0, highest) for f in np.ravel(frequencies)])
+
+
 def spectrum(
     mean: pd.DataFrame,
     lags: Sequence[int],
@@ -31,10 +39,7 @@ def spectrum(
     max_rows: int | None,
 ) -> pd.DataFrame:
     mean, rate = _thinned(mean, max_rows), _rate(rate)
-    if isinstance(frequencies, numbers.Integral):
-        grid = np.linspace(0, rate / 2, whole(frequencies, "frequencies", 2, 1_000_000))
-    else:
-        grid = np.array([real(f, "a frequency", 0, rate / 2) for f in np.ravel(frequencies)])
+    grid = frequency_grid(frequencies, rate)
     refuse_if_too_large(40.0 * len(mean) * len(grid), "this spectrum", "lower max_rows")
     waves = np.exp(-2j * np.pi * np.outer(lags, grid / rate))
     response = np.abs(1 - mean.to_numpy()[:, : len(lags)] @ waves)

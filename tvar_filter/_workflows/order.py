@@ -4,12 +4,15 @@ import dataclasses
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from tvar_filter._base.checks import settled_seed
 from tvar_filter._base.errors import DataError, SettingError
+from tvar_filter._data.containers import as_table
 from tvar_filter._data.inputs import as_values
+from tvar_filter._data.prepared import Prepared
 from tvar_filter._models.tvar import TVAR
 from tvar_filter._running.passes import Run
 from tvar_filter._workflows.search import Search
@@ -44,6 +47,16 @@ class OrderSelection:
         return f"<p>{verdict(self.order, self.scores.index)}</p>{self.scores.to_html()}"
 
 
+def _channels(y: Any) -> int:
+    if isinstance(y, Prepared):
+        return y.values[0].size
+    if table := as_table(y):
+        return sum(getattr(getattr(c, "dtype", None), "kind", "") != "M" for c in table.columns)
+    return (
+        np.size(y[0]) if isinstance(y, list | np.ndarray) and np.iterable(y) and len(y) > 1 else 1
+    )
+
+
 def select_order(
     y: ArrayLike,
     orders: Iterable[int] = ORDERS,
@@ -61,7 +74,7 @@ def select_order(
     the last, or is so wild that no order gave it a chance of one in a billion.
 
     Args:
-        y: As for `TVAR.filter`.
+        y: As for `TVAR.filter`. With several columns, the models are `VectorTVAR`s.
         orders: Those to try.
         seed: As for `TVAR.filter`.
         particles: As for `TVAR.filter`.
@@ -72,15 +85,23 @@ def select_order(
     """
     if not isinstance(orders, Iterable):
         raise SettingError(f"orders must be a sequence such as range(9), not {orders!r}")
-    orders = sorted({TVAR(order, **settings).order for order in orders})
+    y = as_values(y) if isinstance(y, Iterator) else y
+    kind, channels = Search, _channels(y)
+    if channels > 1:
+        from tvar_filter._workflows.vector_order import ChannelSearch, affordable
+
+        kind, orders = ChannelSearch, affordable(ORDERS, channels) if orders is ORDERS else orders
+    orders = sorted({kind.kind(order, **settings).order for order in orders})
     if not orders:
         raise SettingError("orders is empty")
-    seed, y = settled_seed(seed), as_values(y) if isinstance(y, Iterator) else y
+    seed = settled_seed(seed)
 
     def filtered(model: TVAR) -> Run:
+        if channels > 1:
+            return model.filter(y, particles=particles, exog=exog, progress=progress)._run
         return model.filter(y, seed, particles=particles, exog=exog, progress=progress)._run
 
-    search = Search(settings | {"order": orders[0]}, filtered)
+    search = kind(settings | {"order": orders[0]}, filtered)
     by_name = {search.tried(order=order): order for order in orders}
     if search.table().isna().any(axis=None):
         raise DataError("y is too short to compare orders: too few values follow the start-up")

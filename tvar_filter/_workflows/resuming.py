@@ -31,6 +31,10 @@ def load_stream(
             the table or the law has other ranges than the stream's had.
     """
     version, content = checkpoint.read(path)
+    if "vector" in content:
+        from tvar_filter._models.vector import stored_stream
+
+        return stored_stream(content)
     incomplete = CheckpointError(
         f"the checkpoint {path} is damaged: its fields do not fit together"
     )
@@ -56,10 +60,14 @@ def load_result(
     Raises:
         CheckpointError: The file is no saved result, is damaged, or is from a later release.
     """
-    from tvar_filter._results import result, storage
+    from tvar_filter._results import extension, result, storage
 
-    piece = storage.read(path, noise, table)
-    return result.Result(_model_of(piece.run.spec), [piece])
+    series, run = storage.read(path, noise, table)
+    if series.values.ndim == 2:
+        from tvar_filter._models.vector import stored_result
+
+        return stored_result(series, run)
+    return result.Result(_model_of(run.spec), [extension.Piece(series, run)])
 
 
 def _check_table_of_version_1(spec: Spec, settings: dict[str, Any]) -> None:

@@ -22,6 +22,8 @@ Choice = dict[str, Any]  # arguments of TVAR
 class Search:
     """Holds the best choice so far, and the scores of all the models that were tried, by name."""
 
+    kind: Any = TVAR
+
     def __init__(self, first: Choice, filtered: Callable[[TVAR], Run], warm_up: int = 0) -> None:
         self.best, self._filtered, self._warm_up = first, filtered, warm_up
         self.models: dict[str, TVAR] = {}
@@ -30,17 +32,20 @@ class Search:
 
     def tried(self, **changes: Any) -> str:
         """Score the best choice with these changes, unless that is done. Returns its name."""
-        model = TVAR(**self.best | changes)
+        model = self.kind(**self.best | changes)
         name = repr(model)
         if name not in self.models:
-            run = self._filtered(model)
-            # A density at a value that merely repeats the last can be made as high as one likes.
-            is_new = np.diff(run.values, prepend=np.nan) != 0
-            is_new[: self._warm_up] = False
-            self.models[name] = model
-            self._scores[name] = np.where(is_new, run.trace["log_score"], np.nan)
-            self._wild = self._wild & (run.trace["tail_probability"] < WILD)
+            self._scores[name], tails = self._scored(model)
+            self.models[name], self._wild = model, self._wild & (tails < WILD)
         return name
+
+    def _scored(self, model: TVAR) -> tuple[np.ndarray, np.ndarray]:
+        """Each step's log score, and its tail probability."""
+        run = self._filtered(model)
+        # A density at a value that merely repeats the last can be made as high as one likes.
+        is_new = np.diff(run.values, prepend=np.nan) != 0
+        is_new[: self._warm_up] = False
+        return np.where(is_new, run.trace["log_score"], np.nan), run.trace["tail_probability"]
 
     def lead(self, **changes: Any) -> float:
         """How much better the changes predict, in standard errors; NaN if too few rows tell."""

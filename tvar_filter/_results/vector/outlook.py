@@ -1,0 +1,127 @@
+"""Joint paths of several channels: the latest autoregression and noise, run on with draws."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import stabletable
+from tvar_filter._base import checks
+from tvar_filter._base.errors import DataError, SettingError
+from tvar_filter._engine.vector import state as s
+from tvar_filter._engine.vector.engine import Array, VectorEngine
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+class Outlook:
+    """Forecasts, for a result, a stream and a portfolio."""
+
+    _sample: Callable[[int, int, np.random.Generator], Array]  # [step, channel, path]
+    _following: Callable[[int], pd.Index]
+    _columns: pd.Index | None
+
+    def forecast(
+        self,
+        steps: int = 1,
+        quantiles: Sequence[float] = QUANTILES,
+        *,
+        paths: int = 10_000,
+        seed: int | None = 0,
+        dates: Any = False,
+    ) -> pd.DataFrame:
+        """Quantiles of the next rows, from `paths` joint paths. `forecast[name]` is one channel's.
+
+        `dates=True` labels the rows with the times that follow. Or give the labels.
+        """
+        levels = [checks.probability(q, "a quantile's probability") for q in np.ravel(quantiles)]
+        sample, index = self._drawn(steps, paths, seed, dates)
+        table = np.moveaxis(np.quantile(np.sort(sample), levels, axis=2), 0, 2)
+        return self._table(table, index, pd.Index(levels, name="quantile"))
+
+    def forecast_paths(
+        self, steps: int = 1, paths: int = 1000, *, seed: int | None = 0, dates: Any = False
+    ) -> pd.DataFrame:
+        """Joint sample paths of the next rows. The columns are (channel, path)."""
+        return self._table(
+            *self._drawn(steps, paths, seed, dates), pd.RangeIndex(paths, name="path")
+        )
+
+    def _drawn(self, steps: int, paths: int, seed: object, dates: Any) -> tuple[Array, pd.Index]:
+        steps, paths = checks.whole(steps, "steps", 1), checks.whole(paths, "paths", 1)
+        if np.shape(dates) != (steps,) and not isinstance(dates, bool | np.bool_):
+            raise SettingError(f"dates must be True, False or {steps:,} dates")
+        sample = self._sample(steps, paths, np.random.default_rng(checks.settled_seed(seed)))
+        if np.ndim(dates):
+            return sample, pd.Index(dates)
+        return sample, self._following(steps) if dates else pd.RangeIndex(1, steps + 1, name="step")
+
+    def _table(self, numbers: Array, index: pd.Index, inner: pd.Index) -> pd.DataFrame:
+        if self._columns is not None:
+            inner = pd.MultiIndex.from_product([self._columns.to_flat_index(), inner])
+        return pd.DataFrame(numbers.reshape(len(index), -1), index, inner)
+
+
+def _root(cov: Array) -> Array:
+    values, axes = np.linalg.eigh(cov)
+    return axes * np.sqrt(values.clip(0))
+
+
+def sample(
+    engine: VectorEngine,
+    steps: int,
+    paths: int,
+    rng: np.random.Generator,
+    steering: tuple[Array, Array] | None = None,
+) -> Array:
+    """[step, channel, path]. The engine stays as it is.
+
+    `steering` has weights, and the errors [step, path] that the sum is to have, in its width.
+    """
+    f: Any = engine.filter
+    channels, order, size = engine.channels, engine.order, engine.channels * engine.order
+    room = 24.0 * paths * channels * (steps + order + 2)
+    checks.refuse_if_too_large(room, "this forecast", "ask for fewer steps or paths")
+    if not f.rows:
+        raise DataError(f"the stream is starting up: it needs {s.WARM_UP + 1} rows that change")
+    ahead = VectorEngine(channels, order, engine.state())
+    track = ahead.advance(np.full((1, channels), np.nan), ahead.new_track(1))
+    likelier = int(f.suspicion >= 0 and np.diff(f.verdicts[f.suspicion]).item() > 0)
+    known, cov = f.beliefs["lags"][likelier], f.beliefs["cov"][likelier].reshape(size, size)
+    lags = known[:-1, None] + _root(2 * cov) @ rng.standard_normal((size, paths))
+
+    # Roots outside the unit circle are drawn back to it. The first step's centre stays.
+    weights = track.coefficients[0, :-1].T
+    if order:
+        companion = np.r_[weights, np.eye(size - channels, size)]
+        radius = max(1.0, np.abs(np.linalg.eigvals(companion)).max())
+        weights = weights / radius ** np.repeat(np.arange(1, order + 1), channels)
+    intercept = known @ track.coefficients[0] - weights @ known[:-1]
+
+    shape, numbers = ahead.filter.beliefs["noise"][0], track.trace[0]
+    root, precision, alpha = _root(2 * shape), np.linalg.inv(shape), numbers[s.ALPHA]
+    out = np.empty((steps, channels, paths))
+    is_alive = track.block(s.SCALE)[0] > 0
+    unit = is_alive * f.gauge.unit
+    for step, row in enumerate(out):
+        scale = np.cos(np.pi * alpha / 4) ** (2 / alpha)
+        variance = stabletable.rvs(min(alpha / 2, 1 - 1e-9), 1.0, 0.0, scale, paths, rng, "S1")
+        variance = variance * np.exp(
+            numbers[s.SPACING] * rng.choice(s.SPREAD, paths, p=s.SPREAD_SHARES)
+        )
+        row[:] = root @ rng.standard_normal((channels, paths)) * np.sqrt(variance)
+        lone = np.flatnonzero(rng.random(paths) < numbers[s.LONE_SHARE])
+        struck = rng.integers(channels, size=len(lone))
+        shock = stabletable.rvs(alpha, 0.0, 0.0, numbers[s.LONE_SCALE], len(lone), rng)
+        own = precision[struck, struck]
+        pull = np.einsum("kj,jk->k", precision[struck], row[:, lone])
+        row[struck, lone] += shock / np.sqrt(own) - pull / own
+        if steering is not None and (loads := steering[0] * unit).any():
+            variance = loads @ shape @ loads
+            error = steering[1][step] * np.sqrt(variance / numbers[s.VOLUME])
+            row += np.outer(shape @ loads / variance, error - loads @ row)
+        row += intercept[:, None] + weights @ lags
+        lags = np.r_[row, lags][:size]
+    centre = np.where(is_alive, f.gauge.centre, track.block(s.PREDICTED)[0])
+    return centre[:, None] + unit[:, None] * out
