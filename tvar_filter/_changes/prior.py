@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvar_filter._changes.cuts import WIDTH, Cutter
-from tvar_filter._changes.fitting import robust_fit
+from tvar_filter._changes.differences import robust_fit
 from tvar_filter._changes.units import Standard
 
 # Each kind's share of the changes, with the fields of its `Kind`.

@@ -21,8 +21,7 @@ from tvar_filter._data.times import times_of
 from tvar_filter._data.units import Units
 from tvar_filter._engine.trace import Trace
 from tvar_filter._results.extension import Piece
-from tvar_filter._running.methods import engine_class
-from tvar_filter._running.passes import Run
+from tvar_filter._running.passes import Run, engine_class
 from tvar_filter._spec.arguments import from_settings, to_settings
 from tvar_filter._spec.noise import NoiseLaw, TableSource
 from tvar_filter._spec.spec import stored_options

@@ -1,4 +1,4 @@
-"""A whole series through an engine."""
+"""Which engine runs a spec, and a whole series through it."""
 
 import dataclasses
 from typing import TYPE_CHECKING
@@ -10,7 +10,6 @@ from tvar_filter._base.checks import refuse_if_too_large
 from tvar_filter._data.units import Units
 from tvar_filter._engine.interface import Engine, Progress, State
 from tvar_filter._engine.trace import CHANGE_PROBABILITY, PREDICTED, TAIL_PROBABILITY, Trace
-from tvar_filter._running.methods import engine_class
 from tvar_filter._running.startup import Rows, engine_rows
 from tvar_filter._spec.spec import Options, Spec
 
@@ -18,6 +17,25 @@ if TYPE_CHECKING:  # it imports pandas, which a stream does without
     from tvar_filter._data.prepared import Prepared
 
 Array = NDArray[np.float64]
+
+
+def engine_class(spec: Spec) -> type[Engine]:
+    """Each is imported when it is first needed."""
+    if spec.season:
+        from tvar_filter._seasons.engine import with_seasons
+
+        return with_seasons(_method(spec))
+    return _method(spec)
+
+
+def _method(spec: Spec) -> type[Engine]:
+    if spec.paper is not None:
+        from tvar_filter._engine.particles.engine import ParticleEngine
+
+        return ParticleEngine
+    from tvar_filter._engine.default.engine import GaussianSum
+
+    return GaussianSum
 
 
 @dataclasses.dataclass(frozen=True)

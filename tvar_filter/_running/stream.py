@@ -18,8 +18,7 @@ from tvar_filter._engine.interface import BREAKDOWN, STARTUP, Engine
 from tvar_filter._engine.trace import PREDICTED, Trace
 from tvar_filter._running import checkpoint
 from tvar_filter._running.floor import Floor
-from tvar_filter._running.methods import engine_class
-from tvar_filter._running.passes import new_engine
+from tvar_filter._running.passes import engine_class, new_engine
 from tvar_filter._running.startup import Startup
 from tvar_filter._running.step import Step
 from tvar_filter._spec.arguments import to_settings

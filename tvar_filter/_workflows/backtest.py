@@ -65,7 +65,7 @@ class Backtest:
 
     def plot(self, path: "Target" = None, *, title: str | None = None) -> Any:
         """Draw the CRPS and the coverage by step. Returns the matplotlib figure."""
-        from tvar_filter._plotting.backtest import plot_backtest
+        from tvar_filter._plotting.forecast import plot_backtest
 
         return plot_backtest(
             self.scores, self.naive_season, path, title or f"{self.model!r}, backtest"
