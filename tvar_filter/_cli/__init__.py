@@ -34,6 +34,7 @@ def _run(arguments: Sequence[str] | None) -> int:
         options = parse(arguments)
         with prompt_interrupts():
             module = _MODULES.get(options.command, "files")
+            module = "joint" if getattr(options, "joint", False) else module
             status: int = importlib.import_module(f"{__name__}.{module}").run(options)
             sys.stdout.flush()
             return status

@@ -102,7 +102,10 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 
     def command(name: str, purpose: str, files: str = "") -> Any:
         usage, about = f"tvar-filter {name} {files}[options]", f"{purpose.capitalize()}."
-        return commands.add_parser(name, help=purpose, description=about, usage=usage)
+        sub = commands.add_parser(name, help=purpose, description=about, usage=usage)
+        if name in ("filter", "smooth", "forecast", "fill"):
+            _group(sub)("--joint", "take the columns or channels together, as one vector model")
+        return sub
 
     def on_files(name: str, purpose: str) -> Callable[..., None]:
         sub = command(name, purpose, "FILE [FILE ...] ")

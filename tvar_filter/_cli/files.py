@@ -16,8 +16,8 @@ _OUTPUTS = {"out": TABLES, "plot": PICTURES, "diagnostics": PICTURES}
 _OUTPUTS |= dict.fromkeys(("spectrum", "resonances"), PICTURES | TABLES)
 
 
-def run(options: Namespace) -> int:
-    files = _expanded(options.files)
+def outputs(options: Namespace) -> dict[str, str]:
+    """Check the options, and return the path of each output."""
     if options.all_columns and options.column:
         raise UsageError("give --all-columns or --column, not both")
     if options.transform_exog and not (options.transform and options.exog):
@@ -34,6 +34,11 @@ def run(options: Namespace) -> int:
         paths["out"] = "-"
     if list(paths.values()).count("-") + options.json > 1:
         raise UsageError("only one of --json and the tables can go to standard output")
+    return paths
+
+
+def run(options: Namespace) -> int:
+    files, paths = _expanded(options.files), outputs(options)
     formats = {name: format_of(path, _OUTPUTS[name]) for name, path in paths.items()}
     destinations = Destinations([*files, options.table])
     several = len(files) > 1 or len(options.column) > 1 or options.all_columns or options.by
@@ -52,7 +57,7 @@ def run(options: Namespace) -> int:
         console.say(reading.describe())
     report = analyse(options, formats, reading, console.progress)
     report.write(paths, formats, options.command)
-    _show(report, options, paths)
+    show(report, options, paths)
     return 0
 
 
@@ -65,7 +70,7 @@ def _expanded(patterns: list[str]) -> list[str]:
     return list(dict.fromkeys(files))
 
 
-def _show(report: Report, options: Namespace, paths: dict[str, str]) -> None:
+def show(report: Report, options: Namespace, paths: dict[str, str]) -> None:
     if options.json:
         console.print_json(options.command, report.facts)
         return

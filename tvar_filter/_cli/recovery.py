@@ -78,7 +78,7 @@ class _Job:
 
 def run(options: Namespace) -> int:
     out = options.out = "-" if options.out == "/dev/stdout" else options.out
-    _check(options)
+    check(options)
     as_sound = bool(sounds.containers_of(out))
     kind = "" if as_sound else format_of(out, TABLES | dict.fromkeys(sounds.CONTAINERS, ""))
     picture = options.plot and format_of(options.plot, PICTURES)
@@ -110,7 +110,7 @@ def run(options: Namespace) -> int:
     return 0
 
 
-def _check(options: Namespace) -> None:
+def check(options: Namespace) -> None:
     if options.lags and options.order != "auto":
         raise UsageError("give --order or --lags, not both")
     if options.json and options.out == "-":
@@ -121,8 +121,8 @@ def _check(options: Namespace) -> None:
         raise UsageError(f"{options.command} fills the rows that have no value; it skips none")
 
 
-def _sound(job: _Job, how: Options) -> None:
-    options = job.options
+def whole_sound(options: Namespace, how: Options) -> Sound:
+    """The input, if it can be written back as a sound."""
     if (sound := open_sound(options.file)) is None:
         raise UsageError(f"{options.file} is no sound; give --out a table's name, such as out.csv")
     unusable = [f.name for f in fields(how) if getattr(how, f.name) not in (f.default, [])]
@@ -130,6 +130,11 @@ def _sound(job: _Job, how: Options) -> None:
         if name != "missing":
             flag = name.replace("_", "-")
             raise UsageError(f"a sound comes back whole, so --{flag} needs a table for --out")
+    return sound
+
+
+def _sound(job: _Job, how: Options) -> None:
+    options, sound = job.options, whole_sound(job.options, how)
     coding, (frames, count) = sounds.coding_for(options.out, sound), sound.samples.shape
     channels, marks = _channels(options.column, count), [_mark(text) for text in how.missing]
     head = f"{counted(count, 'channel')}, {counted(frames, 'sample')}, {sound.rate:g} a second"

@@ -101,8 +101,11 @@ def _sample(engine: Engine, regressors: Array, asked: Request, latest: Latest) -
     seed = engine.options.seed if asked.seed is None else checks.settled_seed(asked.seed)
     sample = engine.sample_paths(regressors, asked.paths, np.random.default_rng([seed, 2]))
     np.maximum(sample, floor_after(latest.values, regressors.size > 0), out=sample)
-    if transform is None:
-        return sample
+    return sample if transform is None else undone(sample, transform, last)
+
+
+def undone(sample: Array, transform: str, last: float) -> Array:
+    """Paths [step, path] in the units before the transform, from the last value in those."""
     if transform == "diff":
         return last + sample.cumsum(axis=0)
     logs = sample if transform == "log" else np.log(last) + sample.cumsum(axis=0)
