@@ -1,13 +1,12 @@
 """Sample paths: draw particles, let their parameters walk, and run the model on."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tvar_filter._engine.interface import State
-from tvar_filter._engine.particles.history import HUGE
+from tvar_filter._engine.interface import Array, State
 from tvar_filter._engine.particles.state import (
     FIRST_SHAPE,
     FIRST_SLOPE,
+    HUGE,
     LOCATION,
     LOG_DISPERSION,
     SECOND_SHAPE,
@@ -15,7 +14,6 @@ from tvar_filter._engine.particles.state import (
 )
 from tvar_filter._spec.noise import Law, s1_location
 
-Array = NDArray[np.float64]
 _LARGEST_LOG_SCALE = 300.0
 
 

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tvar_filter._engine.interface import Array
+from tvar_filter._engine.particles.reports import OVERHANG
 from tvar_filter._engine.particles.state import (
     FIRST_SHAPE,
     FIRST_SLOPE,
@@ -18,17 +20,19 @@ from tvar_filter._engine.particles.state import (
     SECOND_SHAPE,
     Filter,
 )
-from tvar_filter._engine.particles.summary import OVERHANG
 
-Array = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 _LEAST_VARIANCE, _ROUNDING = 1e-200, 1e-13
-_CONTRADICTION = 11.0  # a log likelihood ratio; each parameter adds 2 to it
-# The product leaves out how the noise's parameters vary together, so where one is unknown the
-# deviations are reported this much larger: of the location, the shapes, the scale and the slopes.
-_ALLOWANCE, _SLOPE_ALLOWANCE = (1.05, 1.2, 1.2, 0.93), 1.015
-_TIE, _SCALE_TIE = 1.2, 0.6  # more for the location and the scale, which a steep side ties
+# Passes that agree differ by a χ² over the parameters. Half of it beyond this, and 2 more for each
+# parameter, is far past chance: one pass has lost the series.
+_CONTRADICTION = 11.0
+# The product takes the noise's parameters for independent, but each one's error moves the others.
+# Where a shape is unknown their deviations are this much larger, as simulations ask.
+_ALLOWANCE = 1.2
+# A steep side pins a sum of the location and the scale, so each pass is surer of either than it
+# should be. Their deviations grow by this many times β⁴ and the side's steepness.
+_LOCATION_TIE, _SCALE_TIE = 1.2, 0.72
 _NEARLY_GAUSSIAN = 1.9  # from this α on, β loses its meaning
 _CLOSE = 3.0  # an interval this far out in an unbounded shape (α = 1.94) includes the range's end
 
@@ -79,14 +83,15 @@ def _bounded(run: Filter, j: int, unbounded: Array) -> Array:
 
 
 def _allowance(run: Filter, mean: Array, unknown: Flags) -> Array:
+    """The factors by which the product's deviations are widened."""
     allowance = np.ones_like(mean)
     if unknown[FIRST_SHAPE:FIRST_SLOPE].any():
-        allowance[:, :FIRST_SLOPE], allowance[:, FIRST_SLOPE:] = _ALLOWANCE, _SLOPE_ALLOWANCE
+        allowance[:, :FIRST_SLOPE] = _ALLOWANCE
     if run.stable:
         alpha, beta = mean[:, FIRST_SHAPE], mean[:, SECOND_SHAPE]
         steepness = np.where(alpha > 1, 2 - alpha, np.minimum(alpha**-4, 3.0))
-        tie = _TIE * beta**4 * steepness * (unknown[LOCATION] and unknown[LOG_SCALE])
-        allowance[:, LOCATION] += tie
+        tie = beta**4 * steepness * (unknown[LOCATION] and unknown[LOG_SCALE])
+        allowance[:, LOCATION] += _LOCATION_TIE * tie
         allowance[:, LOG_SCALE] += _SCALE_TIE * tie
         allowance[:, SECOND_SHAPE] += np.maximum(alpha - _NEARLY_GAUSSIAN, 0) * 10
     return allowance

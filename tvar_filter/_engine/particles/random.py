@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from stabletable._native.jit import inline
+from stabletable._native.jit import inline, primitive
 from stabletable._native.lanes import Lanes, LanesType, Widened
 from tvar_filter._engine.particles.state import WIDTH, Generator
 
@@ -60,31 +58,21 @@ def _direction(wide: Widened, bits: ir.Value) -> tuple[ir.Value, ir.Value]:
     return wide.fmul(twice, across), wide.fsub(_SINGLE(1), wide.fmul(twice, up))
 
 
-@intrinsic
-def _fractions(typing_context: object, key: types.Type, counter: types.Type) -> tuple:
-    def generate(
-        context: object, builder: ir.IRBuilder, signature: object, values: tuple
-    ) -> ir.Value:
-        wide = Widened(builder, WIDTH)
-        mantissa = wide.lshr(_random_bits(wide, *values), _LONG(12))
-        one_to_two = wide.bitcast(wide.or_(mantissa, _LONG(0x3FF0000000000000)), _DOUBLE)
-        return wide.fsub(one_to_two, _DOUBLE(1 - 2.0**-53))
-
-    return _LANES(types.int64, types.int64), generate
+@primitive(_LANES(types.int64, types.int64))
+def _fractions(builder: ir.IRBuilder, key: ir.Value, counter: ir.Value) -> ir.Value:
+    wide = Widened(builder, WIDTH)
+    mantissa = wide.lshr(_random_bits(wide, key, counter), _LONG(12))
+    one_to_two = wide.bitcast(wide.or_(mantissa, _LONG(0x3FF0000000000000)), _DOUBLE)
+    return wide.fsub(one_to_two, _DOUBLE(1 - 2.0**-53))
 
 
-@intrinsic
-def _box_muller(typing_context: object, key: types.Type, counter: types.Type) -> tuple:
-    pair = types.UniTuple(_LANES, 2)
-
-    def generate(context: Any, builder: ir.IRBuilder, signature: object, values: tuple) -> ir.Value:
-        wide = Widened(builder, WIDTH)
-        bits = _random_bits(wide, *values)
-        radius = _radius(wide, bits)
-        both = [wide.fpext(wide.fmul(radius, x), _DOUBLE) for x in _direction(wide, bits)]
-        return context.make_tuple(builder, pair, both)
-
-    return pair(types.int64, types.int64), generate
+@primitive(types.UniTuple(_LANES, 2)(types.int64, types.int64))
+def _box_muller(builder: ir.IRBuilder, key: ir.Value, counter: ir.Value) -> ir.Value:
+    wide = Widened(builder, WIDTH)
+    bits = _random_bits(wide, key, counter)
+    radius = _radius(wide, bits)
+    both = [wide.fpext(wide.fmul(radius, x), _DOUBLE) for x in _direction(wide, bits)]
+    return cgutils.pack_array(builder, both)
 
 
 @inline

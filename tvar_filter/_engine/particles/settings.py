@@ -4,13 +4,13 @@ import dataclasses
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tvar_filter._data.robust import robust_spread
-from tvar_filter._engine.particles.history import HUGE
+from tvar_filter._engine.interface import Array
 from tvar_filter._engine.particles.state import (
     FIRST_SHAPE,
     FIRST_SLOPE,
+    HUGE,
     LOCATION,
     LOG_DISPERSION,
     WIDTH,
@@ -20,7 +20,6 @@ from tvar_filter._engine.particles.weights import SCHEMES
 from tvar_filter._spec.parameters import Behaviour, Drifting, is_learned
 from tvar_filter._spec.spec import Options, Paper, Spec
 
-Array = NDArray[np.float64]
 _PARTICLES_A_COMPONENT, _MOST_COMPONENTS = 32, 128  # of the predictive mixture
 
 

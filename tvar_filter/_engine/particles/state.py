@@ -6,6 +6,7 @@ from tvar_filter._engine.lookups import Lookups
 
 WIDTH = Lanes.WIDTH
 NOTHING = -1e100  # stands for the logarithm of zero
+HUGE = 1e100  # lags and regressors are clipped here, so that their squares are finite
 FARTHEST = 1e305  # in scales; a residual is clipped here
 
 # The parameters' numbers. The slopes are the coefficients of the lags, then of the regressors.
