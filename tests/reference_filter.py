@@ -19,7 +19,7 @@ LOW, HIGH = np.transpose([TABLE.alpha_range, TABLE.beta_range])
 USUAL = np.array([0.71, 0.5]) + k.OFF_CENTRE
 BASE, ALPHA, BETA, TREND, BURST, LEVERAGE = range(6)
 PLACES, LOG_SCALE = [ALPHA, BETA], np.array([1.0, 0, 0, 0, 1, 0])
-STARTUP, HINDSIGHT = 50, 100
+STARTUP = 50
 
 
 def spread_of(values):
@@ -93,7 +93,8 @@ class Bank:
         self.gaussians = [copy.deepcopy(first) for _ in members]
         shares = np.array([member.share for member in self.members])
         self.shares = shares / shares.sum()
-        self.suspicion, self.dates = np.zeros(k.MEMBERS), np.zeros((k.MEMBERS, rows))
+        self.suspicion = np.zeros(k.MEMBERS)
+        self.dates = np.zeros((k.MEMBERS, rows))  # of each member's latest jump
 
 
 class Lags:
@@ -213,7 +214,7 @@ class Filter:
         self.joint = np.outer(self.linear.shares, self.noise.shares) + k.LEAST_WEIGHT
 
         self.lags, self.rival = Lags(np.full(order, self.level)), None
-        self.power, self.jumped, self.glitches = np.ones(inputs), np.zeros(rows), np.zeros(rows)
+        self.power, self.glitches = np.ones(inputs), np.zeros(rows)
         self.time = self.waited = self.suspect = self.recent_change = 0
         self.push, self.information, self.is_surprised = 0.0, 0.5, False
 
@@ -305,7 +306,10 @@ class Filter:
             arriving += self.waited * hazard * np.array(sides) * [[bool(name)] for name in names]
         self.joint = (1 - born.sum()) * self.joint + born
 
-        self.jumped[: self.time] = 0
+        # The oldest block counts as far as it is recent.
+        starts = np.arange(self.time) // k.BLOCK * k.BLOCK
+        recency = np.clip((starts + k.BLOCK - self.time + k.RECENT) / k.BLOCK, 0, 1)
+        self.recent_change = self.waited = 0
         for bank, weights, new, arrived in zip(banks, before, newborns, arriving, strict=True):
             held = (1 - arrived.sum()) * weights
             for i, member in enumerate(bank.members):
@@ -316,14 +320,10 @@ class Filter:
             suspicion = 0.0 if self.is_surprised else weights @ bank.suspicion
             shares = arrived / self.weights(bank)
             bank.suspicion += shares * (suspicion - bank.suspicion)
-            everyone = weights @ bank.dates
-            bank.dates += shares[:, None] * (everyone - bank.dates)
-            # A birth stands for the rows since the last one, unless a surprise called for it.
-            rows = np.arange(self.time - (1 if self.is_surprised else self.waited), self.time)
-            bank.dates[:, rows] = shares[:, None] / len(rows)
-            self.jumped = np.maximum(self.jumped, everyone)
-            self.jumped[rows] = weights @ shares / len(rows)
-        self.recent_change, self.waited = min(self.jumped[: self.time][-k.RECENT :].sum(), 1), 0
+            bank.dates *= 1 - shares[:, None]
+            bank.dates[:, self.time - 1] += shares
+            recent = self.weights(bank) @ bank.dates[:, : self.time] @ recency
+            self.recent_change = max(self.recent_change, recent)
 
     def effect_size(self, g, scale):
         squares = g.mean[self.effects] ** 2
@@ -574,11 +574,6 @@ def reference_filter(y, order, exog=None):
     centres = np.median(exog[:STARTUP], axis=0)
     units = np.array([spread_of(x[:STARTUP]) or abs(x[x != 0][0]) for x in (exog - centres).T])
     state, rows = Filter(order, y[:STARTUP], (exog != centres)[:STARTUP], len(y)), []
-    changes = np.full(len(y), np.nan)
-    for t, value in enumerate(y):
-        rows.append(
-            state.step(value, (exog[t] - centres) / units) | state.estimates(centres, units)
-        )
-        if t >= HINDSIGHT:
-            changes[t - HINDSIGHT] = min(state.jumped[t - HINDSIGHT], 1)
-    return pd.DataFrame(rows).assign(glitch_probability=state.glitches, change_probability=changes)
+    for value, x in zip(y, exog, strict=True):
+        rows.append(state.step(value, (x - centres) / units) | state.estimates(centres, units))
+    return pd.DataFrame(rows).assign(glitch_probability=state.glitches)

@@ -75,13 +75,12 @@ def test_the_engine_follows_the_page(case):
     assert_allclose(ours.std.scale, plain.scale_std, **close)
     assert_allclose(ours.glitch_probability, plain.glitch_probability, **close)
     assert_allclose(ours.recent_change, plain.recent_change, **close)
-    assert_allclose(ours.change_probability[50:-100], plain.change_probability[50:-100], **close)
     # The engine interpolates the law's median on a grid.
     assert (abs(ours.predicted - plain.predicted) / plain.width)[later].max() < 1e-3
     assert_allclose(ours.log_score[later], plain.log_score[later], atol=1e-3)
     assert_allclose(ours.pit[later], plain.pit[later], atol=1e-4)
     if case is jumps:
-        assert plain.change_probability[120:140].sum() > 0.9
+        assert plain.recent_change[170] > 0.9 > 0.2 > plain.recent_change[200]
     if case is gaps_and_glitches:
         assert (plain.glitch_probability[[120, 152, 271]] > 0.9).all()
 

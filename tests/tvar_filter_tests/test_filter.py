@@ -251,7 +251,7 @@ def test_exogenous_coefficients_drift_too(method):
 
 def test_smoothing_in_spans_changes_nothing(y, monkeypatch):
     whole = TVAR(2).smooth(y)
-    monkeypatch.setattr(engine, "_LEAST_SPAN", 1000)
+    monkeypatch.setattr(engine, "_USUAL_SPAN", 1000)
     pd.testing.assert_frame_equal(TVAR(2).smooth(y).to_frame(), whole.to_frame(), atol=0.01)
     assert whole.log_score.equals(TVAR(2).filter(y).log_score)
 

@@ -18,7 +18,6 @@ Progress = Callable[[int], object] | None
 State = Mapping[str, Any]  # float64 arrays and plain numbers, by name
 
 STARTUP = 50  # present values before the first prediction
-HINDSIGHT = 100  # values that are awaited before a jump is dated
 BREAKDOWN = "the estimates overflowed on this series; try a lower order, or take logarithms"
 
 
@@ -72,12 +71,9 @@ class Engine(abc.ABC):
         objects of one row, so it should do little in Python.
         """
 
-    def finish(self, trace: Trace) -> None:  # noqa: B027
-        """Judge the trace's last rows with what hindsight there is. The state stays as it is."""
-
     @abc.abstractmethod
     def smooth(self, values: Array, exog: Array, trace: Trace, progress: Progress) -> None:
-        """After `start`: as `advance` and `finish`, but with estimates from all the rows.
+        """After `start`: as `advance`, but with estimates from all the rows.
 
         It leaves the filter's state after the last row.
         """

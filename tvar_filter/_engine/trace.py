@@ -15,7 +15,6 @@ SERIES = (
     "tail_probability",
     "ess",
     "recent_change",
-    "change_probability",
     "glitch_probability",
 )
 (
@@ -25,7 +24,6 @@ SERIES = (
     TAIL_PROBABILITY,
     ESS,
     RECENT_CHANGE,
-    CHANGE_PROBABILITY,
     GLITCH_PROBABILITY,
 ) = range(len(SERIES))
 ESTIMATES = ("mean", "std", "lower", "upper")

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from tvar_filter._data.containers import as_table
 from tvar_filter._data.later import labelled_after, merged, next_steps
 from tvar_filter._data.prepared import Prepared, given
-from tvar_filter._engine.interface import HINDSIGHT, Progress
+from tvar_filter._engine.interface import Progress
 from tvar_filter._running.passes import Run, run_series
 
 
@@ -54,7 +54,7 @@ def extend(
     rows = labelled_after(last.timeline, rows.but(attrs=last.attrs | rows.attrs))
     done, context = (
         sum(len(piece.series.values) for piece in pieces),
-        max(HINDSIGHT, run.spec.order),
+        max(1, run.spec.order),
     )
     # Smoothed estimates all change. And hindsight must not reach into the start-up, whose rows the
     # trace may hold in other places than the engine took them in.
@@ -93,7 +93,6 @@ def _further(run: Run, series: Prepared, start: int, context: int, progress: Pro
     trace.data[:, :context] = run.trace.data[:, -context:]
     engine.follow_clock(shifts, start)
     engine.advance(values, exog, trace, progress, start=context)
-    engine.finish(trace)
     return dataclasses.replace(
         run,
         values=series.values,

@@ -131,6 +131,8 @@ def read(path: Path, noise: NoiseLaw | None, table: TableSource) -> tuple[Prepar
                 return store[fields["dataset"]][...] if fields.keys() == {"dataset"} else fields
 
             content = json.loads(store["content"][()], object_hook=fetch)
+            if store.attrs["format_version"] == 1:  # its seventh row dated jumps
+                content["trace"] = np.delete(content["trace"], 6, axis=0)
     try:
         run = content if "vector" in content else _run_from(content, noise, table)
         index, steps = index_from(content["index"]), content.get("steps")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from tvar_filter._base.checks import refuse_if_too_large
 from tvar_filter._data.units import Units
 from tvar_filter._engine.interface import Engine, Progress, State
-from tvar_filter._engine.trace import CHANGE_PROBABILITY, PREDICTED, TAIL_PROBABILITY, Trace
+from tvar_filter._engine.trace import PREDICTED, TAIL_PROBABILITY, Trace
 from tvar_filter._running.startup import Rows, engine_rows
 from tvar_filter._spec.spec import Options, Spec
 
@@ -120,11 +120,9 @@ def _pass(
         engine.smooth(rows.values, rows.exog, trace, progress)
     else:
         engine.advance(rows.values, rows.exog, trace, progress)
-        engine.finish(trace)
     # The prior has seen the start-up's rows, so their predictions mean nothing.
     kept = len(rows.kept)
     trace.data[PREDICTED : TAIL_PROBABILITY + 1, :kept] = np.nan
-    trace.data[CHANGE_PROBABILITY, :kept] *= 0  # a method without jumps keeps its NaN
     if kept == rows.startup:
         return trace
     # A row that the start-up skipped gets the estimates of the next row that it kept.

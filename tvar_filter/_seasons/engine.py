@@ -64,9 +64,6 @@ class _Seasonal(Engine):
             raise
         self._predicted[rows] += self._cycle[rows]
 
-    def finish(self, trace: Trace) -> None:
-        self._inner.finish(self._without_cycle(trace))
-
     def smooth(self, values: Array, exog: Array, trace: Trace, progress: Progress) -> None:
         self._attach(trace)
         self._remove(values, exog, slice(0, len(values)), self.time)

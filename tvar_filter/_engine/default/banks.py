@@ -24,14 +24,14 @@ def shared(bank: Bank, theirs: Members) -> Members:
 def counted(weight: Members) -> Members:
     """The weights in a summary. A light member may hold anything, and must not sway it."""
     excess = maximum(weight - prior.NEGLIGIBLE, 0.0)
-    return excess / total(excess)
+    return excess * (1.0 / total(excess))
 
 
 @compact
 def reweigh(belief: Belief, by_linear: Members, by_noise: Members) -> None:
     """Bayes' rule, for a likelihood that is the product of a factor from each bank."""
     linear, noise = belief.linear, belief.noise
-    by_linear /= total(by_linear * shared(linear, by_noise))
+    by_linear *= 1.0 / total(by_linear * shared(linear, by_noise))
     ours, theirs, rows, columns = each(0.0), each(0.0), spilled(by_linear), spilled(by_noise)
     for k in range(MEMBERS):
         linear.joint[k] = linear.joint[k] * (by_linear * columns[k]) + LEAST_WEIGHT
@@ -47,7 +47,7 @@ def deal_out(
 ) -> None:
     """Pool the `leaving` share of each member's Gaussian, and merge it into the heirs'."""
     moved = total(leaving * bank.weight)
-    pool(bank.gaussians, leaving * bank.weight / moved, pooled, apart)
+    pool(bank.gaussians, leaving * bank.weight * (1.0 / moved), pooled, apart)
     held = (1.0 - leaving) * bank.weight + LEAST_WEIGHT
     blend(bank.gaussians, held, pooled, heirs * moved, is_far(bank.gaussians, pooled), apart)
 

@@ -2,13 +2,17 @@
 
 import dataclasses
 import math
+from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
 from tvar_filter._base.checks import refuse_if_too_large
 from tvar_filter._base.compiling import compiled
+from tvar_filter._base.parallel import InThisThread, core_count
 from tvar_filter._data.units import Units
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.beginning import (
@@ -21,10 +25,9 @@ from tvar_filter._engine.default.beginning import (
 from tvar_filter._engine.default.forward import advance
 from tvar_filter._engine.default.prediction import EXTRAS, quantiles
 from tvar_filter._engine.default.settings import behaviours_of, new_run, sizes_of
-from tvar_filter._engine.default.state import Belief
-from tvar_filter._engine.default.workspace import Moment, Moments
+from tvar_filter._engine.default.state import Belief, Regression
+from tvar_filter._engine.default.workspace import Rows, Run
 from tvar_filter._engine.interface import (
-    HINDSIGHT,
     STARTUP,
     Array,
     Component,
@@ -39,7 +42,8 @@ from tvar_filter._spec.spec import Options, Spec
 
 _INTEGER, _VECTOR, _MATRIX = numba.int64, numba.float64[::1], numba.float64[:, ::1]
 _WORK_PER_CALL = 2e6  # covariances; about a twentieth of a second, so that Ctrl-C is heard
-_LEAST_SPAN = 64
+_USUAL_SPAN = 256  # rows
+_MOST_WORKERS = 3  # more would wait for the backward pass
 
 
 class GaussianSum(Engine):
@@ -79,42 +83,61 @@ class GaussianSum(Engine):
     def take(self, values: Array, exog: Array, trace: Trace, start: int, stop: int) -> None:
         self._advance(self.run.address, values, exog, trace.data, start, stop, 0)
 
-    def finish(self, trace: Trace) -> None:
-        state = self.run.state
-        weights = np.array([state.belief.linear.weight, state.belief.noise.weight])
-        dates = state.dates[:].reshape(2, prior.MEMBERS, prior.DATES)
-        jumped = np.einsum("bm,bmd->bd", weights, dates).max(axis=0).clip(max=1)
-        times = np.arange(self.time - min(HINDSIGHT, len(trace)), self.time - state.belief.waited)
-        trace["change_probability"][times - self.time] = jumped[times % prior.DATES]
-
     def smooth(self, values: Array, exog: Array, trace: Trace, progress: Progress) -> None:
-        from tvar_filter._engine.default.smoothing import Smoothing, retreat
+        """The filter runs first, and is kept at the start of each span. The backward pass then
+        hands each span to a worker, which filters it again and multiplies the two."""
+        from tvar_filter._engine.default.smoothing import Moment, Smoothing, replay
 
-        # The forward pass is kept at the start of each span only, and run again within it.
-        run, count, share = self.run, len(values), Share(progress, 4)
-        span = max(_LEAST_SPAN, math.isqrt(count))
-        size = 2.0 * span * Moment.bytes_needed(**self.sizes)
+        run, count, share = self.run, len(values), Share(progress, 3)
+        span = max(math.isqrt(count), min(self.rows_per_call, _USUAL_SPAN))
+        spans = [(t, min(t + span, count)) for t in range(0, count, span)]
+        rooms = min(core_count(), _MOST_WORKERS, len(spans) // 2)
+        rooms = rooms + 1 if rooms > 1 else 1  # one for the backward pass to fill meanwhile
+        size = (rooms + 1) * span * Moment.bytes_needed(**self.sizes)
+        size += count * Regression.bytes_needed(**self.sizes)
         refuse_if_too_large(size, "smoothing this series", "use a lower order, or shorter pieces")
-        spans, states = [(t, min(t + span, count)) for t in range(0, count, span)], []
+        rows, beliefs = Rows(**self.sizes, count=count), []
         for start, stop in spans:
-            states.append(run.state.buffer.copy())
-            self.take(values, exog, trace, start, stop)
-            check_finite(trace, start, stop)
+            beliefs.append(run.state.belief.buffer.copy())
+            self._advance(run.address, values, exog, trace.data, start, stop, rows.address)
             share(stop - start)
-        self.finish(trace)
-        final, parities = run.state.buffer.copy(), run.state.past.parities
 
-        work, moments = Smoothing(**self.sizes), Moments(**self.sizes, span=min(span, count))
-        self._begin_backwards(work.belief, values[trace["glitch_probability"] < 0.5])
-        back = compiled(retreat, *[_INTEGER] * 3, _MATRIX, _INTEGER, _INTEGER).entry_point
-        for start, stop in reversed(spans):
-            run.state.buffer[:] = states.pop()
-            self._advance(run.address, values, exog, trace.data, start, stop, moments.address)
-            run.state.past.parities = parities
-            back(run.address, work.address, moments.address, trace.data, start, stop)
-            check_finite(trace, start, stop)
-            share(3 * (stop - start))
-        run.state.buffer[:] = final
+        is_knot, backward = self._knots(trace, span), self._copy()
+        self._begin_backwards(backward.state.belief, values[trace["glitch_probability"] < 0.5])
+        most = int(np.add.reduceat(is_knot, range(0, count, span)).max())
+        free = [(self._copy(), Smoothing(**self.sizes, knots=most)) for _ in range(rooms)]
+        kinds = *[_INTEGER] * 3, _MATRIX, numba.int64[::1], numba.boolean
+        again = compiled(replay, *kinds).entry_point
+        busy: deque[Future[None]] = deque()
+        with ThreadPoolExecutor(rooms - 1) if rooms > 1 else InThisThread() as workers:
+            for k, (start, stop) in enumerate(reversed(spans)):
+                if len(busy) == rooms:
+                    busy.popleft().result()
+                (forward, work), knots = (
+                    free[k % rooms],
+                    start + np.flatnonzero(is_knot[start:stop]),
+                )
+                task = work.address, rows.address, trace.data, knots
+                again(backward.address, *task, False)
+                forward.state.belief.buffer[:] = beliefs.pop()
+                busy.append(workers.submit(again, forward.address, *task, True))
+                share(2 * (stop - start))
+        check_finite(trace, 0, count)
+
+    def _copy(self) -> Run:
+        run = Run(**self.sizes)
+        run.buffer[:] = self.run.buffer
+        return run
+
+    def _knots(self, trace: Trace, span: int) -> NDArray[np.bool_]:
+        """Where the passes are multiplied: more seldom the more that costs, but at every row near
+        a jump, or if the user's rates may make the path rough."""
+        model, count = self.run.model, len(trace)
+        stride = min(max(model.slopes // 2, 1), prior.WIDEST_STRIDE)
+        is_knot = np.full(count, bool(model.given[:].any()))
+        is_knot[::stride] = is_knot[::span] = is_knot[span - 1 :: span] = is_knot[-1] = True
+        events = np.cumsum(np.r_[0, trace["recent_change"] > prior.EVENTFUL, [0] * prior.NOTICE])
+        return is_knot | (events[prior.NOTICE + 1 :] > events[:count])
 
     def _begin_backwards(self, belief: Belief, values: Array) -> None:
         last = in_engine_units(values, self.units.unit)[::-1][:STARTUP]
@@ -132,12 +155,17 @@ class GaussianSum(Engine):
         return self.run.state.to_dict()
 
     def restore(self, state: State) -> None:
-        self.run.state.load(state)
+        if "dates" in state:
+            from tvar_filter._engine.default.migration import from_version_2
+
+            from_version_2(self.run, state)
+        else:
+            self.run.state.load(state)
 
     def restore_version_1(self, state: State) -> None:
-        from tvar_filter._engine.default.migration import migrate
+        from tvar_filter._engine.default.migration import from_version_1
 
-        migrate(self.run, state, self.units)
+        from_version_1(self.run, state, self.units)
 
     def predictive_quantile(
         self, trace: Trace, probability: float, rerun: Callable[[Engine], Trace]

@@ -22,7 +22,7 @@ from tvar_filter._engine.default.history import (
 )
 from tvar_filter._engine.default.learning import learn
 from tvar_filter._engine.default.motion import move
-from tvar_filter._engine.default.prior import DATES, MEMBERS
+from tvar_filter._engine.default.prior import MEMBERS
 from tvar_filter._engine.default.reporting import (
     note_estimates,
     note_prediction,
@@ -31,8 +31,7 @@ from tvar_filter._engine.default.reporting import (
 )
 from tvar_filter._engine.default.state import Members, each
 from tvar_filter._engine.default.weighing import expect_noise, project, weigh
-from tvar_filter._engine.default.workspace import Run, moments_at, run_at
-from tvar_filter._engine.interface import HINDSIGHT
+from tvar_filter._engine.default.workspace import Run, rows_at, run_at
 
 
 @inline
@@ -144,9 +143,9 @@ def advance(
     trace: np.ndarray,
     start: int,
     stop: int,
-    moments: int,
+    rows: int,
 ) -> None:
-    """Take the rows. Given the address of `Moments`, fill those instead of the trace."""
+    """Take the rows. Given the address of `Rows`, keep them there, and report no estimates."""
     run = run_at(address)
     state, belief = run.state, run.state.belief
     for t in range(start, stop):
@@ -154,23 +153,17 @@ def advance(
         for k in range(exog.shape[1]):
             read_regressor(run, k, exog[t, k])
         glitch, age, verdict = _step(run, values[t], lane)
-        if moments:
-            moment = moments_at(moments).rows[t - start]
-            copy_struct(moment.row, run.row)
-            copy_struct(moment.linear, belief.linear)
-            copy_struct(moment.noise, belief.noise)
-            continue
-
-        note_estimates(run, lane, belief, run.row)
+        if rows:
+            copy_struct(rows_at(rows).rows[t], run.row)
+        else:
+            note_estimates(run, lane, belief, run.row)
         linear, noise = belief.linear.weight, belief.noise.weight
         trace[column.ESS, t] = 1 / (total(linear * linear) * total(noise * noise))
         trace[column.RECENT_CHANGE, t] = state.recent_change
         trace[column.GLITCH_PROBABILITY, t] = glitch
         if 0 < age <= t:
             trace[column.GLITCH_PROBABILITY, t - age] = verdict
-        if t >= HINDSIGHT:
-            jumped = state.jumped[(belief.time - 1 - HINDSIGHT) & (DATES - 1)]
-            trace[column.CHANGE_PROBABILITY, t - HINDSIGHT] = min(jumped, 1.0)
         if lane == MEMBERS - 1 or t == stop - 1:
             report_predictions(run, trace, (t - lane, lane + 1))
-            report_estimates(run, trace, (t - lane, lane + 1))
+            if not rows:
+                report_estimates(run, trace, (t - lane, lane + 1))

@@ -4,7 +4,7 @@ import math
 
 from stabletable._native import elementary as scalar
 from stabletable._native.jit import compact, inline
-from stabletable._native.lanes import absolute, clip, exp, maximum, minimum, sqrt, total, where
+from stabletable._native.lanes import absolute, any_of, clip, exp, maximum, minimum, sqrt, total, where
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.banks import reweigh, shared
 from tvar_filter._engine.default.gaussians import condition
@@ -50,15 +50,18 @@ def _learn_linear(run: Run, belief: Belief) -> None:
     if model.is_gaussian:  # Kalman's update, exactly
         heavy, gaussian = each(0.0), 1.0 - run.overall.glitch * per_likelihood
 
-    peak = exp(prior.SHARPENING * minimum(1.0 - 1.0 / fit.tail_index, 0.0))  # the law's, in widths
-    slope = clip(-answer(run, 0, BY_Z), -prior.STEEPEST / peak, prior.STEEPEST / peak)
+    peak = per_peak = each(1.0)  # the law's, in widths
+    if any_of(fit.tail_index < 1.0):
+        peak = exp(prior.SHARPENING * minimum(1.0 - 1.0 / fit.tail_index, 0.0))
+        per_peak = 1.0 / peak
+    slope = clip(-answer(run, 0, BY_Z), -prior.STEEPEST * per_peak, prior.STEEPEST * per_peak)
     bend = maximum(slope * fit.z + belief.information, 0.0) / (peak * peak + fit.z * fit.z)
     # On average a log density's bend is its slope squared, whatever the law.
     short = total(belief.linear.weight * heavy * peak * peak * (slope * slope - bend))
     belief.information = max(belief.information + prior.INFORMATION_RATE * short, 0.0)
     # A peak sharper than the Gaussian's would teach a doubtful member more than there is to know.
     sharpness = maximum(model.core * bend - 1.0, 0.0)
-    sharpness += prior.TAIL_DAMPING * (2.0 - fit.tail_index) / peak
+    sharpness += prior.TAIL_DAMPING * (2.0 - fit.tail_index) * per_peak
     damping = 1.0 / (1.0 + prior.DAMPING * (1.0 - fit.noise_share) * sharpness)
     slope, bend = slope * damping, bend * damping
 
@@ -103,7 +106,7 @@ def _learn_noise(run: Run, bank: Bank) -> Members:
         g,
         gain,
         1.0 / sqrt(1.0 + moved * prior.MOST_MOVE**-2),
-        1.0 / (1.0 + moved / prior.MOST_LEARNED),
+        1.0 / (1.0 + moved * (1 / prior.MOST_LEARNED)),
         each(0.0),
         model.faded,
     )

@@ -1,7 +1,7 @@
-"""The state in a checkpoint of version 1, whose particles each held Gaussians.
+"""The states in earlier versions of checkpoints and saved results.
 
-The particles are merged, and every member starts from that one belief. How fast the parameters
-drift is learned anew, and so are the dates of earlier jumps.
+In version 1 particles each held Gaussians. They are merged, and every member starts from that one
+belief. How fast the parameters drift is learned anew, and earlier jumps are forgotten.
 """
 
 import numpy as np
@@ -74,7 +74,7 @@ def _past(run: Run, old: State, weight: Array, units: Units) -> None:
         lags.unsure, lags.powers, lags.squares = old["gap_left"], 1.0, 1.0
 
 
-def migrate(run: Run, old: State, units: Units) -> None:
+def from_version_1(run: Run, old: State, units: Units) -> None:
     weight, belief = old["weight"][0], run.state.belief
     weight = np.where(weight > 1e-9, weight, 0.0)  # a lighter particle may hold anything
     weight /= weight.sum()
@@ -85,3 +85,19 @@ def migrate(run: Run, old: State, units: Units) -> None:
     _linear(run, old, weight)
     _noise(run, old, weight)
     _past(run, old, weight, units)
+
+
+def from_version_2(run: Run, old: State) -> None:
+    """It dated jumps by the row, and below alpha 1 it predicted a point near the law's mode."""
+    model, state = run.model, run.state
+    rows = np.arange(max(old["belief.time"] - prior.RECENT, 0), old["belief.time"])
+    dates = np.reshape(old["dates"], (2, prior.MEMBERS, -1))
+    blocks = np.eye(prior.BLOCKS)[rows // prior.BLOCK % prior.BLOCKS]
+    jumped = dates[:, :, rows % dates.shape[2]] @ blocks
+    state.load({**old, "jumped": jumped.swapaxes(1, 2)})
+    if model.is_coupled and model.learned[model.slopes]:
+        noise = state.belief.noise.gaussians.mean[:] @ np.asarray(state.belief.noise.weight)
+        low, high = model.shapes["low"], model.shapes["high"]
+        alpha, beta = low + (high - low) * noise[FIRST : FIRST + 2].clip(0, 1)
+        anchor = -0.7 * beta * (1 - np.exp(3 * min(1 - 1 / alpha, 0))) ** 6
+        state.belief.linear.gaussians.mean[model.slopes] -= np.exp(noise[BASE]) * anchor

@@ -6,7 +6,6 @@ from stabletable._native.lanes import clip, maximum, total, where
 from stabletable._native.structs import Vector
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.banks import admit, counted, deal_out, transfer
-from tvar_filter._engine.default.dates import hand_on_dates, note_births, recent_change
 from tvar_filter._engine.default.gaussians import (
     blend,
     merge_one,
@@ -18,6 +17,7 @@ from tvar_filter._engine.default.gaussians import (
     shear,
 )
 from tvar_filter._engine.default.prior import MEMBERS
+from tvar_filter._engine.default.recency import hand_on, note_births
 from tvar_filter._engine.default.shapes import steepness
 from tvar_filter._engine.default.state import (
     BASE,
@@ -163,7 +163,7 @@ def _jump_noise(model: Model, g: Gaussians, belief: Belief) -> None:
 
 
 @compact
-def _give_birth(run: Run, belief: Belief, row: Regression, noise: float, dated: bool) -> None:
+def _give_birth(run: Run, belief: Belief, row: Regression, noise: float) -> None:
     model, linear, law = run.model, belief.linear, belief.noise
     pool(linear.gaussians, counted(linear.weight), run.pooled_linear, run.apart)
     pool(law.gaussians, counted(law.weight), run.pooled_noise, run.apart)
@@ -173,6 +173,7 @@ def _give_birth(run: Run, belief: Belief, row: Regression, noise: float, dated: 
     law_hazards = model.noise.prompted if belief.is_surprised else model.noise.routine
     after = admit(linear, hazards, law.weight, law_hazards, belief.waited)
     law_after = admit(law, law_hazards, linear.weight, hazards, belief.waited)
+    recent = 0.0
     for which in range(2):
         bank, schedule = (law, model.noise) if which else (linear, model.linear)
         arriving = belief.waited * (law_hazards if which else hazards).either
@@ -182,19 +183,17 @@ def _give_birth(run: Run, belief: Belief, row: Regression, noise: float, dated: 
         claim = arriving * where(schedule.is_exclusive > 0.0, prior.TENURE, 1.0)
         held = (1.0 - total(arriving)) * bank.weight
         blend(bank.gaussians, held, newborn, claim, schedule.is_exclusive, run.apart)
-        if dated:
-            note_births(run.state, which, schedule, bank.weight, arriving / weight)
+        born = arriving / weight
+        recent = max(recent, note_births(run.state, which, weight, born))
         # A jump at a surprise explains it, and needs no glitch as well.
         suspicion = 0.0 if belief.is_surprised else total(bank.weight * bank.suspicion)
-        bank.suspicion += arriving / weight * (suspicion - bank.suspicion)
+        bank.suspicion += born * (suspicion - bank.suspicion)
         bank.weight = weight
-    if dated:
-        run.state.recent_change = recent_change(run.state)
-    belief.waited = 0
+    run.state.recent_change, belief.waited = recent, 0
 
 
 @compact
-def _age(run: Run, belief: Belief, which: int, dated: bool) -> None:
+def _age(run: Run, belief: Belief, which: int) -> None:
     """The steady members of one bank trade weight, and the young ones that are due move on."""
     bank, other = (belief.noise, belief.linear) if which else (belief.linear, belief.noise)
     schedule = run.model.noise if which else run.model.linear
@@ -214,8 +213,7 @@ def _age(run: Run, belief: Belief, which: int, dated: bool) -> None:
                 continue
             taken = transfer(bank, other, schedule.is_member[k], schedule.is_member[heir])
             merge_one(bank.gaussians, k, heir, total(taken), run.numbers)
-            if dated:
-                hand_on_dates(run.state, which, k, heir, total(taken))
+            hand_on(run.state, which, k, heir, total(taken))
 
 
 @compact
@@ -229,9 +227,9 @@ def move(run: Run, belief: Belief, row: Regression, is_forward: bool) -> None:
     if model.has_jumps and belief.time:
         if belief.time % prior.FIRST_SPAN == 0:
             for which in range(2):
-                _age(run, belief, which, is_forward)
+                _age(run, belief, which)
         if belief.time % prior.BIRTH_EVERY == 0 or belief.is_surprised:
-            _give_birth(run, belief, row, noise, is_forward)
+            _give_birth(run, belief, row, noise)
     drift_linear(run, belief.linear.gaussians, row, noise)
     if model.learns_noise:  # a residual moves the scale after it, not before
         drift_noise(model, g, row, belief.push * is_forward)

@@ -217,7 +217,11 @@ MOST_DOUBT = 1e12
 SURPRISE_WEIGHT, SURPRISE_WIDTH = 1e-4, 3.0  # of the Cauchy law in a prediction
 MOST_BLUR = 1.5
 RECENT = 50  # rows
-DATES = 128  # rows that are remembered; they must span the hindsight
+BLOCK, BLOCKS = 8, 9  # the rows in a block, and the blocks in which jumps are remembered
+
+# Smoothing.
+WIDEST_STRIDE = 8  # rows between those at which the passes are multiplied,
+EVENTFUL, NOTICE = 0.1, 16  # unless a jump seems this likely within so many rows
 
 # The limits of doubles.
 HUGE = 1e100  # values are clipped here, so that their squares are finite

@@ -21,6 +21,8 @@ def shape_value(shape: Shape, place: Members) -> Members:
 @inline
 def steepness(shape: Shape, place: Members) -> Members:
     """The derivative of `shape_value`."""
+    if not shape.warp:
+        return each(shape.high - shape.low)
     squeeze = 1.0 + shape.warp * (1.0 - clip(place, 0.0, 1.0))
     return (shape.high - shape.low) * (1.0 + shape.warp) / (squeeze * squeeze)
 

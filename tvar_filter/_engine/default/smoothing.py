@@ -3,6 +3,8 @@
 Of all the pairs of a forward and a backward member it takes two sets. In the first, a steady member
 meets its backward twin, and a young one the whole backward pass. In the second, the steady forward
 members together meet each young backward one.
+
+That costs the cube of the order, so it is done at some rows only, the knots, with lines between.
 """
 
 import math
@@ -26,6 +28,7 @@ from tvar_filter._engine.default.banks import counted, shared
 from tvar_filter._engine.default.gaussians import pool, rescale, shear
 from tvar_filter._engine.default.learning import learn
 from tvar_filter._engine.default.motion import move
+from tvar_filter._engine.default.prediction import EXTRAS
 from tvar_filter._engine.default.prior import LEAST_WEIGHT, MEMBERS, ROUNDING
 from tvar_filter._engine.default.reporting import intercept_factor, note_row, report_estimates
 from tvar_filter._engine.default.state import (
@@ -35,14 +38,15 @@ from tvar_filter._engine.default.state import (
     NOISE_SIZE,
     TREND,
     Bank,
-    Belief,
     Gaussians,
     Members,
+    Regression,
     each,
 )
 from tvar_filter._engine.default.weighing import expect_noise, project, weigh
-from tvar_filter._engine.default.workspace import Model, Moment, Run, Schedule, moments_at, run_at
+from tvar_filter._engine.default.workspace import Run, Schedule, rows_at, run_at
 
+_EXTRAS = len(EXTRAS)
 _TOGETHER = 4  # columns that are solved for at once, so that each load of the factor serves several
 
 
@@ -58,11 +62,20 @@ class Pairs(Struct):
     variance: Vector[Members] = shaped("size")
 
 
+class Moment(Struct):
+    """The backward pass at a knot, before it has seen that row."""
+
+    linear: Bank = shaped(size="linear")
+    noise: Bank = shaped(size=NOISE_SIZE)
+
+
 class Smoothing(Struct):
-    belief: Belief
+    """Room for one span of rows."""
+
+    moments: Vector[Moment] = shaped("knots")
     linear: Vector[Pairs] = shaped(2, size="linear")
     noise: Vector[Pairs] = shaped(2, size=NOISE_SIZE)
-    turned_noise: Gaussians = shaped(size=NOISE_SIZE)
+    forward_noise: Gaussians = shaped(size=NOISE_SIZE)
     columns: Matrix[Members] = shaped("largest", _TOGETHER)
     last: Vector[float] = shaped("largest")  # the last parameter reported is these times the state
 
@@ -108,8 +121,9 @@ def _pair(
     pool(theirs, counted(behind.weight), twins, run.apart)
     for i in range(len(twins.mean)):
         twins.mean[i] = where(is_steady, theirs.mean[i], twins.mean[i])
+        entries, own = row_of(twins.cov, i), row_of(theirs.cov, i)
         for j in range(i + 1):
-            twins.cov[i, j] = where(is_steady, theirs.cov[i, j], twins.cov[i, j])
+            entries[j] = where(is_steady, own[j], entries[j])
     steady = where(is_steady, ahead.weight, 0.0)
     pool(ahead.gaussians, counted(steady / total(steady)), sets[1].gaussians, run.apart)
 
@@ -201,49 +215,42 @@ def _count(sets: Vector[Pairs]) -> None:
     sets[1].weight *= both
 
 
-@inline
-def _turn_trends(model: Model, g: Gaussians) -> None:
-    """Backwards, a trend has the other sign."""
-    for k in range(model.trends):
-        rescale(g, model.slopes + 1 + k, each(-1.0))
-
-
 @compact
-def _combine(run: Run, work: Smoothing, moment: Moment, lane: int) -> None:
-    model, belief = run.model, work.belief
-    linear, theirs = moment.linear.gaussians, belief.linear.gaussians
+def _combine(run: Run, work: Smoothing, moment: Moment, row: Regression, lane: int) -> None:
+    model, belief = run.model, run.state.belief
+    linear, theirs = belief.linear.gaussians, moment.linear.gaussians
     reported, size = model.slopes + 1, len(linear.mean)
-    _turn_trends(model, theirs)
-    _pair(run, work.linear, moment.linear, belief.linear, theirs, model.linear)
+    for k in range(reported, size):  # backwards, a trend has the other sign
+        rescale(theirs, k, each(-1.0))
+    _pair(run, work.linear, belief.linear, moment.linear, theirs, model.linear)
     _factor(work.linear[0], linear, work.linear[0].gaussians, reported, size)
     _factor(work.linear[1], work.linear[1].gaussians, theirs, reported, size)
-    _turn_trends(model, theirs)
 
-    noise, theirs = moment.noise.gaussians, work.turned_noise
-    copy_struct(theirs, belief.noise.gaussians)
+    noise, theirs = work.forward_noise, moment.noise.gaussians
+    copy_struct(noise, belief.noise.gaussians)
     rescale(theirs, TREND, each(-1.0))
     shear(noise, BASE, BURST, each(1.0))
     shear(theirs, BASE, BURST, each(1.0))
-    _pair(run, work.noise, moment.noise, belief.noise, theirs, model.noise)
+    _pair(run, work.noise, belief.noise, moment.noise, theirs, model.noise)
     _factor(work.noise[0], noise, work.noise[0].gaussians, TREND, TREND + 1)
     _factor(work.noise[1], work.noise[1].gaussians, theirs, TREND, TREND + 1)
 
     # What one bank's pairs say of a jump counts in the other, since jumps often come together.
     ahead, behind = _weigh_pairs(
-        work.linear, moment.linear.weight, belief.linear.weight, model.linear
+        work.linear, belief.linear.weight, moment.linear.weight, model.linear
     )
     noise_ahead, noise_behind = _weigh_pairs(
-        work.noise, moment.noise.weight, belief.noise.weight, model.noise
+        work.noise, belief.noise.weight, moment.noise.weight, model.noise
     )
-    ahead, behind = shared(moment.noise, ahead), shared(belief.noise, behind)
+    ahead, behind = shared(belief.noise, ahead), shared(moment.noise, behind)
     _weigh_pairs(work.noise, ahead + LEAST_WEIGHT, behind + LEAST_WEIGHT, model.noise)
-    ahead, behind = shared(moment.linear, noise_ahead), shared(belief.linear, noise_behind)
+    ahead, behind = shared(belief.linear, noise_ahead), shared(moment.linear, noise_behind)
     _weigh_pairs(work.linear, ahead + LEAST_WEIGHT, behind + LEAST_WEIGHT, model.linear)
 
     _count(work.linear)
     _count(work.noise)
     for k in range(model.slopes):
-        work.last[k] = intercept_factor(model, moment.row, k)
+        work.last[k] = intercept_factor(model, row, k)
     _multiply(work, work.linear[0], linear, reported, size)
     _multiply(work, work.linear[1], work.linear[1].gaussians, reported, size)
     work.last[0] = work.last[1] = 0.0
@@ -254,24 +261,49 @@ def _combine(run: Run, work: Smoothing, moment: Moment, lane: int) -> None:
     for k in range(2):
         _note_pairs(run, lane, model.slopes + 1 + k, work.noise, FIRST + k)
     _note_pairs(run, lane, model.slopes + 3, work.noise, BASE)
-    note_row(run, lane, moment.row)
+    note_row(run, lane, row)
+
+
+@inline
+def _join_knots(trace: np.ndarray, knots: np.ndarray) -> None:
+    """Spread the estimates, which lie side by side from the first knot on, and draw the lines."""
+    for place in range(column.FIRST_ESTIMATE, len(trace) - _EXTRAS):
+        line = trace[place]
+        for k in range(len(knots) - 1, 0, -1):
+            left, right = line[knots[0] + k - 1], line[knots[0] + k]
+            step = (right - left) / (knots[k] - knots[k - 1])
+            for t in range(knots[k - 1] + 1, knots[k]):
+                line[np.uintp(t)] = left + step * (t - knots[k - 1])
+            line[knots[k]] = right
 
 
 @jit
-def retreat(
-    address: int, smoothing: int, moments: int, trace: np.ndarray, start: int, stop: int
+def replay(
+    address: int, smoothing: int, rows: int, trace: np.ndarray, knots: np.ndarray, is_forward: bool
 ) -> None:
-    """Take the rows from the last to the first, and write their smoothed estimates."""
-    run, work = run_at(address), smoothing_at(smoothing)
-    for back in range(stop - start):
-        t = stop - 1 - back
-        moment, lane = moments_at(moments).rows[t - start], (t - start) % MEMBERS
-        move(run, work.belief, moment.row, False)
-        _combine(run, work, moment, lane)
-        if not math.isnan(moment.row.target) and trace[column.GLITCH_PROBABILITY, t] < 0.5:
-            expect_noise(run, work.belief)
-            project(run, work.belief, moment.row, moment.row, each(0.0))
-            weigh(run, work.belief, moment.row.target, False)
-            learn(run, work.belief, moment.row, each(1.0))
-        if lane == 0:
-            report_estimates(run, trace, (t, min(MEMBERS, stop - t)))
+    """Take the rows from the first knot to the last again, or the other way.
+
+    Backwards, keep the belief at each knot. Forwards, multiply by it, and write the estimates.
+    """
+    run, work, last = run_at(address), smoothing_at(smoothing), len(knots) - 1
+    belief, k, way = run.state.belief, 0 if is_forward else last, 1 if is_forward else -1
+    for t in range(knots[k], knots[last - k] + way, way):
+        row, moment = rows_at(rows).rows[t], work.moments[k]
+        move(run, belief, row, is_forward)
+        if t == knots[k] and not is_forward:
+            copy_struct(moment.linear, belief.linear)
+            copy_struct(moment.noise, belief.noise)
+        if not math.isnan(row.target) and (is_forward or trace[column.GLITCH_PROBABILITY, t] < 0.5):
+            expect_noise(run, belief)
+            project(run, belief, row, row, each(0.0))
+            weigh(run, belief, row.target, False)
+            learn(run, belief, row, each(1.0))
+        if t == knots[k]:
+            if is_forward:
+                lane = k % MEMBERS
+                _combine(run, work, moment, row, lane)
+                if lane == MEMBERS - 1 or k == last:
+                    report_estimates(run, trace, (knots[0] + k - lane, lane + 1))
+            k = min(max(k + way, 0), last)
+    if is_forward and knots[last] - knots[0] > last:
+        _join_knots(trace, knots)

@@ -2,7 +2,7 @@
 
 from stabletable._native.lanes import Lanes, filler
 from stabletable._native.structs import Matrix, Struct, Symmetric, Vector, lanes_getter, shaped
-from tvar_filter._engine.default.prior import DATES, MEMBERS, WINDOW
+from tvar_filter._engine.default.prior import BLOCKS, MEMBERS, WINDOW
 
 
 class Members(Lanes):
@@ -87,9 +87,7 @@ class Past(Struct):
 class State(Struct):
     belief: Belief
     past: Past
-    # For each bank's members, the probability of a jump at each recent row.
-    dates: Matrix[float] = shaped(2 * MEMBERS, DATES)
-    jumped: Vector[float] = shaped(DATES)  # the same, over all members
+    jumped: Matrix[Members] = shaped(2, BLOCKS)  # for each bank; see `recency`
     recent_change: float
 
 

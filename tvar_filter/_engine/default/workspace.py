@@ -4,7 +4,6 @@ from stabletable._native.structs import Matrix, Struct, Vector, pointer_to, shap
 from tvar_filter._engine.default.prior import MEMBERS, WINDOW
 from tvar_filter._engine.default.state import (
     NOISE_SIZE,
-    Bank,
     Gaussians,
     Members,
     Regression,
@@ -196,16 +195,10 @@ class Run(Struct):
     polynomial: Matrix[float] = shaped(2, "ring")
 
 
-class Moment(Struct):
-    """What the smoother keeps of the forward pass at one row."""
+class Rows(Struct):
+    """The whole series, as the smoother goes over it again."""
 
-    row: Regression
-    linear: Bank = shaped(size="linear")
-    noise: Bank = shaped(size=NOISE_SIZE)
+    rows: Vector[Regression] = shaped("count")
 
 
-class Moments(Struct):
-    rows: Vector[Moment] = shaped("span")
-
-
-run_at, moments_at = pointer_to(Run), pointer_to(Moments)
+run_at, rows_at = pointer_to(Run), pointer_to(Rows)

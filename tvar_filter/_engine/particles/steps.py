@@ -206,7 +206,7 @@ def forward(
             log_score = weigh(run, value) if has_lags else log_mixture(run, value, DENSITY)
         trace[column.LOG_SCORE, row], trace[column.PIT, row] = log_score, pit
         trace[column.TAIL_PROBABILITY, row] = tail
-        trace[column.RECENT_CHANGE, row] = trace[column.CHANGE_PROBABILITY, row] = math.nan
+        trace[column.RECENT_CHANGE, row] = math.nan
         summarize(run, trace, row)
         lag = remember(run, value)
         if notes:
