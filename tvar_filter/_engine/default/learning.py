@@ -4,7 +4,17 @@ import math
 
 from stabletable._native import elementary as scalar
 from stabletable._native.jit import compact, inline
-from stabletable._native.lanes import absolute, any_of, clip, exp, maximum, minimum, sqrt, total, where
+from stabletable._native.lanes import (
+    absolute,
+    any_of,
+    clip,
+    exp,
+    maximum,
+    minimum,
+    sqrt,
+    total,
+    where,
+)
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.banks import reweigh, shared
 from tvar_filter._engine.default.gaussians import condition
@@ -81,20 +91,18 @@ def _learn_linear(run: Run, belief: Belief) -> None:
 def _learn_noise(run: Run, bank: Bank) -> Members:
     """Move each member along its score. Returns its likelihood over that of its linear members."""
     model, fit, own, g = run.model, run.linear_fit, run.noise_fit, bank.gaussians
-    share = 0.5 * shared(bank, fit.share)
-    mass = shared(bank, fit.likelihood - fit.heavy) + LEAST_DENSITY
-    by_scale, by_first, by_second = each(0.0), each(0.0), each(0.0)
-    for k in range(2):
-        excess = minimum(answer(run, 1 + k, VALUE) - run.overall.peak, prior.MOST_GAIN)
-        density = share * exp(excess) * own.per_width[k]
-        mass += density
-        by_scale += (2 * k - 1) * density
-        by_first += density * (answer(run, 1 + k, BY_FIRST) + answer(run, 1 + k, BY_Z) * own.shift)
-        by_second += density * answer(run, 1 + k, BY_SECOND)
+    share, peak = 0.5 * shared(bank, fit.share) * own.per_width, run.overall.peak
+    narrow = share * exp(minimum(own.narrow + own.spread - peak, prior.MOST_GAIN))
+    wide = share * exp(minimum(own.wide - own.spread - peak, prior.MOST_GAIN))
+    mass = narrow + wide + shared(bank, fit.likelihood - fit.heavy) + LEAST_DENSITY
     per_mass = 1.0 / mass
-    by_scale *= per_mass / maximum(own.reach, 1e-9)
-    by_first *= per_mass * steepness(model.shapes[0], own.first)
-    by_second *= per_mass * steepness(model.shapes[1], own.second)
+    by_scale, own_share = (
+        (wide - narrow) * per_mass / maximum(own.reach, 1e-9),
+        (narrow + wide) * per_mass,
+    )
+    by_first = answer(run, 1, BY_FIRST) + answer(run, 1, BY_Z) * own.shift
+    by_first *= own_share * steepness(model.shapes[0], own.first)
+    by_second = answer(run, 1, BY_SECOND) * own_share * steepness(model.shapes[1], own.second)
 
     gain = run.apart
     for k in range(NOISE_SIZE):

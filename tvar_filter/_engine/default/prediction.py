@@ -69,7 +69,7 @@ def evaluate(run: Run, law: Prediction, away: Members) -> tuple[Members, Members
         narrow = where(side > 0.0, group_of(lookups.answers, 0), narrow)
         wide = where(side > 0.0, group_of(lookups.answers, 1), wide)
     else:
-        second = side * law.second if model.is_mirrored_by_second else law.second
+        second = side * law.second if model.is_stable else law.second
         for k in range(2):
             ask(lookups, k, side * group_of(lookups.z, k), law.first, second)
         look_up(lookups, lookups.logcdf, 2 * MEMBERS)

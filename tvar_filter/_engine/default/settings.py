@@ -69,7 +69,7 @@ def new_run(spec: Spec, options: Options, units: Units) -> Run:
     model.learns_noise, model.learns_scale = any(is_unknown[-3:]), is_unknown[-1]
     model.has_jumps = any(map(is_learned, behaviours))
     model.is_gaussian = law.name == "gaussian" or (spec.is_stable and spec.shapes[0] == 2.0)
-    model.is_mirrored_by_second = spec.is_stable
+    model.is_stable = spec.is_stable
     model.is_coupled = spec.is_stable and is_unknown[slopes]
     model.core = 2.0 if spec.is_stable else 1.0
     model.log_normaliser = 0.5 * math.log(2 * math.pi * model.core)

@@ -19,7 +19,7 @@ from tvar_filter._engine.default.shapes import (
     shape_value,
     tail_index,
 )
-from tvar_filter._engine.default.slopes import VALUE, answer, differentiate
+from tvar_filter._engine.default.slopes import BY_Z, VALUE, answer, differentiate
 from tvar_filter._engine.default.state import (
     BASE,
     BURST,
@@ -49,10 +49,7 @@ def expect_noise(run: Run, belief: Belief) -> None:
     fit, own, overall, g = run.linear_fit, run.noise_fit, run.overall, belief.noise.gaussians
     log_scale, variance = log_scale_of(g)
     own.reach = sqrt(variance)
-    for k in range(2):
-        own.squared_scale[k] = exp(
-            2.0 * (log_scale + (2 * k - 1) * minimum(own.reach, prior.MOST_REACH))
-        )
+    own.squared_scale = exp(2.0 * log_scale)
     own.first = expected_place(g.mean[FIRST], g.cov[FIRST, FIRST])
     own.second = inner_place(g.mean[SECOND], g.cov[SECOND, SECOND])
 
@@ -132,18 +129,41 @@ def _ask_noise(run: Run, bank: Bank, target: float) -> None:
     doubt = squares * per_trust * (1.0 / model.core)
     first = shape_value(model.shapes[0], own.first)
     second = shape_value(model.shapes[1], own.second)
-    for k in range(2):
-        own.per_width[k] = 1.0 / sqrt(own.squared_scale[k] * (stretch * stretch) + doubt)
+    noise = own.squared_scale * (stretch * stretch)
+    precision = 1.0 / (noise + doubt)
+    own.per_width, own.spread = (
+        sqrt(precision),
+        minimum(own.reach, prior.MOST_REACH) * noise * precision,
+    )
+    own.z = clip((target - centre) * own.per_width, -FARTHEST, FARTHEST)
+    own.alpha, own.beta = first, second
+    if not model.is_stable:
+        for k in range(2):
+            ask(run.lookups, 1 + k, own.z * exp((1 - 2 * k) * own.spread), first, second)
+        look_up(run.lookups, run.lookups.logpdf, 3 * prior.MEMBERS)
+        own.narrow, own.wide = answer(run, 1, VALUE), answer(run, 2, VALUE)
+    ask(run.lookups, 1, own.z, first, second)
+
+
+@inline
+def _extrapolate(run: Run) -> None:
+    """A stable law's log density at the two scales, from its value and slope between them.
+
+    It is taken to bend as a Student t does that has the same curvature on average.
+    """
+    own, z = run.noise_fit, run.noise_fit.z
+    alpha, beta, own.shift = own.alpha, own.beta, each(0.0)
     # The values pin down a skewed law's steep side, so that stays put as the scale and alpha vary.
-    own.shift = moved = ratio = each(0.0)
-    if model.is_coupled and lanes.any_of(first < prior.COUPLED_BELOW):
-        skew = second * clip((prior.COUPLED_BELOW - first) * (1 / prior.COUPLING_RANGE), 0.0, 1.0)
-        own.shift = -prior.SHIFT * skew / (first * first)
-        ratio = sqrt(own.per_width[1] / own.per_width[0])
-        moved = prior.PIVOT * skew * (1.0 / ratio - 1.0)
-    for k in range(2):
-        z = (target - centre) * own.per_width[k] + (-ratio * moved if k else moved)
-        ask(run.lookups, 1 + k, clip(z, -FARTHEST, FARTHEST), first, second)
+    if run.model.is_coupled and lanes.any_of(alpha < prior.COUPLED_BELOW):
+        skew = beta * clip((prior.COUPLED_BELOW - alpha) * (1 / prior.COUPLING_RANGE), 0.0, 1.0)
+        own.shift, z = -prior.SHIFT * skew / (alpha * alpha), z + prior.PIVOT * skew
+    far, lean = z * z * sqrt(2.0 - alpha), beta * beta
+    near = alpha * alpha * alpha * (1.0 + prior.SKEW_BEND * lean * lean * (2.0 - alpha))
+    tail = far / (near + far) + prior.LEAST_TAIL
+    fall, grown = minimum(answer(run, 1, BY_Z) * z, 1.0) / (2.0 * tail), exp(2.0 * own.spread)
+    value = answer(run, 1, VALUE)
+    own.narrow = value + fall * lanes.log_normal(1.0 + tail * (grown - 1.0))
+    own.wide = value + fall * lanes.log_normal(1.0 + tail * (1.0 / grown - 1.0))
 
 
 @compact
@@ -159,6 +179,8 @@ def weigh(run: Run, belief: Belief, target: float, is_trial: bool) -> None:
     else:
         _ask_noise(run, belief.noise, target)
         differentiate(run)
+        if model.is_stable:
+            _extrapolate(run)
     log_heavy = log_share + answer(run, 0, VALUE)
     log_gaussian = (-0.5 / model.core) * fit.z * fit.z - model.log_normaliser
     overall.peak, overall.glitch = lanes.largest(maximum(log_heavy, log_gaussian)), 0.0

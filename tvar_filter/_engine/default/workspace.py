@@ -12,7 +12,7 @@ from tvar_filter._engine.default.state import (
 from tvar_filter._engine.lookups import Lookups
 
 MEDIAN_GRID = 65, 65
-GROUPS = 3  # of points that a step looks up: the linear members', and two for the noise's
+GROUPS = 2  # of points that a step looks up: one for each bank
 
 
 class Hazards(Struct):
@@ -79,7 +79,7 @@ class Model(Struct):
     has_glitches: int
     has_jumps: int
     is_gaussian: int
-    is_mirrored_by_second: int
+    is_stable: int
     is_coupled: int  # the law is stable, and its location unknown
     learns_noise: int
     learns_scale: int
@@ -125,12 +125,18 @@ class LinearFit(Struct):
 class NoiseFit(Struct):
     """How the noise members meet a row, each at two scales."""
 
-    first: Members
+    first: Members  # the shapes' places,
     second: Members
+    alpha: Members  # and their values
+    beta: Members
     shift: Members  # of the standard law, for each unit of alpha
-    reach: Members  # the deviation of the log scale
-    squared_scale: Vector[Members] = shaped(2)
-    per_width: Vector[Members] = shaped(2)
+    squared_scale: Members
+    reach: Members  # the deviation of the log scale,
+    spread: Members  # and of the log width
+    per_width: Members
+    z: Members
+    narrow: Members  # the standard law's log densities, at the two scales
+    wide: Members
 
 
 class Overall(Struct):
