@@ -85,7 +85,10 @@ def test_the_engine_follows_the_page(case):
         assert (plain.glitch_probability[[120, 152, 271]] > 0.9).all()
 
 
-def test_the_page_names_every_constant():
+def test_the_page_has_every_constant_with_its_value():
     page = (HERE.parent / "docs/model.md").read_text(encoding="utf-8")
     names = {name for name in vars(prior) if name.isupper() and not name.startswith("_")}
     assert names | {*prior.Linear._fields, *prior.Noise._fields} <= set(re.findall(r"\w+", page))
+    for name in names - {"LINEAR", "NOISE", "HAZARDS", "LEAPS"}:
+        value = "/".join(f"{number:.3g}" for number in np.atleast_1d(getattr(prior, name)))
+        assert re.search(rf"`{name}` {re.escape(value)}[, ]", page), name

@@ -59,7 +59,7 @@ def garch(variance, steps, rng, paths=None):
 
 def test_the_wildest_days_are_not_taken_for_a_lasting_change():
     ratios = []
-    for seed in range(10, 20):
+    for seed in range(30):
         rng = np.random.default_rng(seed)
         y, variance = np.transpose(list(garch(1.0, 3000, rng)))
         last = 1500 + variance[1500:].argmax()

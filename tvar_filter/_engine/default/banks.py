@@ -1,13 +1,167 @@
-"""The weights that the two banks share, and how weight moves between members."""
+"""The algebra of Gaussians, on all the members of a bank at once, and of their weights."""
 
 from stabletable._native.jit import compact, inline
-from stabletable._native.lanes import maximum, total
-from stabletable._native.structs import Vector, spilled
+from stabletable._native.lanes import absolute, any_of, clip, maximum, sqrt, total, where
+from stabletable._native.structs import Vector, row_of, spilled
 from tvar_filter._engine.default import prior
-from tvar_filter._engine.default.gaussians import blend, is_far, pool
-from tvar_filter._engine.default.prior import LEAST_WEIGHT, MEMBERS
-from tvar_filter._engine.default.state import Bank, Belief, Gaussians, Members, each
-from tvar_filter._engine.default.workspace import Hazards
+from tvar_filter._engine.default.prior import FAR, LEAST_WEIGHT, MEMBERS, MOST_MOVE, ROUNDING
+from tvar_filter._engine.default.state import Bank, Belief, Gaussians, Hazards, Members, each
+
+
+@compact
+def shear(g: Gaussians, target: int, source: int, factor: Members) -> None:
+    """θ[target] += factor · θ[source]."""
+    variance = g.cov[target, target]
+    growth = factor * (2.0 * g.cov[target, source] + factor * g.cov[source, source])
+    g.mean[target] += factor * g.mean[source]
+    for k in range(len(g.mean)):
+        g.cov[target, k] += factor * g.cov[source, k]
+    g.cov[target, target] = maximum(variance + growth, 0.0) + ROUNDING * variance
+
+
+@compact
+def rescale(g: Gaussians, target: int, factor: Members) -> None:
+    """θ[target] *= factor."""
+    g.mean[target] *= factor
+    for k in range(len(g.mean)):
+        g.cov[target, k] *= factor
+    g.cov[target, target] *= factor
+
+
+@compact
+def rescale_all(g: Gaussians, factors: Vector[Members]) -> None:
+    """θ *= factors."""
+    for i in range(len(g.mean)):
+        entries, own = row_of(g.cov, i), factors[i]
+        g.mean[i] *= own
+        for j in range(i + 1):
+            entries[j] *= own * factors[j]
+
+
+@compact
+def moments_of(g: Gaussians, x: Vector[Members], gain: Vector[Members]) -> tuple[Members, Members]:
+    """The mean and variance of x·θ, where x may be the shorter. `gain` becomes cov·x."""
+    for i in range(len(x)):  # one pass over the triangle serves both of its halves
+        entries, here, found = row_of(g.cov, i), x[i], each(0.0)
+        for j in range(i):
+            entry = entries[j]
+            found += entry * x[j]
+            gain[j] += entry * here
+        gain[i] = found + entries[i] * here
+    for i in range(len(x), len(g.mean)):
+        entries, found = row_of(g.cov, i), each(0.0)
+        for j in range(len(x)):
+            found += entries[j] * x[j]
+        gain[i] = found
+    mean, variance, rounding = each(0.0), each(0.0), each(0.0)
+    for i in range(len(x)):
+        mean += g.mean[i] * x[i]
+        variance += gain[i] * x[i]
+        rounding += g.cov[i, i] * (ROUNDING * x[i] * x[i])
+    return mean, absolute(variance) + rounding
+
+
+@compact
+def replace(g: Gaussians, target: int, x: Vector[Members], gain: Vector[Members]) -> None:
+    """θ[target] = x·θ."""
+    g.mean[target], gain[target] = moments_of(g, x, gain)
+    for k in range(len(g.mean)):
+        g.cov[target, k] = gain[k]
+
+
+@compact
+def condition(
+    g: Gaussians,
+    gain: Vector[Members],
+    slope: Members,
+    bend: Members,
+    fade: Members,
+    faded: Vector[float],
+) -> None:
+    """mean += slope · gain, and cov -= bend · gain gainᵀ.
+
+    In the same pass, the covariances of those that `faded` marks with 1 grow by the share `fade`.
+    """
+    for i in range(len(g.mean)):
+        g.mean[i] += slope * gain[i]
+        entries, lost = row_of(g.cov, i), bend * gain[i]
+        floor = ROUNDING * entries[i]
+        if i < len(faded) and faded[i]:
+            for j in range(i + 1):
+                entries[j] = (entries[j] - lost * gain[j]) * (1.0 + fade * faded[j])
+        else:
+            for j in range(i + 1):
+                entries[j] -= lost * gain[j]
+        entries[i] = maximum(entries[i], 0.0) + floor
+
+
+@compact
+def pool(g: Gaussians, weight: Members, pooled: Gaussians, apart: Vector[Members]) -> None:
+    """Give every member of `pooled` the moments of the mixture with these weights."""
+    for i in range(len(g.mean)):
+        pooled.mean[i] = total(weight * g.mean[i])
+        apart[i] = here = g.mean[i] - pooled.mean[i]
+        entries, merged = row_of(g.cov, i), row_of(pooled.cov, i)
+        for j in range(i + 1):
+            merged[j] = total(weight * (entries[j] + here * apart[j]))
+
+
+@compact
+def merge_one(g: Gaussians, source: int, heir: int, taken: float, apart: Vector[float]) -> None:
+    """`blend` for a single heir, which takes this share from one other member unless it is far."""
+    for i in range(len(g.mean)):
+        apart[i] = g.mean[i, heir] - g.mean[i, source]
+        gap = max(abs(apart[i]) - ROUNDING * abs(g.mean[i][heir]), 0.0)
+        if gap * gap > FAR * (g.cov[i, i, heir] + g.cov[i, i, source]):
+            taken = 1.0 if taken > 0.5 else 0.0
+    kept = 1.0 - taken
+    for i in range(len(g.mean) if taken else 0):
+        entries, here = row_of(g.cov, i), kept * taken * apart[i]
+        g.mean[i, heir] = kept * g.mean[i, heir] + taken * g.mean[i, source]
+        for j in range(i + 1):
+            merged = kept * entries[j, heir] + taken * entries[j, source]
+            entries[j, heir] = merged + here * apart[j]
+
+
+@compact
+def is_far(g: Gaussians, other: Gaussians) -> Members:
+    """1 for the members that one Gaussian could not hold together with `other`'s, or else 0."""
+    found = each(0.0)
+    for i in range(len(g.mean)):
+        gap = maximum(absolute(g.mean[i] - other.mean[i]) - ROUNDING * absolute(g.mean[i]), 0.0)
+        found = where(gap * gap > FAR * (g.cov[i, i] + other.cov[i, i]), 1.0, found)
+    return found
+
+
+@compact
+def blend(
+    g: Gaussians,
+    held: Members,
+    other: Gaussians,
+    arriving: Members,
+    is_contest: Members,
+    apart: Vector[Members],
+) -> None:
+    """Merge each member, of weight `held`, with that of `other`; in a contest the heavier stays."""
+    inverse, wins = 1.0 / (held + arriving), where(arriving > held, 1.0, 0.0)
+    taken = where(is_contest > 0.0, wins, arriving * inverse)
+    kept = where(is_contest > 0.0, 1.0 - wins, held * inverse)
+    for i in range(len(g.mean)):
+        apart[i] = g.mean[i] - other.mean[i]
+        g.mean[i] = kept * g.mean[i] + taken * other.mean[i]
+        entries, theirs, here = row_of(g.cov, i), row_of(other.cov, i), kept * taken * apart[i]
+        for j in range(i + 1):
+            entries[j] = kept * entries[j] + taken * theirs[j] + here * apart[j]
+
+
+@compact
+def nudge(g: Gaussians, target: int, change: Members) -> None:
+    """Move the mean of θ[target], and with it that of all that is correlated."""
+    if any_of(absolute(change) > 0.0):
+        per_deviation = 1.0 / sqrt(maximum(g.cov[target, target], 1e-100))
+        slope = clip(change * per_deviation, -MOST_MOVE, MOST_MOVE) * per_deviation
+        for k in range(len(g.mean)):
+            g.mean[k] += change if k == target else slope * g.cov[target, k]
 
 
 @inline

@@ -18,15 +18,16 @@ from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.beginning import (
     begin_belief,
     begin_past,
+    behaviours_of,
     centre_on,
     effect_deviations,
     in_engine_units,
+    new_run,
+    sizes_of,
 )
 from tvar_filter._engine.default.forward import advance
-from tvar_filter._engine.default.prediction import EXTRAS, quantiles
-from tvar_filter._engine.default.settings import behaviours_of, new_run, sizes_of
-from tvar_filter._engine.default.state import Belief, Regression
-from tvar_filter._engine.default.workspace import Rows, Run
+from tvar_filter._engine.default.reporting import EXTRAS, quantiles
+from tvar_filter._engine.default.state import Belief, Regression, Rows, Run
 from tvar_filter._engine.interface import (
     STARTUP,
     Array,
@@ -177,7 +178,7 @@ class GaussianSum(Engine):
         return trace["predicted"] + trace["width"] * away
 
     def predictive_components(self, trace: Trace) -> list[Component]:
-        from tvar_filter._engine.default.components import components
+        from tvar_filter._engine.default.reporting import components
 
         return components(self.run.model, trace)
 

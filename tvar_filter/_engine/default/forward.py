@@ -20,7 +20,6 @@ from tvar_filter._engine.default.history import (
     remember,
     stretch_of,
 )
-from tvar_filter._engine.default.learning import learn
 from tvar_filter._engine.default.motion import move
 from tvar_filter._engine.default.prior import MEMBERS
 from tvar_filter._engine.default.reporting import (
@@ -29,9 +28,8 @@ from tvar_filter._engine.default.reporting import (
     report_estimates,
     report_predictions,
 )
-from tvar_filter._engine.default.state import Members, each
-from tvar_filter._engine.default.weighing import expect_noise, project, weigh
-from tvar_filter._engine.default.workspace import Run, rows_at, run_at
+from tvar_filter._engine.default.state import Members, Run, each, rows_at, run_at
+from tvar_filter._engine.default.update import expect_noise, learn, project, weigh
 
 
 @inline

@@ -8,10 +8,9 @@ from stabletable._native.lanes import absolute, minimum, smallest, total, where
 from stabletable._native.structs import Vector
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.banks import counted
+from tvar_filter._engine.default.law import shape_value, tail_index
 from tvar_filter._engine.default.prior import MEMBERS, WINDOW
-from tvar_filter._engine.default.shapes import shape_value, tail_index
-from tvar_filter._engine.default.state import Lags, Past, Regression, each, group_of
-from tvar_filter._engine.default.workspace import Model, Run
+from tvar_filter._engine.default.state import Lags, Model, Past, Regression, Run, each, group_of
 
 
 @inline

@@ -9,10 +9,8 @@ from numpy.typing import NDArray
 
 from tvar_filter._data.units import Units
 from tvar_filter._engine.default import prior
-from tvar_filter._engine.default.beginning import set_bank, set_weights
-from tvar_filter._engine.default.settings import place_of
-from tvar_filter._engine.default.state import BASE, FIRST, LEVERAGE, NOISE_SIZE
-from tvar_filter._engine.default.workspace import Run
+from tvar_filter._engine.default.beginning import place_of, set_bank, set_weights
+from tvar_filter._engine.default.state import BASE, FIRST, LEVERAGE, NOISE_SIZE, Run
 from tvar_filter._engine.interface import State
 
 Array = NDArray[np.float64]

@@ -1,13 +1,19 @@
-"""From one row to the next: the parameters drift, jumps are born, and young members age."""
+"""From one row to the next: the parameters drift, jumps are born, and young members age.
+
+To tell of recent changes, time is cut into blocks, and each member carries the probability that its
+latest jump fell in each of the last few. It is older than all of them by the time it is steady.
+"""
 
 from stabletable._native.elementary import exp as scalar_exp
 from stabletable._native.jit import compact, inline
 from stabletable._native.lanes import clip, maximum, total, where
 from stabletable._native.structs import Vector
 from tvar_filter._engine.default import prior
-from tvar_filter._engine.default.banks import admit, counted, deal_out, transfer
-from tvar_filter._engine.default.gaussians import (
+from tvar_filter._engine.default.banks import (
+    admit,
     blend,
+    counted,
+    deal_out,
     merge_one,
     nudge,
     pool,
@@ -15,10 +21,10 @@ from tvar_filter._engine.default.gaussians import (
     rescale,
     rescale_all,
     shear,
+    transfer,
 )
-from tvar_filter._engine.default.prior import MEMBERS
-from tvar_filter._engine.default.recency import hand_on, note_births
-from tvar_filter._engine.default.shapes import steepness
+from tvar_filter._engine.default.law import steepness
+from tvar_filter._engine.default.prior import BLOCK, BLOCKS, MEMBERS, RECENT
 from tvar_filter._engine.default.state import (
     BASE,
     BURST,
@@ -28,10 +34,39 @@ from tvar_filter._engine.default.state import (
     Belief,
     Gaussians,
     Members,
+    Model,
     Regression,
+    Run,
+    State,
     each,
 )
-from tvar_filter._engine.default.workspace import Model, Run
+
+
+@inline
+def hand_on(state: State, bank: int, source: int, heir: int, share: float) -> None:
+    """The heir took this share of its weight from the source."""
+    for k in range(BLOCKS):
+        own = state.jumped[bank, k, heir]
+        state.jumped[bank, k, heir] = own + share * (state.jumped[bank, k, source] - own)
+
+
+@compact
+def note_births(state: State, bank: int, weight: Members, born: Members) -> float:
+    """Each member took the `born` share of its weight from a newborn.
+
+    Returns the probability of a jump in the last `RECENT` rows.
+    """
+    block, filled = divmod(state.belief.time - 1, BLOCK)
+    recent = each(0.0)
+    for age in range(BLOCKS):
+        k = (block - age) % BLOCKS
+        kept = 1.0 if age < BLOCKS - 1 else 0.0  # the oldest makes room for the next
+        state.jumped[bank, k] *= kept * (1.0 - born)
+        state.jumped[bank, k] += (0.0 if age else 1.0) * born
+        recent += (
+            min(max((RECENT - 1 - filled) / BLOCK + 1 - age, 0.0), 1.0) * state.jumped[bank, k]
+        )
+    return min(total(weight * recent), 1.0)
 
 
 @compact

@@ -20,8 +20,9 @@ from tvar_filter._engine.default.state import (
     TREND,
     Bank,
     Lags,
+    Run,
+    Schedule,
 )
-from tvar_filter._engine.default.workspace import Run, Schedule
 from tvar_filter._spec.noise import Law
 
 Array = NDArray[np.float64]

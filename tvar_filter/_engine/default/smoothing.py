@@ -24,13 +24,15 @@ from stabletable._native.structs import (
     shaped,
 )
 from tvar_filter._engine import trace as column
-from tvar_filter._engine.default.banks import counted, shared
-from tvar_filter._engine.default.gaussians import pool, rescale, shear
-from tvar_filter._engine.default.learning import learn
+from tvar_filter._engine.default.banks import counted, pool, rescale, shared, shear
 from tvar_filter._engine.default.motion import move
-from tvar_filter._engine.default.prediction import EXTRAS
 from tvar_filter._engine.default.prior import LEAST_WEIGHT, MEMBERS, ROUNDING
-from tvar_filter._engine.default.reporting import intercept_factor, note_row, report_estimates
+from tvar_filter._engine.default.reporting import (
+    EXTRAS,
+    intercept_factor,
+    note_row,
+    report_estimates,
+)
 from tvar_filter._engine.default.state import (
     BASE,
     BURST,
@@ -41,10 +43,13 @@ from tvar_filter._engine.default.state import (
     Gaussians,
     Members,
     Regression,
+    Run,
+    Schedule,
     each,
+    rows_at,
+    run_at,
 )
-from tvar_filter._engine.default.weighing import expect_noise, project, weigh
-from tvar_filter._engine.default.workspace import Run, Schedule, rows_at, run_at
+from tvar_filter._engine.default.update import expect_noise, learn, project, weigh
 
 _EXTRAS = len(EXTRAS)
 _TOGETHER = 4  # columns that are solved for at once, so that each load of the factor serves several
