@@ -19,13 +19,15 @@ _MARKS = np.union1d(np.array(_CUSTOMARY, float), np.array(_CUSTOMARY, np.float32
 
 def take_out_marks(values: np.ndarray) -> list[str]:
     """Put NaN in place of the marks, and say so."""
-    customary = pd.Index(values, copy=False).isin(_MARKS)
-    if not (customary.any() and len(rest := values[~customary & ~np.isnan(values)])):
+    present = values[~np.isnan(values)]
+    sample = present[spread(len(present), 2000)]
+    if not len(levels := np.setdiff1d(sample, _MARKS)):
         return []
-    notes = []
-    levels = np.unique(rest[spread(len(rest), 2000)])
     low, middle, high = np.quantile(levels, [0.05, 0.5, 0.95])
-    for mark, count in zip(*np.unique(values[customary], return_counts=True), strict=True):
+    customary, notes = (present < low) | (present > high), []
+    customary[customary] = pd.Index(present[customary]).isin(_MARKS)
+    rest = present[~customary] if customary.any() else present
+    for mark, count in zip(*np.unique(present[customary], return_counts=True), strict=True):
         # A single value could be the tail's own, the more so among small whole numbers.
         span = high - low if count > 1 else np.ptp(rest)
         by_chance = count == 1 and -100 < mark < 1000 and mark % 1 == 0 and not (levels % 1).any()

@@ -110,11 +110,12 @@ def _one_kind_of_period(texts: list[str], options: Options) -> tuple[list[str], 
 
 def _refuse_start_and_rate(table: Table) -> None:
     """Some wearables write the start in seconds since 1970, the rate, and then the samples."""
-    start, rate, *rest = [read_number(cell) or 0 for cell in [*table.sample[0], "", ""]]
-    if 1e9 < start < 4e9 and rate > 0 and max(rate, *map(abs, rest)) < 1e6 and len(rest) > 9:
+    if any(table.names) or len(table.places) < 10:
+        return
+    start, rate, *rest = [read_number(cell) or 0 for cell in table.sample[0][:50]] + [0] * 2
+    if 1e9 < start < 4e9 and rate > 0 and max(rate, *map(abs, rest)) < 1e6:
         advice = f"give --header {table.places[1]} --rate {rate:g}, or else --header 0"
-        if not any(table.names):
-            raise ReadError(f"the first two numbers look like a start and a rate; if so, {advice}")
+        raise ReadError(f"the first two numbers look like a start and a rate; if so, {advice}")
 
 
 def _empty_rows(table: Table, texts: list[str]) -> set[int]:
