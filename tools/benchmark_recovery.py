@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import declickers
 import numpy as np
 from draw_examples import blocks
-from scipy import stats
+from scipy import signal, stats
 from scipy.io import wavfile
 from timing import run_python
 
@@ -53,6 +53,13 @@ def snr(x: np.ndarray, estimate: np.ndarray) -> float:
 def damage(x: np.ndarray, kind: str, rng: np.random.Generator) -> np.ndarray:
     if kind == "stable":
         return stats.levy_stable.rvs(1.3, 0, scale=0.02 * x.std(), size=len(x), random_state=rng)
+    if kind == "scratches":  # they fade, and have been through a low-pass filter
+        noise, low_pass = np.zeros(len(x)), signal.butter(4, 0.55, output="sos")
+        for start in range(1000, len(x) - 500, 2000):
+            burst = rng.standard_normal(30) * np.exp(-np.arange(30) / 10)
+            click = signal.sosfilt(low_pass, np.r_[burst, np.zeros(40)])
+            noise[start + rng.integers(400) :][:70] += 4 * x.std() * click / abs(click).max()
+        return noise
     noise, (share, width) = np.zeros(len(x)), {"clicks": (0.005, 1), "bursts": (0.002, 5)}[kind]
     count = max(8, int(share * len(x)))
     for start in rng.choice(np.arange(100, len(x) - 100), count, replace=False):

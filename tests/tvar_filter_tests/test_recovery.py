@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from benchmark_recovery import damage, snr
-from scipy import linalg, signal, stats
+from scipy import linalg, ndimage, signal, stats
 
 import stabletable
 from tvar_filter import TVAR, DataError, SettingError, read_series
-from tvar_filter._recovery import autoregression, hiss, impulses, laws, pieces, windows
+from tvar_filter._recovery import autoregression, hiss, impulses, laws, methods, pieces, windows
 from tvar_filter._recovery.order import choose_order
 from tvar_filter._seasons.profile import profiles
 
@@ -34,14 +34,21 @@ def small_problem(y, lags, weights, variance):
     return problem, autoregression.Fit(weights, variance * np.ones(count), np.ones(count), 10.0)
 
 
-def test_the_banded_solve_is_the_dense_gaussian_posterior():
+def whitening(shape, damaged):
+    """The matrix that gives the innovations of noise that is 0 but where `damaged`."""
+    whole = linalg.toeplitz(np.r_[shape, np.zeros(len(damaged))][: len(damaged)], 0.0 * damaged)
+    return whole[np.ix_(damaged, damaged)]
+
+
+@pytest.mark.parametrize("shape", [[1.0], [1, -1.2, 0.5]])
+def test_the_banded_solve_is_the_dense_gaussian_posterior(shape):
     rng, count, lags = np.random.default_rng(0), 40, [0, 1, 2, 5]
     y = np.where(rng.random(count) < 0.3, np.nan, rng.normal(size=count))
     y[:5] = np.nan
     weights = np.c_[np.ones(5), 0.4 * rng.normal(size=(5, 4))]
     problem, fit = small_problem(y, lags, weights, rng.uniform(0.5, 2, count))
     noise = rng.choice([0.0, 0.3, 50.0], count)
-    belief = autoregression.believe(problem, fit, noise)
+    belief = autoregression.believe(problem, fit, noise, np.array(shape))
 
     whiten, shift = np.eye(count), problem.guess.copy()
     for t in range(5, count):
@@ -49,39 +56,50 @@ def test_the_banded_solve_is_the_dense_gaussian_posterior():
     colour = np.linalg.inv(whiten)
     mean, prior = colour @ shift, colour * np.r_[np.ones(5), 1 / fit.precision[5:]] @ colour.T
     seen = ~np.isnan(y)
-    gain = np.linalg.solve((prior + np.diag(noise))[np.ix_(seen, seen)], prior[seen]).T
+    noisy, total = seen & (noise > 0), prior.copy()
+    colour = np.linalg.inv(whitening(shape, noisy))
+    total[np.ix_(noisy, noisy)] += colour * noise[noisy] @ colour.T
+    gain = np.linalg.solve(total[np.ix_(seen, seen)], prior[seen]).T
     np.testing.assert_allclose(belief.mean, mean + gain @ (y - mean)[seen], atol=1e-9)
+    posterior, unknown = prior - gain @ prior[seen], noisy | ~seen
+    np.testing.assert_allclose(belief.variance, np.diag(posterior), atol=1e-9)
     for d in range(6):
-        wanted = np.diag(prior - gain @ prior[seen], d)
-        np.testing.assert_allclose(belief.band[: count - d, d], wanted, atol=1e-9)
+        wanted = np.diag(posterior[np.ix_(unknown, unknown)], d)
+        np.testing.assert_allclose(belief.band[: len(wanted), d], wanted, atol=1e-9)
 
 
-def test_the_search_sums_over_every_pattern():
+@pytest.mark.parametrize("shape", [[1.0], [1, -0.9]])
+def test_the_search_sums_over_every_pattern(shape):
     """With Gaussian laws each pattern's likelihood is a dense Gaussian's."""
-    y, phi, start, stay = np.array([np.nan, 0.2, 0.5, 6, -3, 0.4, 2.5, 0.1]), 0.8, 0.1, 0.4
+    y, phi, start, stay = np.array([np.nan, np.nan, 0.2, 2.0, 0.9]), 0.8, 0.1, 0.4
     problem, fit = small_problem(y, [0, 1], [1, -phi, 0], 0.3)
-    patterns, children = impulses.kernel.room(len(y), 1)
+    kernel, rows, opens = impulses.kernel, np.arange(1, 5), np.array([0, 0, 0, 1, 1], bool)
+    patterns, children = kernel.room(len(rows), 1)
     patterns.covariance[0, 0] = 0.3 / (1 - phi**2)
-    squares = np.expm1(np.arange(60) / impulses.kernel.KNOTS_A_NAT)
+    squares = np.expm1(np.arange(60) / kernel.KNOTS_A_NAT)
     gaussian = np.c_[stats.norm.logpdf(np.sqrt(squares)), np.ones(60)]
     switch = np.log([[1 - start, start], [1 - stay, stay]])
-    tables = impulses.kernel.Laws(gaussian, 0.0, gaussian, 20.0, switch)
-    found = impulses.kernel.search(
-        y, fit.weights, problem.lags, 8, fit.variance, tables, patterns, children
-    )
-    probability = np.zeros(len(y))
-    last = np.exp(patterns.log_weight)
-    impulses.kernel.trace_back(children.heir, children.share, last, probability)
+    signal_law = gaussian, fit.variance, np.zeros(5)
+    tables = kernel.Laws(*signal_law, gaussian, 20.0, np.array(shape), opens, switch)
+    found = kernel.search(y, (rows, fit.weights, problem.lags, 8), tables, patterns, children)
+    traced = np.zeros((len(rows), 2))
+    kernel.trace_back(children, np.exp(patterns.log_weight), traced)
 
-    prior = linalg.toeplitz(phi ** np.arange(7)) * 0.3 / (1 - phi**2)
-    every = np.array(list(itertools.product([0, 1], repeat=7)))
-    weights = [
-        stats.multivariate_normal.pdf(y[1:], cov=prior + np.diag(20.0 * pattern))
-        * np.exp(switch[np.r_[0, pattern[:-1]], pattern].sum())
-        for pattern in every
-    ]
+    prior = linalg.toeplitz(phi ** np.arange(3)) * 0.3 / (1 - phi**2)
+    # The expected square of the first damaged sample's noise sets the loudness of the next.
+    share = 20 / (20 + 0.3)
+    square = (share * (y[3] - phi * y[2])) ** 2 + share * 0.3
+    every = np.array([[0, *pattern] for pattern in itertools.product([0, 1], repeat=2)])
+    weights = []
+    for pattern in every:
+        damaged, total = pattern == 1, prior.copy()
+        variances = np.array([0, 20, 0.85 * (0.7 * 20 + 0.3 * square) if pattern[1] else 20])
+        colour = np.linalg.inv(whitening(shape, damaged))
+        total[np.ix_(damaged, damaged)] += colour * variances[damaged] @ colour.T
+        chain = switch[np.r_[0, 0, pattern[:-1]], np.r_[0, pattern]].sum()
+        weights.append(stats.multivariate_normal.pdf(y[2:], cov=total) * np.exp(chain))
     assert found == pytest.approx(np.log(np.sum(weights)), abs=0.02)
-    np.testing.assert_allclose(probability[1:], weights @ every / np.sum(weights), atol=0.01)
+    np.testing.assert_allclose(traced[1:, 0], weights @ every / np.sum(weights), atol=0.01)
 
 
 def test_a_constant_regression_is_least_squares():
@@ -261,3 +279,96 @@ def test_real_speech_is_kept_and_beats_the_classic_declickers(shared):
     start = declickers.hampel(y, 15, 4)
     classic = declickers.in_windows(y, start, 16, declickers.by_both_errors)
     assert snr(x, TVAR(16).clean(y).signal) > max(snr(x, start), snr(x, classic)) + 3
+
+
+def test_low_passed_scratches_go():
+    x = autoregressive(RESONANT, 12_000)
+    y = x + damage(x, "scratches", np.random.default_rng(0))
+    cleaned = TVAR(8).clean(y)
+    told = declickers.interpolate(y, np.abs(y - x) > 0.5, RESONANT)  # where, and the true dynamics
+    assert snr(x, cleaned.signal) > snr(x, told) - 1 > snr(x, y) + 6
+    assert (cleaned.probability[np.abs(y - x) > x.std()] > 0.9).all()
+    assert not len(cleaned.recurring)
+
+
+def heartbeats(intervals, seed=0):
+    """Sharp beats of slightly different heights, off the grid of samples, and their peaks."""
+    rng, peaks = np.random.default_rng(seed), np.cumsum(intervals)
+    times = np.arange(int(peaks[-1]) + 40)[:, None] - peaks
+    waves = ((1, 0, 1.0), (-0.3, 2.5, 1.0), (0.2, 25, 5.0))  # height, delay and width
+    beat = sum(size * np.exp(-0.5 * ((times - at) / width) ** 2) for size, at, width in waves)
+    x = beat @ rng.uniform(0.85, 1.15, len(peaks)) + 0.01 * rng.normal(size=len(times))
+    return x, peaks.round().astype(int)
+
+
+@pytest.mark.parametrize("intervals", [[83.3] * 40, [60.4, 60.4, 130.7] * 14])
+def test_beats_stay_and_spikes_among_them_go(intervals):
+    x, peaks = heartbeats(intervals)
+    rng, y = np.random.default_rng(1), x.copy()
+    y[rng.choice(len(x), 20)] += rng.choice([-1, 1], 20) * rng.uniform(0.5, 2, 20)
+    cleaned = TVAR(8).clean(y)
+    assert (cleaned.signal[peaks] > 0.8 * x[peaks]).all()
+    assert snr(x, cleaned.signal) > snr(x, y) + 15
+    np.testing.assert_allclose(np.sort(cleaned.recurring), peaks, atol=1)
+    assert f"{len(peaks)} recurring impulses left" in repr(cleaned)
+    assert TVAR(8).clean(x).signal.tolist() == x.tolist()
+    removed = TVAR(8).clean(y, remove_recurring=True)
+    assert removed.signal[peaks].median() < 0.3 and not len(removed.recurring)
+
+
+def test_like_spikes_stay_only_in_a_rhythm():
+    x, rows = autoregressive([1, -0.9], 6000), np.arange(6000)
+    at_random = np.isin(rows, np.random.default_rng(0).choice(6000, 40))
+    assert np.abs(TVAR(2).clean(x + 60 * at_random).signal - x).max() < 5
+    pulsed = x + 60 * (rows % 150 == 70)
+    np.testing.assert_array_equal(TVAR(2).clean(pulsed).signal, pulsed)
+
+
+@pytest.mark.parametrize("rate", [100, 125])
+def test_a_real_heart_keeps_its_beats_under_hiss(shared, rate):
+    x = signal.resample_poly(np.load(shared / "data" / "ecg.npy")[:, 0], rate, 250, padtype="line")
+    height = x - ndimage.median_filter(x, 51)
+    peaks = signal.find_peaks(np.abs(height), 0.6 * np.abs(height).max(), distance=rate // 3)[0]
+    y = x + np.random.default_rng(0).normal(0, 0.02 * np.abs(height).max(), len(x))
+    left = (TVAR(8).clean(y).signal - x + height)[peaks] / height[peaks]
+    assert len(peaks) > 20 and left.min() > 0.8
+
+
+def test_long_gaps_that_hide_beats_are_covered():
+    x = heartbeats([83.3] * 60)[0]
+    gap = gaps(len(x), 70, 450)
+    filled = TVAR(4).fill(np.where(gap, np.nan, x))
+    assert 0.84 < ((filled.lower <= x) & (x <= filled.upper))[gap].mean() < 0.96
+
+
+def test_the_depths_of_a_huge_gap_are_not_worked_through(monkeypatch):
+    y = autoregressive([1, -0.8], 6000)
+    y[:1000] = y[2000:5000] = np.nan
+    whole = TVAR(1).fill(y)
+    monkeypatch.setattr(pieces, "_DEEPEST", 400)
+    short = TVAR(1).fill(y)
+    np.testing.assert_allclose(short.to_frame(), whole.to_frame(), atol=0.35)
+    assert len(short.parameters) == len(y)
+
+
+def test_nothing_is_filled_below_a_floor():
+    hours = np.arange(24 * 30)
+    sun = np.sin(np.pi * (hours % 24 - 6) / 12).clip(0).round(6)
+    x = sun * np.repeat(np.random.default_rng(0).uniform(800, 4000, 30), 24)
+    y = np.where((hours % 72 >= 17) & (hours % 72 < 23), np.nan, x)
+    assert TVAR(2, season=24).fill(y).lower.min() == 0
+    assert TVAR(2, season=24).fill(y + 5).to_frame()[["signal", "lower"]].min().min() == 5
+    free = autoregressive([1, -0.5], 300)
+    free[100:140] = np.nan
+    assert TVAR(1).fill(free, coverage=0.9999).lower.min() < np.nanmin(free)
+
+
+def test_threads_do_not_change_the_answer(monkeypatch):
+    monkeypatch.setattr(pieces, "PIECE", 1000)
+    x = autoregressive(RESONANT, 4000)
+    y = x + damage(x, "bursts", np.random.default_rng(0))
+    one, three = (
+        np.concatenate([p.signal for p in pieces.pieces(y, TVAR(4)._spec, methods.clean, 0.9, n)])
+        for n in (1, 3)
+    )
+    np.testing.assert_array_equal(one, three)

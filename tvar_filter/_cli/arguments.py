@@ -145,7 +145,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     add("--change-points", "list the lasting changes instead")
 
     usage = "FILE --out FILE "
-    _add_recovery(command("clean", "remove clicks, bursts and other added noise", usage))
+    _add_recovery(command("clean", "remove clicks, bursts and other added noise", usage), True)
     _add_recovery(command("fill", "estimate the missing values from both sides", usage))
     on_files("fit", "fit one stable law to all the values")
     _add_simulate(command("simulate", "write a simulated series and its parameters"))
@@ -153,11 +153,13 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     return parser.parse_args(arguments)
 
 
-def _add_recovery(sub: Any) -> None:
+def _add_recovery(sub: Any, cleaning: bool = False) -> None:
     sub.add_argument("file", metavar="FILE", help="a sound or a table; - for a pipe")
     _add_outputs(sub, spectra=False, required=True)
     _add_reading(sub, regressors=False)
     add = _add_lags(sub, ("auto", "none"), default="auto")
+    if cleaning:
+        add("--remove-recurring", "take out even impulses that recur like heartbeats")
     add("--add-rows", "give each absent time a row, and fill it")
     add("--by NAME|NUMBER", "a long table's column that names each row's series")
     add("--workers N", "threads (default: one for each core)", _count)

@@ -3,7 +3,6 @@
 import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field, fields
 from functools import partial
@@ -14,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from tvar_filter._base.errors import DataError
-from tvar_filter._base.parallel import core_count
 from tvar_filter._data.prepared import prepare
 from tvar_filter._models.tvar import TVAR
 from tvar_filter._reading.options import Options, counted
@@ -48,7 +46,7 @@ class _Job:
     ) -> Iterator[Piece]:
         options, filled = self.options, int(np.count_nonzero(np.isnan(y)))
         facts: dict[str, Any] = {"name": name, "values": len(y), "filled": filled}
-        facts |= {"repaired": 0, "noise_on_every_value": False, "clipped": 0}
+        facts |= {"repaired": 0, "recurring": 0, "noise_on_every_value": False, "clipped": 0}
         self.facts.append(facts)
         order = choose_order(y, least_order) if options.order == "auto" else options.order
         lags = {"lags": options.lags} if options.lags else {"order": order}
@@ -58,13 +56,14 @@ class _Job:
         season = {"auto": calendar, "none": None}.get(str(options.season), options.season)
         model = TVAR(**lags, season=season, table=options.table)
         facts["model"] = repr(model)
-        workers = options.workers or core_count()
         method = methods.clean if options.command == "clean" else methods.fill
-        pool = self.stack.enter_context(ThreadPoolExecutor(workers))
+        if getattr(options, "remove_recurring", False):
+            method = methods.clean_all
         with console.progress(len(y), f"{options.command} {name}", "values") as update:
             try:
-                for piece in pieces(y, model._spec, method, options.coverage, pool, 2 * workers):
+                for piece in pieces(y, model._spec, method, options.coverage, options.workers):
                     facts["repaired"] += int(np.count_nonzero(piece.probability > 0.5))
+                    facts["recurring"] += len(piece.beats)
                     facts["noise_on_every_value"] |= piece.noise[2] == 1
                     yield piece
                     update(len(piece.signal))
@@ -206,13 +205,13 @@ def _columns(job: _Job, reader: Reader, prefix: str) -> pd.DataFrame:
                 raise UsageError("--add-rows needs a column of dates or times")
             line = line.without_gaps
         parts = list(job.recover(prefix + name, values, line.seasons()))
-        signal, margin, probability = (
+        signal, lower, upper, probability = (
             np.concatenate([getattr(part, kind) for part in parts])
-            for kind in ("signal", "margin", "probability")
+            for kind in ("signal", "lower", "upper", "probability")
         )
-        found = {"": signal, "_lower": signal - margin, "_upper": signal + margin}
+        found = {"": signal, "_lower": lower, "_upper": upper}
         if logarithms:
-            found = {k: np.where(margin > 0, np.exp(v), given) for k, v in found.items()}
+            found = {k: np.where(upper > lower, np.exp(v), given) for k, v in found.items()}
         if job.options.command == "clean":
             found["_probability"] = probability
         columns = {k: pd.Series(line.on_rows(v), line.index) for k, v in found.items()}
@@ -238,5 +237,9 @@ def _described(facts: dict[str, Any], command: str) -> str:
     elif not facts["filled"]:
         done.append("as none is missing (--missing names a mark, and --add-rows adds absent times)")
     done += ["noise taken off every value"] * facts["noise_on_every_value"]
+    if facts["recurring"]:
+        done.append(
+            f"{facts['recurring']:,} recurring impulses left (--remove-recurring takes them)"
+        )
     done += [f"{facts['clipped']:,} clipped at full scale"] * bool(facts["clipped"])
     return f"{facts['name']}: {facts['model']}, {facts['values']:,} values, {', '.join(done)}"

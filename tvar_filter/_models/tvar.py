@@ -141,9 +141,9 @@ class TVAR(Model):
         The arguments are those of `filter`. Of the model, this uses the lags, the seasons, and
         what is known or constant of `phi` and `location`.
         """
-        from tvar_filter._recovery.recovered import recover
+        from tvar_filter._recovery import methods, recovered
 
-        return recover(y, self._spec, False, coverage, progress)
+        return recovered.recover(y, self._spec, methods.fill, coverage, progress)
 
     def clean(
         self,
@@ -151,14 +151,17 @@ class TVAR(Model):
         *,
         coverage: float = 0.9,
         progress: Callable[[int], object] | None = None,
+        remove_recurring: bool = False,
     ) -> "Recovered":
         """Estimate the signal beneath added clicks, bursts or stable noise, and fill its gaps.
 
-        The arguments are those of `fill`.
+        The arguments are those of `fill`. Impulses that recur in a rhythm with one shape, as
+        heartbeats do, are left as signal unless `remove_recurring` is set.
         """
-        from tvar_filter._recovery.recovered import recover
+        from tvar_filter._recovery import methods, recovered
 
-        return recover(y, self._spec, True, coverage, progress)
+        method = methods.clean_all if remove_recurring else methods.clean
+        return recovered.recover(y, self._spec, method, coverage, progress)
 
     def stream(
         self,

@@ -7,14 +7,26 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .kernels import banded
+from .kernels import banded, regressions
 from .laws import fit_degrees
-from .windows import Array, Mask, local_mean, local_regression, local_variance
+from .windows import (
+    Array,
+    Mask,
+    grouped,
+    local_mean,
+    local_regression,
+    local_variance,
+    window_regression,
+)
 
+Rows = NDArray[np.int64]
+
+WHITE = np.ones(1)
 LEAD_IN = 3  # a piece begins with missing values, so many times the longest lag
 _FIRST_VALUES = 15  # whose median is the guess there
-_SHORTEST_HOP = 8
-_EXACT = 1e30  # the precision of a reading without noise
+_SHORTEST_HOP, _GROUPS = 8, 16  # a block has up to so many variances
+_ROUGH_WINDOW = 4.0  # blocks
+_TAME = 10.0  # spreads
 _DOUBTFUL = 1e-3  # the first fit's weight on an equation that holds a guess
 _SLOW_SAMPLES, _SLOW_SHARE = 100.0, 0.3  # the part of an equation's variance that is an average
 _WILD_SQUARE = 100.0  # a larger innovation², in variances, pulls on a fit no harder
@@ -32,16 +44,17 @@ class Problem:
     lags: NDArray[np.int64]  # 0, then the model's
     known: Array  # the weights that are given, and NaN for the others
     constant: Mask  # which of them are one for the whole piece
-    least_variance: float
+    least_variance: Array | float  # of the innovations
 
     @property
     def reach(self) -> int:
         return int(self.lags[-1])
 
-    @property
+    @functools.cached_property
     def hop(self) -> int:
         """The length of a block: the samples that share their coefficients."""
-        return max(_SHORTEST_HOP, len(self.lags) - 1)
+        order = len(self.lags) - 1
+        return max(_SHORTEST_HOP, order * min(order, 16) // 4)
 
     @functools.cached_property
     def missing(self) -> Mask:
@@ -61,7 +74,10 @@ class Problem:
 
     def bridged(self, marked: Mask) -> Array:
         """y with straight lines across the marked samples."""
-        return np.interp(np.arange(len(marked)), np.flatnonzero(~marked), self.y[~marked])
+        x, rows = self.y.copy(), np.flatnonzero(marked)
+        ends = np.flatnonzero(~marked & (np.roll(marked, 1) | np.roll(marked, -1)))
+        x[rows] = np.interp(rows, ends, x[ends]) if len(ends) else 0.0
+        return x
 
     def touching(self, marked: Mask) -> Mask:
         """The equations that hold a marked sample."""
@@ -70,16 +86,22 @@ class Problem:
             touched[lag:] |= marked[:-lag]
         return touched
 
-    def by_block(self, values: Array) -> Array:
-        return np.pad(values, (0, -len(values) % self.hop)).reshape(-1, self.hop)
+    def sums(self, x: Array, weight: Array) -> Array:
+        """Each block's weighted sums of the products of its equations' terms."""
+        size = len(self.lags) + 1
+        sums = np.empty((-(-len(x) // self.hop), size, size))
+        regressions.sum_products(x, weight, self.lags, np.empty((size, self.hop)), sums)
+        return sums
 
-    def terms(self, x: Array) -> Array:
-        """What the weights multiply, by block, weight and sample."""
-        rows = np.zeros((len(self.lags) + 1, len(x) + -len(x) % self.hop))
-        for k, lag in enumerate(self.lags):
-            rows[k, self.reach : len(x)] = x[self.reach - lag : len(x) - lag]
-        rows[-1, self.reach : len(x)] = -1.0
-        return rows.reshape(len(rows), -1, self.hop).transpose(1, 0, 2)
+    def innovations(self, weights: Array, x: Array) -> Array:
+        errors = np.zeros(len(x))
+        regressions.innovations(x, weights, self.lags, self.hop, errors)
+        return errors
+
+    def equations(self, weights: Array, place: Rows) -> tuple:
+        """Those that hold an unknown, as the kernels take them."""
+        rows = self.reach + np.flatnonzero(self.touching(place >= 0)[self.reach :])
+        return rows, place, weights, self.lags, self.hop
 
 
 @dataclasses.dataclass(frozen=True)
@@ -101,53 +123,70 @@ class Fit:
     def tameness(self) -> Array:
         return _WILD_SQUARE / np.maximum(self.squares, _WILD_SQUARE)
 
-    def innovations(self, terms: Array) -> Array:
-        return (self.weights[:, None] @ terms).ravel()[: len(self.variance)]
-
 
 class Belief(NamedTuple):
     """The signal's Gaussian law."""
 
     mean: Array
-    band: Array  # the covariance of the samples t and t + d, at [t, d]
+    place: Rows  # numbers the samples in doubt, and is −1 for the others
+    band: Array  # the covariance of those numbered k and k + d, at [k, d]
 
     @property
     def variance(self) -> Array:
-        return self.band[:, 0]
+        variance = np.zeros(len(self.mean))
+        variance[self.place >= 0] = self.band[:, 0]
+        return variance
 
 
-def believe(problem: Problem, fit: Fit, noise: Array | float = 0.0) -> Belief:
-    """The signal, if the noise added to each present sample has these variances."""
-    noise = np.where(problem.missing, np.inf, noise)
-    noise[: problem.reach] = 1.0  # no equation ends here, so the guess is their prior
-    band = np.zeros((len(noise), problem.reach + 1))
-    band[:, 0] = 1 / (noise + 1 / _EXACT)
-    mean = band[:, 0] * problem.guess
-    banded.add_equations(fit.weights, problem.lags, problem.hop, fit.precision, band, mean)
-    banded.invert(band, mean, np.zeros(problem.reach + 1))
-    exact = noise == 0
-    mean[exact], band[exact] = problem.y[exact], 0.0
-    return Belief(mean, band)
+def believe(problem: Problem, fit: Fit, noise: Array | float = 0.0, shape: Array = WHITE) -> Belief:
+    """The signal, if noise is added to the present samples where `noise` is not 0.
+
+    The polynomial `shape` whitens that noise, and `noise` has the variances of what is left.
+    """
+    count, noise = len(problem.y), np.where(problem.missing, 0.0, noise)
+    noisy, unknown = np.flatnonzero(noise > 0), np.flatnonzero((noise > 0) | problem.missing)
+    place, precision = np.full(count, -1), np.zeros(count)
+    place[unknown], precision[noisy] = np.arange(len(unknown)), 1 / noise[noisy]
+    band, shift = np.zeros((len(unknown), problem.reach + 1)), np.zeros(len(unknown))
+    band[: problem.reach, 0] = 1.0  # no equation ends here, so the guess is their prior
+    # Corrections to a wild value would be lost in rounding, so they start from a tame one.
+    mean = problem.guess.copy()
+    mean[noisy] = np.clip(mean[noisy], -_TAME, _TAME)
+    errors = problem.innovations(fit.weights, mean)
+    banded.add_equations(problem.equations(fit.weights, place), fit.precision, errors, band, shift)
+    present = np.where(problem.missing, -1, place)
+    readings = noisy, present, shape[None], np.arange(len(shape)), count
+    errors = np.convolve((mean - problem.guess) * ~problem.missing, shape)
+    banded.add_equations(readings, precision, errors, band, shift)
+    banded.invert(band, shift, np.zeros(problem.reach + 1))
+    mean[unknown] += shift
+    return Belief(mean, place, band)
+
+
+def rough_weights(problem: Problem, marked: Mask) -> Array:
+    """Least squares on the equations that hold no marked sample, as far as there are any."""
+    counted = np.where(problem.touching(marked), _DOUBTFUL, 1.0) * ~problem.empty
+    sums = problem.sums(problem.bridged(marked), counted)
+    weights = window_regression(sums, problem.known, _ROUGH_WINDOW)
+    _damp_in_gaps(problem, weights)
+    return weights
 
 
 def first_fit(problem: Problem, suspect: Mask) -> Fit:
     """A fit to the equations that hold no suspect or missing sample, as far as there are any."""
     marked = suspect | problem.missing
     count, x = len(marked), problem.bridged(marked)
-    belief = Belief(x, np.zeros((count, problem.reach + 1)))
+    belief = Belief(x, np.full(count, -1), np.zeros((0, problem.reach + 1)))
     counted = np.where(problem.touching(marked), _DOUBTFUL, 1.0)
-    fit = Fit(np.empty(0), np.ones(count), np.ones(count), 4.0)
+    fit = Fit(np.empty((0, 0)), np.ones(count), np.ones(count), 4.0)
     for _ in range(2):
-        fit = _fitted(problem, belief, fit, _student_weight(fit, 1.0), counted, 1.0)
+        fit = _fitted(problem, belief, fit, _student_weight(fit, 1.0), counted)
     return dataclasses.replace(fit, squares=np.where(counted < 1, 1.0, fit.squares))
 
 
 def refit(problem: Problem, belief: Belief, fit: Fit) -> Fit:
     """The fit to the signal that `fit` led to believe: a step of expectation maximisation."""
-    doubt = np.zeros(len(problem.y))
-    banded.innovation_variances(fit.weights, problem.lags, problem.hop, belief.band, doubt)
-    revealed = np.clip(1 - doubt * fit.precision, 0, 1)
-    return _fitted(problem, belief, fit, fit.tameness, 1.0, revealed)
+    return _fitted(problem, belief, fit, fit.tameness, 1.0)
 
 
 def _student_weight(fit: Fit, seen: Array | float) -> Array:
@@ -155,29 +194,29 @@ def _student_weight(fit: Fit, seen: Array | float) -> Array:
 
 
 def _fitted(
-    problem: Problem,
-    belief: Belief,
-    fit: Fit,
-    weight: Array,
-    counted: Array | float,
-    revealed: Array | float,
+    problem: Problem, belief: Belief, fit: Fit, weight: Array, counted: Array | float
 ) -> Fit:
-    """Each equation is `counted` in part, and the readings `revealed` part of its innovation."""
+    """Each equation is `counted` in part, and the readings reveal part of its innovation."""
     part = np.where(problem.empty, 0.0, counted)
-    weight, seen = part * weight, part * revealed
+    weight, doubt = part * weight, np.zeros(len(part))
+    sums = problem.sums(belief.mean, weight)
+    seen = part
+    if len(belief.band):
+        equations = problem.equations(fit.weights, belief.place)
+        banded.add_covariances(equations, weight, belief.band, sums, doubt)
+        seen = part * np.clip(1 - doubt * fit.precision, 0, 1)
     stretch = part.sum() / seen.sum()
-    terms = problem.terms(belief.mean)
-    sums = (terms * problem.by_block(weight)[:, None]) @ terms.transpose(0, 2, 1)
-    banded.add_covariances(problem.lags, problem.hop, weight, belief.band, sums)
     weights = local_regression(
-        sums, problem.by_block(seen).sum(axis=1), problem.known, problem.constant, stretch
+        sums, grouped(seen, problem.hop), problem.known, problem.constant, stretch
     )
     _damp_in_gaps(problem, weights)
 
-    squares = part * dataclasses.replace(fit, weights=weights).innovations(terms) ** 2
+    squares = part * problem.innovations(weights, belief.mean) ** 2
+    group = max(problem.hop // _GROUPS, 1)
     variance = local_variance(
-        squares, seen, _student_weight(fit, seen), fit.degrees, problem.least_variance, stretch
+        squares, seen, _student_weight(fit, seen), fit.degrees, stretch, group
     )
+    variance = np.maximum(variance, problem.least_variance)
     squares /= variance
     telling = seen > 0.5 * seen.mean()
     return Fit(weights, variance, squares, fit_degrees(squares[telling] / seen[telling]))
@@ -185,8 +224,8 @@ def _fitted(
 
 def _damp_in_gaps(problem: Problem, weights: Array) -> None:
     """Draw the poles inside the unit circle where no reading would stop an explosion."""
-    blocks = np.flatnonzero(problem.by_block(np.where(problem.empty, 0.0, 1.0)).sum(axis=1) == 0)
-    level = problem.by_block(problem.guess)[:, 0]
+    blocks = np.flatnonzero(grouped(np.where(problem.empty, 0.0, 1.0), problem.hop) == 0)
+    level = problem.guess[:: problem.hop]
     fitted = weights[:, :-1].copy()
     for damping in _DAMPINGS:
         polynomials = np.zeros((len(blocks), problem.reach + 1))

@@ -4,7 +4,6 @@ Every recording has some hiss of its own, which no method can tell from hiss tha
 noise on every sample is taken out only if impulses betray it, or if it is loud.
 """
 
-import dataclasses
 import math
 
 import numpy as np
@@ -14,8 +13,9 @@ from stabletable import Table
 from . import laws
 from .autoregression import Array, Belief, Fit, Problem, believe, refit
 from .floor import white_floor
-from .impulses import SUSPECT, Findings, misfits
+from .impulses import Findings
 from .laws import VARIANCES, Stable
+from .suspects import misfits
 
 ROUNDS = 8
 LOUD = 0.02  # of the signal's variance
@@ -28,21 +28,22 @@ _FIRST_SHARE = 0.64  # of that bound is the first guess at the noise's variance
 _VISIBLE = 5.0  # usual misfits: every impulse of this size is found
 _FEWEST_IMPULSES = 5
 _TAIL_ALPHAS = (0.8, 1.0, 1.2, 1.4, 1.6, 1.8)
-_TAIL_SCALES, _OWN_SCALES = np.geomspace(0.45, 0.75, 6), np.geomspace(1, 1e6, 50)  # in misfits
+_TAIL_SCALES, _OWN_SCALES = np.geomspace(0.45, 0.75, 6), np.geomspace(1, 1e6, 40)  # in misfits
 _OWN_LAW, _BY_CHANCE = 0.15, 2.0  # nats, for each impulse and in all, that their own law must gain
 _WHITE_EVIDENCE = 8.0  # nats
+_WILD = 5.0  # spreads: a larger impulse that was left would drown that evidence
 
 
-def suspect(problem: Problem, table: Table, found: Findings) -> tuple[Fit, float] | None:
-    """A first fit and a first variance of the noise, if there is noise on every sample."""
-    present, usual = ~problem.missing, misfits(problem, found)[1]
-    bound = float(np.quantile(usual[present], _QUIET)) ** 2
-    variance = found.belief.mean[present].var()
-    if bound > LOUD * variance > 0 and (white := _loud_floor(problem, found)):
+def suspect(problem: Problem, table: Table, found: Findings, x: Array) -> tuple[Fit, float] | None:
+    """A first fit and a first variance of the noise, if x still has noise on every sample."""
+    present, usual = ~problem.missing, misfits(problem, found.fit, x)[1]
+    bound = float(np.quantile(laws.thinned(usual[present]), _QUIET)) ** 2
+    variance = x[present].var()
+    if bound > LOUD * variance > 0 and (white := _loud_floor(problem, found.fit, x[present])):
         return white
     if bound > _PREDICTABLE * variance:
         return None
-    sizes = (np.abs(problem.guess - found.belief.mean) / usual)[found.probability > 0.5]
+    sizes = (np.abs(problem.guess - x) / usual)[found.probability > 0.5]
     sizes = sizes[sizes > _VISIBLE]
     if len(sizes) >= _FEWEST_IMPULSES and _is_tail(table, sizes, int(present.sum())):
         return found.fit, _FIRST_SHARE * bound
@@ -50,13 +51,13 @@ def suspect(problem: Problem, table: Table, found: Findings) -> tuple[Fit, float
 
 
 def remove(
-    problem: Problem, table: Table, found: Findings, fit: Fit, variance: float
+    problem: Problem, table: Table, belief: Belief, fit: Fit, variance: float
 ) -> tuple[Belief, Fit, Stable]:
     """Weigh each sample by the noise's law, and learn that law and the fit, in turns."""
     present, alphas = ~problem.missing, laws.alphas(table, _ALPHAS)
     mixtures = np.array([laws.gaussian_weights(table, alpha) for alpha in alphas]).T
     scale = math.sqrt(variance / 2)
-    noise = found.noise(problem, SUSPECT) + variance
+    noise = (problem.guess - belief.mean) ** 2 + belief.variance + variance
     for done in range(ROUNDS):
         belief = believe(problem, fit, noise)
         # What the other samples say of each one: its distance from their estimate, and their doubt.
@@ -101,26 +102,21 @@ def _is_tail(table: Table, sizes: Array, count: int) -> bool:
 
     Their number and their sizes must both fit about as well as under a law of their own.
     """
-    share, sizes = len(sizes) / count, laws.thinned(sizes, 300)[:, None, None]
+    share, sizes = len(sizes) / count, laws.typical(sizes)[:, None, None]
     alphas = laws.alphas(table, _TAIL_ALPHAS)[:, None]
     own, tail = (alphas, 0, 0, _OWN_SCALES), (alphas, 0, 0, _TAIL_SCALES)
     as_own = np.mean(table.logpdf(sizes, *own), axis=0) - table.logsf(_VISIBLE, *own)
     as_tail = np.mean(table.logpdf(sizes, *tail), axis=0) - 2 * table.sf(_VISIBLE, *tail) / share
     gain = as_own.max() + math.log(share / 2) - 1 - as_tail.max()
-    return bool(gain < _OWN_LAW + _BY_CHANCE / len(sizes))
+    return bool(gain < _OWN_LAW + _BY_CHANCE / (share * count))
 
 
-def _loud_floor(problem: Problem, found: Findings) -> tuple[Fit, float] | None:
+def _loud_floor(problem: Problem, fit: Fit, x: Array) -> tuple[Fit, float] | None:
     """A stationary fit and the variance of white noise, if that is loud and clearly there."""
-    x = found.belief.mean[~problem.missing]
+    x = x.clip(-_WILD, _WILD)
     floor = white_floor(x, problem.lags)
     if floor.evidence < _WHITE_EVIDENCE or floor.noise < LOUD * x.var():
         return None
     weights = np.r_[floor.polynomial, x.mean() * floor.polynomial.sum()]
-    fit = dataclasses.replace(
-        found.fit,
-        weights=np.tile(weights, (len(found.fit.weights), 1)),
-        variance=np.full(len(problem.y), floor.innovation),
-        squares=np.ones(len(problem.y)),
-    )
-    return fit, floor.noise
+    ones, weights = np.ones(len(problem.y)), np.tile(weights, (len(fit.weights), 1))
+    return Fit(weights, floor.innovation * ones, ones, fit.degrees), floor.noise

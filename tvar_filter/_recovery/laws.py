@@ -17,7 +17,7 @@ Array = NDArray[np.float64]
 DEGREES = (1.5, 2.0, 3.0, 4.0, 6.0, 10.0, 30.0)  # of freedom, that Student's law may have
 VARIANCES = 2 * 3.0 ** np.arange(-3, 15)  # of the Gaussians that make a stable law, in scales²
 _SQUARES = np.expm1(np.arange(100 * KNOTS_A_NAT) / KNOTS_A_NAT)  # where the search has its knots
-_NEAR_ONE = (0.6, 0.8, 1.0, 1.3)  # squared scales
+_NEAR_ONE = np.array([0.6, 0.8, 1.0, 1.3])  # squared scales
 _MOST_VALUES = 4000  # a law is fitted to no more
 _MATCHED = np.sinh(np.linspace(0, 8.5, 80))  # where the Gaussians match the table
 
@@ -34,8 +34,14 @@ class Stable(NamedTuple):
         return 2 * self.scale**2
 
 
-def thinned(values: Array, most: int = _MOST_VALUES) -> Array:
+def thinned(values: np.ndarray, most: int = _MOST_VALUES) -> np.ndarray:
     return values[:: len(values) // most + 1]
+
+
+def typical(values: Array, most: int = 60) -> Array:
+    """At most so many values, with the distribution of these."""
+    step = len(values) // most + 1
+    return np.sort(values)[step // 2 :: step]
 
 
 def alphas(table: Table, wanted: tuple[float, ...]) -> Array:
@@ -51,10 +57,10 @@ def student(squares: Array, degrees: float) -> Array:
 
 def fit_degrees(squares: Array) -> float:
     """The degrees of freedom of the likeliest Student's law with a scale near 1."""
-    squares = thinned(squares)
+    scaled = thinned(squares, _MOST_VALUES // 2) / _NEAR_ONE[:, None]
 
     def likelihood(degrees: float) -> float:
-        return max(student(squares / v, degrees).mean() - 0.5 * math.log(v) for v in _NEAR_ONE)
+        return np.max(student(scaled, degrees).mean(axis=1) - 0.5 * np.log(_NEAR_ONE))
 
     return max(DEGREES, key=likelihood)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .impulses import stands_out
+from .suspects import stands_out
 
 ORDERS = (1, 2, 4, 8, 16, 32)
 LONG = 1_000_000  # values; beyond this the last order is not worth its time

@@ -2,29 +2,33 @@
 
 import math
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 from scipy.special import stdtrit
 
 import stabletable
+from stabletable._native.threads import thread_count
 from tvar_filter._base.compiling import announced
 from tvar_filter._base.errors import DataError, SettingError
 from tvar_filter._base.parallel import in_order
+from tvar_filter._data.floors import floor_of
 from tvar_filter._seasons.profile import profiles
 from tvar_filter._spec.noise import StableLaw
 from tvar_filter._spec.parameters import Constant, Drifting
 from tvar_filter._spec.spec import Spec
 
-from .autoregression import LEAD_IN, Array, Problem
-from .methods import Estimate
+from .autoregression import LEAD_IN, Array, Mask, Problem
+from .methods import Estimate, widening
 
 Method = Callable[[Problem, stabletable.Table], Estimate]
 
 PIECE = 2**15  # present values, at most
 LONGEST_LAG = 400  # the work grows with its square
 FEWEST_VALUES = 50
+_DEEPEST = PIECE // 2  # rows into a gap: a fit to one piece remembers no further
 _MARGIN_LAGS, _LEAST_MARGIN = 8, 512  # the present values that a piece sees beyond each end
 _SPREAD_QUANTILE = 0.9  # of the distances from the median: 1.645 deviations of a Gaussian
 _LARGEST = 1e12  # spreads; no square of it overflows
@@ -36,24 +40,21 @@ class Piece(NamedTuple):
 
     rows: slice
     signal: Array
-    margin: Array  # half the interval's width
+    lower: Array
+    upper: Array
     probability: Array
+    beats: Array  # the rows of the impulses that were left, for they recur
     blocks: Array  # the row at which each of the next begins
     parameters: Array  # by block: each coefficient, the innovations' scale, the intercept
     noise: tuple[float, float, float]  # α, scale, and the share of the samples that carry it
 
 
 def pieces(
-    y: np.ndarray,
-    spec: Spec,
-    method: Method,
-    coverage: float,
-    pool: Executor | None = None,
-    backlog: int = 1,
+    y: np.ndarray, spec: Spec, method: Method, coverage: float, workers: int | None = None
 ) -> Iterator[Piece]:
     """Recover y, which may be of any real type, and is converted a piece at a time.
 
-    With a `pool` of threads, `backlog` pieces are under way at once. The answer is the same.
+    The answer does not depend on the number of threads, the `workers`.
     """
     _check(y, spec)
     table = spec.law.table if isinstance(spec.law, StableLaw) else stabletable.load()
@@ -61,39 +62,52 @@ def pieces(
 
     def recover(span: tuple[slice, slice]) -> Piece:
         seen, kept = span
-        problem, centre, spread = _standardised(y[seen] - cycles[seen], spec)
+        needed = _near_values(y[seen])
+        problem, centre, spread = _standardised((y[seen] - cycles[seen])[needed], spec)
+        at = (LEAD_IN * problem.reach + np.cumsum(needed) - 1)[kept.start - seen.start :]
+        at = at[: kept.stop - kept.start]  # the problem's sample for each row
         estimate = method(problem, table)
-        first = seen.start - LEAD_IN * problem.reach  # the row of the problem's first sample
-        part = slice(kept.start - first, kept.stop - first)
-        deviation, fit = np.sqrt(estimate.variance[part]), estimate.fit
-        signal = centre + spread * estimate.mean[part] + cycles[kept]
-        starts = np.r_[part.start, problem.hop * np.arange(len(fit.weights))]
-        starts = np.unique(starts[(starts >= part.start) & (starts < part.stop)])
-        weights = fit.weights[starts // problem.hop]
+        deviation = np.sqrt(estimate.variance) * widening(problem, table, estimate.mean)
+        margin = spread * deviation[at] * stdtrit(estimate.fit.degrees, (1 + coverage) / 2)
+        signal = np.where(margin > 0, centre + spread * estimate.mean[at] + cycles[kept], y[kept])
+        bounds = np.array([signal, signal - margin, signal + margin])
+        if bounds.min() < np.nanmin(y[seen]):
+            bounds = np.maximum(bounds, floor_of(y[seen].astype(float)))
+
+        starts = np.flatnonzero(np.diff(at // problem.hop, prepend=-1) > 0)
+        weights = estimate.fit.weights[at[starts] // problem.hop]
+        scales = spread * np.sqrt(estimate.fit.variance[at[starts]])
         intercept = spread * weights[:, -1] + centre * weights[:, :-1].sum(axis=1)
-        coefficients = -weights[:, 1 : 1 + len(spec.lags)]
         alpha, scale = estimate.noise or (math.nan, math.nan)
         return Piece(
             rows=kept,
-            signal=np.where(deviation > 0, signal, y[kept]),
-            margin=spread * deviation * stdtrit(fit.degrees, (1 + coverage) / 2),
-            probability=estimate.probability[part],
-            blocks=starts + first,
-            parameters=np.c_[coefficients, spread * np.sqrt(fit.variance[starts]), intercept],
+            signal=bounds[0],
+            lower=bounds[1],
+            upper=bounds[2],
+            probability=estimate.probability[at],
+            beats=kept.start + np.flatnonzero(np.isin(at, estimate.beats)),
+            blocks=kept.start + starts,
+            parameters=np.c_[-weights[:, 1 : 1 + len(spec.lags)], scales, intercept],
             noise=(alpha, spread * scale, estimate.share),
         )
 
     spans = _spans(y, max(_LEAST_MARGIN, _MARGIN_LAGS * spec.order))
-    with announced():
-        first_piece = recover(next(spans))
-    yield first_piece
-    if pool is None:
-        yield from map(recover, spans)
-        return
-    for _, outcome in in_order(pool, recover, enumerate(spans), backlog):
-        if isinstance(outcome, Exception):
-            raise outcome
-        yield outcome
+    workers = workers or thread_count()
+    with announced(), ThreadPoolExecutor(workers) as pool:
+        for _, outcome in in_order(pool, recover, enumerate(spans), 2 * workers):
+            if isinstance(outcome, Exception):
+                raise outcome
+            yield outcome
+
+
+def _near_values(y: np.ndarray) -> Mask:
+    """The rows that are not deep in a huge gap, where the estimate would no longer change."""
+    present = ~np.isnan(y)
+    if np.count_nonzero(~present) < _DEEPEST:
+        return np.ones(len(y), bool)
+    near = ndimage.maximum_filter1d(present, 2 * _DEEPEST + 1)
+    near[:_DEEPEST] = True  # or a gap at the start would keep the first guess
+    return near
 
 
 def _check(y: np.ndarray, spec: Spec) -> None:

@@ -12,8 +12,7 @@ from tvar_filter._data.prepared import Prepared, prepare
 from tvar_filter._spec.arguments import described
 from tvar_filter._spec.spec import Spec
 
-from . import methods
-from .pieces import Piece, pieces
+from .pieces import Method, Piece, pieces
 
 if TYPE_CHECKING:
     from tvar_filter._plotting.canvas import Target
@@ -27,6 +26,7 @@ class Recovered:
         signal: The estimate. Where a value was present and sound it is that value, exactly.
         lower, upper: The interval that holds the signal with the probability `coverage`.
         probability: That each value was struck by an impulse. It is 0 after `fill`.
+        recurring: The labels of the impulses that `clean` left, because they recur like heartbeats.
         noise: The added noise's symmetric stable law, `alpha` and `scale`, and the `share` of the
             values that carry it. A long series has a row for each piece, labelled by its start.
     """
@@ -34,15 +34,15 @@ class Recovered:
     def __init__(self, series: Prepared, spec: Spec, parts: list[Piece], coverage: float) -> None:
         self.y, self.coverage, self._spec = series.series(), coverage, spec
         self._timeline = timeline = series.timeline
-        signal, margin, probability, self._blocks, self._parameters = (
-            np.concatenate([getattr(part, name) for part in parts])
-            for name in ("signal", "margin", "probability", "blocks", "parameters")
+        signal, lower, upper, probability, beats, self._blocks, self._parameters = (
+            np.concatenate([getattr(part, name) for part in parts]) for name in Piece._fields[1:-1]
         )
         self.signal = series.labelled(signal, series.name)
         self.signal.attrs = dict(series.attrs)
-        self.lower = series.labelled(signal - margin, "lower")
-        self.upper = series.labelled(signal + margin, "upper")
+        self.lower = series.labelled(lower, "lower")
+        self.upper = series.labelled(upper, "upper")
         self.probability = series.labelled(probability, "probability")
+        self.recurring = timeline.index[timeline.row_at(beats)]
         starts = timeline.index[timeline.row_at([part.rows.start for part in parts])]
         self.noise = pd.DataFrame([p.noise for p in parts], starts, ["alpha", "scale", "share"])
 
@@ -71,19 +71,20 @@ class Recovered:
     def __repr__(self) -> str:
         filled, struck = self.y.isna().sum(), (self.probability > 0.5).sum()
         everywhere = ", noise on every value" * bool((self.noise["share"] == 1).any())
+        left = f", {len(self.recurring):,} recurring impulses left" * bool(len(self.recurring))
         return (
             f"<Recovered by {described(self._spec)}: {len(self.y):,} values, "
-            f"{filled:,} filled, {struck:,} repaired{everywhere}>"
+            f"{filled:,} filled, {struck:,} repaired{everywhere}{left}>"
         )
 
 
 def recover(
-    y: object, spec: Spec, cleaning: bool, coverage: float, progress: Callable[[int], object] | None
+    y: object, spec: Spec, method: Method, coverage: float, progress: Callable[[int], object] | None
 ) -> Recovered:
     seen, coverage = prepare(y), checks.probability(coverage, "coverage")
     seen.refuse_doubt()
     parts = []
-    for part in pieces(seen.values, spec, methods.clean if cleaning else methods.fill, coverage):
+    for part in pieces(seen.values, spec, method, coverage):
         parts.append(part)
         if progress is not None:
             progress(len(part.signal))

@@ -8,6 +8,7 @@ makes every window longer.
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.special import softmax
 
@@ -19,7 +20,7 @@ from .laws import student
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
-COEFFICIENT_WINDOWS = (1.5, 4.0, 10.0, 30.0, 100.0)  # in blocks; the whole piece is one more
+COEFFICIENT_WINDOWS = (1.5, 5.0, 20.0)  # in blocks; the whole piece is one more
 VARIANCE_WINDOWS = (1000.0, 600.0, 150.0, 40.0, 12.0, 4.0)  # in samples
 _JUDGED_BLOCKS, _JUDGED_SAMPLES = 8.0, 200.0  # a window's score is gathered over so many
 _TEMPER = 0.3  # the share of a score that counts: neighbours' errors are not independent
@@ -27,7 +28,29 @@ _LENT_SAMPLES = 0.1  # each variance borrows so much of the next longer window's
 
 
 def local_mean(values: Array, length: float) -> Array:
-    return around(values, length) / around(np.ones(len(values)), length)
+    size = max(int(length) // 8, 1)  # the mean hardly moves within so many values
+    sums = np.column_stack([grouped(v, size) for v in (values, np.ones(len(values)))])
+    total, mass = (sums + around(sums, length / size)).T
+    return np.repeat(total / mass, size)[: len(values)]
+
+
+def local_median(values: Array, length: int, step: int = 1) -> Array:
+    """The median of every `step`-th of `length` values around each, renewed every half length."""
+    length, hop = min(length, len(values)), length // 2
+    starts = np.clip(np.arange(0, len(values), hop) - hop // 2, 0, len(values) - length)
+    ordered = np.sort(sliding_window_view(values, length)[starts, ::step])
+    return np.repeat(ordered[:, ordered.shape[1] // 2], hop)[: len(values)]
+
+
+def grouped(values: Array, size: int) -> Array:
+    """The sum of each `size` values in a row."""
+    return np.add.reduceat(values, np.arange(0, len(values), size)) if size > 1 else values
+
+
+def window_regression(sums: Array, known: Array, length: float) -> Array:
+    """`local_regression` with one window only."""
+    packed = _packed(sums, known)
+    return _unpacked(_least_squares(packed + around(packed, length))[0], known)
 
 
 def local_regression(
@@ -49,6 +72,10 @@ def local_regression(
     missed = np.abs(np.einsum("bwi,bwi->bw", left_out @ sums, left_out)) + LEAST_SQUARES
     scores = -0.5 * counts[:, None] * np.log(missed)
     shares = softmax(_TEMPER * (scores + around(scores, stretch * _JUDGED_BLOCKS)), axis=1)
+    for share, length in zip(shares.T, COEFFICIENT_WINDOWS, strict=False):
+        # Deep in a gap, only a long window still holds rows.
+        rows = counts + around(counts, stretch * length)
+        share *= np.clip(rows / (length * counts.max()), 1e-9, 1) ** 2
     # In units of its own errors, a window that reaches a loud passage outweighs no other.
     shares /= np.transpose(errors) + missed
     packed *= shares.sum(axis=1, keepdims=True)
@@ -60,11 +87,13 @@ def local_regression(
 
 def _packed(sums: Array, known: Array) -> Array:
     """The sums of the free terms and of the target that the known terms make, for the kernel."""
-    free = np.isnan(known)
-    pick = np.column_stack([np.eye(len(known))[:, free], np.nan_to_num(known)])
-    rows, columns = np.tril_indices(pick.shape[1])
-    square = (pick.T @ sums @ pick).reshape(len(sums), -1)
-    return np.take(square, rows * pick.shape[1] + columns, axis=1)
+    terms, given = np.r_[np.flatnonzero(np.isnan(known)), 0], np.nan_to_num(known)
+    rows, columns = np.tril_indices(len(terms))
+    packed = np.take(sums.reshape(len(sums), -1), terms[rows] * len(known) + terms[columns], axis=1)
+    if given[1:].any():
+        target = sums @ given
+        packed[:, -len(terms) :] = np.c_[target[:, terms[:-1]], target @ given]
+    return packed
 
 
 def _unpacked(solutions: Array, known: Array) -> Array:
@@ -81,21 +110,22 @@ def _least_squares(packed: Array) -> tuple[Array, Array]:
 
 
 def local_variance(
-    squares: Array, seen: Array, weight: Array, degrees: float, least: float, stretch: float
+    squares: Array, seen: Array, weight: Array, degrees: float, stretch: float, size: int
 ) -> Array:
-    """The square of the scale of Student's law at each row, from the other rows.
+    """The square of the scale of Student's law in each group of `size` rows, from the other groups.
 
     A row that is `seen` only in part has that share of the variance in its square.
     """
-    weighted = weight * squares
-    variance = np.full(len(squares), weighted.sum() / max(seen.sum(), 1.0))
-    whole = squares / np.maximum(seen, LEAST_SQUARES)
-    logs, scores = [], []
-    for length in VARIANCE_WINDOWS:
-        total = around(weighted, stretch * length) + _LENT_SAMPLES * variance
-        variance = np.maximum(total / (around(seen, stretch * length) + _LENT_SAMPLES), least)
-        logs.append(np.log(variance))
-        score = seen * (student(whole / variance, degrees) - 0.5 * logs[-1])
-        scores.append(around(score, stretch * _JUDGED_SAMPLES))
-    shares = softmax(_TEMPER * np.array(scores[1:]), axis=0)
-    return np.exp((shares * logs[1:]).sum(axis=0))
+    count, stretch = len(squares), stretch / size
+    sums = np.column_stack([grouped(weight * squares, size), grouped(seen, size)])
+    variance = np.full(len(sums), sums[:, 0].sum() / max(seen.sum(), 1.0))
+    whole = grouped(squares, size) / np.maximum(sums[:, 1], LEAST_SQUARES)
+    logs = np.empty((len(VARIANCE_WINDOWS), len(sums)))
+    for row, length in zip(logs, VARIANCE_WINDOWS, strict=True):
+        total, mass = around(sums, stretch * length).T
+        variance = (total + _LENT_SAMPLES * variance) / (mass + _LENT_SAMPLES)
+        row[:] = np.log(variance + LEAST_SQUARES)
+    logs = logs[1:]
+    scores = sums[:, 1] * (student(whole * np.exp(-logs), degrees) - 0.5 * logs)
+    shares = softmax(_TEMPER * around(scores.T, stretch * _JUDGED_SAMPLES).T.copy(), axis=0)
+    return np.repeat(np.exp((shares * logs).sum(axis=0)), size)[:count]

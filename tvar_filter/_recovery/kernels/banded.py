@@ -1,7 +1,9 @@
 """The Gaussian law of the signal given noisy readings, and the sums that a refit needs.
 
 An equation is Σ_i weights[t // hop, i]·x[t − lags[i]] − weights[t // hop, −1] = innovation[t], with
-lags[0] = 0 and the lags rising. A band holds the entry (t, t + d) of a matrix at [t, d].
+lags[0] = 0 and the lags rising. Only the samples in doubt are unknowns: `place` numbers them, and
+is −1 for the others. `rows` are the equations that hold one. A band holds the entry (k, k + d) of a
+matrix at [k, d].
 """
 
 import numpy as np
@@ -13,21 +15,23 @@ _LEAST_PIVOT = 1e-14  # of the diagonal entry; below it a pivot is rounding erro
 
 @jit
 def add_equations(
-    weights: np.ndarray,
-    lags: np.ndarray,
-    hop: int,
-    precision: np.ndarray,
-    band: np.ndarray,
-    shift: np.ndarray,
+    equations: tuple, precision: np.ndarray, errors: np.ndarray, band: np.ndarray, shift: np.ndarray
 ) -> None:
-    """Add the equations to the precision matrix `band`, and to `shift`: it times the mean."""
-    for t in range(lags[-1], len(band)):
+    """Add equations, which miss by `errors`, to the precision matrix `band` of the corrections.
+
+    `shift` is that matrix times their mean.
+    """
+    rows, place, weights, lags, hop = equations
+    for t in rows:
         block = t // hop
         for i in range(len(lags)):
-            row, weight = np.uintp(t - lags[i]), precision[t] * weights[block, i]
-            shift[row] += weight * weights[block, len(lags)]
-            for j in range(i + 1):
-                band[row, np.uintp(lags[i] - lags[j])] += weight * weights[block, j]
+            k, weight = place[t - lags[i]], precision[t] * weights[block, i]
+            if k >= 0:
+                shift[k] -= weight * errors[t]
+                for j in range(i + 1):
+                    later = place[np.uintp(t - lags[j])]
+                    if later >= 0:
+                        band[np.uintp(k), np.uintp(later - k)] += weight * weights[block, j]
 
 
 @jit
@@ -66,33 +70,26 @@ def invert(band: np.ndarray, shift: np.ndarray, room: np.ndarray) -> None:
 
 
 @jit
-def innovation_variances(
-    weights: np.ndarray, lags: np.ndarray, hop: int, band: np.ndarray, out: np.ndarray
-) -> None:
-    """Add to `out` the variance of each innovation, given the covariance's band."""
-    for t in range(lags[-1], len(band)):
-        block = t // hop
-        for i in range(len(lags)):
-            row = np.uintp(t - lags[i])
-            if band[row, 0] > 0:
-                total = 0.5 * weights[block, i] * band[row, 0]
-                for j in range(i):
-                    total += weights[block, j] * band[row, np.uintp(lags[i] - lags[j])]
-                out[t] += 2 * weights[block, i] * total
-
-
-@jit
 def add_covariances(
-    lags: np.ndarray, hop: int, weight: np.ndarray, band: np.ndarray, sums: np.ndarray
+    equations: tuple, weight: np.ndarray, band: np.ndarray, sums: np.ndarray, doubt: np.ndarray
 ) -> None:
-    """Add to each block's `sums` the weighted covariances of the equations' lagged values."""
-    for t in range(lags[-1], len(band)):
-        block = t // hop
+    """Add the weighted covariances of each equation's terms to its block's `sums`.
+
+    The variance of its innovation is added to `doubt`.
+    """
+    rows, place, weights, lags, hop = equations
+    for t in rows:
+        block, variance = t // hop, 0.0
         for i in range(len(lags)):
-            row = np.uintp(t - lags[i])
-            if band[row, 0] > 0:
-                sums[block, i, i] += weight[t] * band[row, 0]
-                for j in range(i):
-                    term = weight[t] * band[row, np.uintp(lags[i] - lags[j])]
-                    sums[block, i, j] += term
-                    sums[block, j, i] += term
+            k = place[t - lags[i]]
+            if k >= 0:
+                for j in range(i + 1):
+                    later = place[np.uintp(t - lags[j])]
+                    if later >= 0:
+                        covariance = band[np.uintp(k), np.uintp(later - k)]
+                        sums[block, i, j] += weight[t] * covariance
+                        sums[block, j, i] = sums[block, i, j]
+                        variance += (
+                            (1 + (i > j)) * weights[block, i] * weights[block, j] * covariance
+                        )
+        doubt[t] += variance
