@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from draw_examples import blocks, run_page
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import wavfile
 
@@ -82,3 +83,11 @@ def test_a_sound_is_filled_from_its_other_channel(prices):
 def test_refusals(prices, capsys, line, words):
     assert main([*line.split(), "--joint", "--out", "out.csv"]) == 2
     assert words in capsys.readouterr().err
+
+
+def test_the_manuals_page_runs(prices):
+    np.save("eeg.npy", prices.ffill().to_numpy())
+    prices.to_csv("prices.csv", index_label="date")
+    assert run_page("channels.md")["at_risk"].iloc[-1] < 0
+    for line in "".join(blocks("channels.md", "sh")).splitlines():
+        assert main(line.split()[1:]) == 0
