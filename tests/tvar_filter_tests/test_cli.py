@@ -285,6 +285,14 @@ def test_a_stream_does_not_guess(run, text):
     assert "error" in run("stream", text, status=1)[1]
 
 
+def test_a_stream_takes_a_far_customary_mark_as_missing(run):
+    text = "".join(f"{20 + k % 7 / 3}\n" for k in range(40)) + "-999\n21\n-999.0\n"
+    out, err = run("stream", text)
+    np.testing.assert_array_equal(table(out)["y"][-3:], [np.nan, 21, np.nan])
+    assert err.count("-999 is taken as missing") == 1
+    assert table(run("stream --missing none", text)[0])["y"].min() == -999
+
+
 def test_northridge(run, shared):
     catalogue = shared / "data" / "northridge_scedc_3000.catalog"
     run(f"filter {catalogue} --column MAG --out o.csv --plot o.png")

@@ -9,6 +9,7 @@ from contextlib import nullcontext, suppress
 from typing import Any
 
 from tvar_filter._base.errors import DataError, ReadError
+from tvar_filter._reading.marks import Watchful
 from tvar_filter._running import checkpoint
 from tvar_filter._running.step import Step
 from tvar_filter._running.stream import Stream
@@ -45,7 +46,7 @@ def run(options: Namespace) -> int:
 def _filter(options: Namespace, stream: Stream, seen: Seen) -> int:
     if sys.stdin.isatty():
         say("reading one value a line from the keyboard; Ctrl-D ends")
-    reader = LineReader(options)
+    reader, unmarked = LineReader(options), float if "none" in options.missing else Watchful(say)
     written = saved = stream.count
     needs_header = not (stream.count and _appended_bytes())
 
@@ -63,7 +64,8 @@ def _filter(options: Namespace, stream: Stream, seen: Seen) -> int:
                 stream = stream.model.stream(**_settings(options), exog=list(piece[0].exog))
             # The start-up's last value may compile, which is too long to hold Ctrl-C for.
             with interrupts.held() if stream.ready else nullcontext():
-                for count, time, step in _steps(stream, piece, options.keep_going):
+                taken = [row._replace(value=unmarked(row.value)) for row in piece]
+                for count, time, step in _steps(stream, taken, options.keep_going):
                     numbers = step.to_dict()
                     first = {"row": str(count)}
                     first |= {"time": text_cell(time)} if reader.time_columns else {}

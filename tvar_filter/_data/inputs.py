@@ -70,7 +70,8 @@ def as_values(y: Any, name: str = "y") -> Array:
     values = as_floats(y, name)
     if values.ndim != 1:
         raise DataError(
-            f"{name} must be one-dimensional, not of shape {values.shape}; pass one column"
+            f"{name} must be one-dimensional, not of shape {values.shape}; "
+            "pass one column, or use VectorTVAR"
         )
     return values
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stabletable._native.files import replacing
+from tvar_filter._base.errors import SettingError
 from tvar_filter._base.extras import require
 
 Drawn = Any  # a `Result`, of which pictures use the public members alone
@@ -21,6 +22,11 @@ _BUCKETS = 1500  # more than the pixels across a panel
 
 def require_matplotlib() -> Any:
     return require("matplotlib.figure", "Plotting")
+
+
+def require_one_series(result: Drawn) -> None:
+    if result.y.ndim > 1:
+        raise SettingError("this picture is of one series; for several, use result.plot(kind=...)")
 
 
 def new_figure(path: Target, height: float) -> Any:

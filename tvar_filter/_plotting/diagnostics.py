@@ -27,6 +27,7 @@ def plot_diagnostics(
     Returns:
         The matplotlib figure.
     """
+    canvas.require_one_series(result)
     pit = result.pit.dropna().to_numpy()
     if len(pit) < 4:
         raise DataError("too few values follow the start-up for diagnostics")

@@ -36,6 +36,7 @@ def plot_forecast(
     Returns:
         The matplotlib figure.
     """
+    canvas.require_one_series(result)
     fan = result.forecast(steps, LEVELS, exog=exog)
     return draw_fan(result.y, fan, path, title or f"{result.model!r}, forecast", history)
 

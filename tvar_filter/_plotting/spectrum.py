@@ -32,6 +32,7 @@ def plot_spectrum(
     Returns:
         The matplotlib figure.
     """
+    canvas.require_one_series(result)
     rate = _rate(result, rate)
     figure, axes, time = _below_the_series(result, path, rate)
     power = spectrum.spectrum(result.mean.set_axis(time.x), result.model.lags, 257, rate, _COLUMNS)
@@ -57,6 +58,7 @@ def plot_resonances(
 
     The arguments are those of `plot_spectrum`.
     """
+    canvas.require_one_series(result)
     rate = _rate(result, rate)
     figure, axes, time = _below_the_series(result, path, rate)
     by_place = result.mean.set_axis(time.x)

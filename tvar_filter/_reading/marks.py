@@ -4,6 +4,9 @@ One is taken as missing if it is customary and stands far from all other values.
 true values far out too, so where either sign is weak there is only a hint.
 """
 
+from collections import deque
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -38,6 +41,27 @@ def take_out_marks(values: np.ndarray) -> list[str]:
             where = f"{_spelled(mark)} is taken as missing, in {counted(int(count), 'row')}"
             notes.append(f"{where}; to keep it, give --missing none")
     return notes
+
+
+class Watchful:
+    """Finds the marks among values as they come, by the last ones."""
+
+    def __init__(self, say: Callable[[str], object]) -> None:
+        self._say, self._customary = say, set(_MARKS.tolist())
+        self._found: set[float] = set()
+        self._last: deque[float] = deque(maxlen=2000)
+
+    def __call__(self, value: float) -> float:
+        """The value, or NaN for a mark."""
+        if value in self._customary and value not in self._found and len(self._last) > 20:
+            values = np.array([*self._last, value])
+            if (notes := take_out_marks(values)) and np.isnan(values[-1]):
+                self._found.add(value)
+                self._say(notes[-1])
+        if value in self._found:
+            return np.nan
+        self._last.append(value)
+        return value
 
 
 def suspects(present: np.ndarray) -> list[str]:
