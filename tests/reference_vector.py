@@ -1,7 +1,8 @@
 """The equations of docs/channels.md in plain NumPy, slow and obvious.
 
 Densities come from the table, and every derivative is a finite difference of them.
-It takes no dead channel, and all channels must be present in the warm-up.
+It takes no repeated value and no exact sum or noiseless channel, and
+all channels must be present in the warm-up.
 """
 
 import numpy as np
@@ -109,7 +110,7 @@ class Twin:
             ]
             score, chances = logsumexp(logs), softmax(logs)
         if self.kind is not None:
-            self.verdicts[self.kind] = 0.99 * self.verdicts[self.kind] + 0.001 + chances
+            self.verdicts[self.kind] = 0.99 * self.verdicts[self.kind] + [0.05, 0.001] + chances
         belief, p, suspect = self.beliefs[chances.argmax()], views[chances.argmax()], None
         self.kind = None
         if not np.isnan(score):
@@ -143,11 +144,12 @@ class Twin:
             np.r_[belief[0], 1], p, calm, weights.sum(), precision, np.sum(~np.isnan(row))
         )
 
-        gain = self.theta_cov @ slopes
-        self.theta_cov -= np.outer(gain, gain) / (1 + 2 * slopes @ gain)
-        self.theta += gain * np.sqrt(1 + slopes @ gain) / (1 + 2 * slopes @ gain)
-        self.theta += 1e-4 * (s.START - self.theta)
-        self.theta_cov += 1e-4 * np.diag((s.VARIANCE - np.diag(self.theta_cov)).clip(0))
+        if self.rows > self.d + s.SETTLED:
+            gain = self.theta_cov @ slopes
+            self.theta_cov -= np.outer(gain, gain) / (1 + 2 * slopes @ gain)
+            self.theta += gain * np.sqrt(1 + slopes @ gain) / (1 + 2 * slopes @ gain)
+            self.theta += 1e-4 * (s.START - self.theta)
+            self.theta_cov += 1e-4 * np.diag((s.VARIANCE - np.diag(self.theta_cov)).clip(0))
         self.rows += 1
 
         shock = shocks[chances.argmax()]
@@ -174,7 +176,8 @@ class Twin:
         self.shapes, self.sizes = self.shapes * np.outer(pull, pull) / size, self.sizes / size
 
     def learn_bank(self, x, p, calm, weight, precision, count):
-        units = np.maximum(1 / np.diag(p["base"]), self.levels[2] / self.power)
+        power = self.power / self.levels[2]
+        units = 1 / np.diag(p["base"]).clip(1e-6 * power, power)
         walks, floor = (
             np.r_[np.resize(units, self.n), 30 * self.levels[3]],
             12 * np.diag(p["joint"]),

@@ -115,6 +115,10 @@ def _constant(y):
     y["d"], y["e"] = 7.0, np.nan
 
 
+def _noiseless(y):
+    y["d"], y["e"] = np.arange(len(y)), np.sin(np.arange(len(y)) / 7)
+
+
 def _dead_for_a_while(y):
     y.iloc[500:1500, 0] = 0.0
 
@@ -141,15 +145,23 @@ def _loud_start(y):
 
 @pytest.mark.parametrize(
     "spoil",
-    [_sums, _constant, _dead_for_a_while, _late, _long_gap, _sentinels, _quiet_start, _loud_start],
+    [
+        _sums,
+        _constant,
+        _noiseless,
+        _dead_for_a_while,
+        _late,
+        _long_gap,
+        _sentinels,
+        _quiet_start,
+        _loud_start,
+    ],
 )
 def test_it_recovers_from_what_real_records_do(spoil):
     clean = filtered().y[:3000]
     spoil(y := clean.copy())
     result = VectorTVAR(2).smooth(y)
-    assert error(result, clean) < (1.08 if spoil is _sums else 1.04) * error(
-        filtered(), filtered().y, slice(2500, 3000)
-    )
+    assert error(result, clean) < 1.04 * error(filtered(), filtered().y, slice(2500, 3000))
     assert np.isfinite(result.log_score[-500:]).all()
     assert np.isfinite(result.coefficients(np.arange(3000))).all()
     assert np.isfinite(result.forecast(3, paths=100)[["a", "b", "c"]]).all(axis=None)
@@ -165,6 +177,25 @@ def test_a_dead_channel_is_predicted_to_stay_and_is_not_scored():
     assert (result.forecast(2, paths=10)["d"] == 7).all(axis=None)
     assert "Dead or still warming up at the end: d" in result.summary()
     assert result.log_score[100:].mean() > -5
+
+
+def test_exact_sums_add_nothing_to_the_score_and_stand_in_for_their_parts():
+    clean = filtered().y
+    _sums(y := clean.copy())
+    y.iloc[3000:3100, 0] = np.nan
+    result = VectorTVAR(2).filter(y)
+    assert (result.log_score - filtered().log_score)[500:3000].abs().median() < 0.15
+    assert result.alpha.iloc[-1] > 1.95
+    assert error(result, clean, slice(3000, 3100)) < 1.04 * error(
+        filtered(), clean, slice(3000, 3100)
+    )
+    predicted = result.predicted[500:]
+    assert (predicted.d - predicted.a - predicted.b).abs().mean() < 0.1
+
+
+def test_sparse_counts_keep_a_scale():
+    result = VectorTVAR(1).filter(np.random.default_rng(0).poisson([0.3, 0.1, 2], (2000, 3)))
+    assert (result.scale[500:].median() > 0.05).all() and len(result.anomalies()) < 20
 
 
 def test_anomalies_name_the_channel():
@@ -258,7 +289,7 @@ def test_a_stream_is_the_filter_however_it_is_fed(tmp_path):
     parts += [stream.update_many(y[36:200]), stream.update_many(y[200:-2])]
     assert_frame_equal(pd.concat(parts), whole.to_frame()[:-2], check_freq=False)
     stream.update(dict(y.iloc[-2][::-1]))
-    step = stream.update(list(y.iloc[-1]))
+    step = stream.update(y.to_numpy()[-1])
     assert step.log_score == whole.log_score.iloc[-1] and stream.count == 400
     assert_array_equal(step.predicted, whole.predicted.iloc[-1])
     assert_frame_equal(

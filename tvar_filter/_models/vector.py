@@ -13,7 +13,7 @@ from tvar_filter._data.later import Recent, next_piece
 from tvar_filter._data.prepared import Prepared
 from tvar_filter._data.stored_labels import label_from, plain_label
 from tvar_filter._data.timeline import Timeline
-from tvar_filter._engine.vector.engine import Array, Progress, Track, VectorEngine
+from tvar_filter._engine.vector.engine import Array, Progress, Track, VectorEngine, check_size
 from tvar_filter._results.vector import outlook
 from tvar_filter._results.vector.filling import VectorRecovered
 from tvar_filter._results.vector.result import VectorResult
@@ -25,6 +25,7 @@ from tvar_filter._results.vector.run import (
 )
 from tvar_filter._running import checkpoint
 
+_NO_TIMES = Timeline(pd.Index([]))
 _LACKING = {"season": "seasons (season=)", "exog": "regressors (exog=)"}
 
 
@@ -122,15 +123,22 @@ class VectorStream(outlook.Outlook):
         self.model, self.count, self._lock = model, 0, threading.RLock()
         self._columns = None
         self._recent: Recent | None = None
-        self._state: dict[str, Any] | None = None
+        self._engine: VectorEngine | None = None
 
     def update(self, row: Any) -> VectorStep:
         """Take one row: numbers in the channels' order, or by name. NaN or None is missing."""
         with self._lock:
-            rows = later_rows(row, self._columns, self._recent and self._recent.timeline)
-            if len(rows.values) != 1:
-                raise DataError("update takes one row; update_many takes several")
-            numbers = self._take(rows.but(index=None, times=None)).to_numpy()[0]
+            engine, is_plain = self._engine, isinstance(row, np.ndarray) and row.dtype == float
+            if is_plain and engine and row.shape == (engine.channels,) and not np.isinf(row).any():
+                series = Prepared(row[None], row[None, :0], _NO_TIMES, None, {})
+                track = engine.advance(series.values, engine.new_track(1))
+                run, self.count = VectorRun(series, engine.order, track, {}), self.count + 1
+            else:
+                rows = later_rows(row, self._columns, self._recent and self._recent.timeline)
+                if len(rows.values) != 1:
+                    raise DataError("update takes one row; update_many takes several")
+                run = self._take(rows.but(index=None, times=None))
+        numbers = run.numbers()[0]
         return VectorStep._make([*np.split(numbers[:-3], 4), *numbers[-3:].tolist()])
 
     def update_many(self, rows: Any) -> pd.DataFrame:
@@ -139,9 +147,8 @@ class VectorStream(outlook.Outlook):
         If the rows have times, those already seen are left out, and skipped times are missing.
         """
         with self._lock:
-            return self._take(
-                later_rows(rows, self._columns, self._recent and self._recent.timeline)
-            )
+            rows = later_rows(rows, self._columns, self._recent and self._recent.timeline)
+            return self._take(rows).table()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, atomically. `load_stream` goes on from it exactly."""
@@ -155,36 +162,34 @@ class VectorStream(outlook.Outlook):
     def __repr__(self) -> str:
         return f"<stream of {self.model!r} after {self.count:,} rows>"
 
-    def _take(self, rows: Any) -> pd.DataFrame:
+    def _take(self, rows: Any) -> VectorRun:
         """The stream changes only once all is done, so a refusal or Ctrl-C leaves it as it was."""
-        columns = columns_of(rows.name, rows.values.shape[1])
-        engine = VectorEngine(len(columns), self.model.order, self._state)
+        columns, order = columns_of(rows.name, rows.values.shape[1]), self.model.order
+        engine = VectorEngine(len(columns), order, self._engine.state() if self._engine else None)
         series, recent = next_piece(self._recent, rows, self.count)
         steps = len(series.values)
+        check_size(len(columns), order, steps)
         track = engine.advance(series.values, engine.new_track(steps, max(steps, 1)))
-        table = VectorRun(series, self.model.order, track, {}).table()
-        now = columns, engine.state(), recent, self.count + steps
-        self._columns, self._state, self._recent, self.count = now
-        return table
-
-    def _engine(self) -> VectorEngine:
-        if self._columns is None:
-            raise DataError("the stream has had no rows")
-        return VectorEngine(len(self._columns), self.model.order, self._state)
+        now = columns, engine, recent, self.count + steps
+        self._columns, self._engine, self._recent, self.count = now
+        return VectorRun(series, order, track, {})
 
     def _content(self) -> dict[str, Any]:
         content = {"vector": VERSION, "order": self.model.order, "count": self.count}
         names = plain_label([] if self._columns is None else list(self._columns))
         recent = self._recent and self._recent.plain()
-        return content | {"channels": names, "state": self._state, "recent": recent}
+        state = self._engine and self._engine.state()
+        return content | {"channels": names, "state": state, "recent": recent}
 
     def _sample(self, steps: int, paths: int, rng: np.random.Generator) -> Array:
         with self._lock:
-            return outlook.sample(self._engine(), steps, paths, rng)
+            if self._engine is None:
+                raise DataError("the stream has had no rows")
+            return outlook.sample(self._engine, steps, paths, rng)
 
     def _following(self, steps: int) -> pd.Index:
         recent = self._recent
-        line = Timeline(pd.Index([])) if recent is None else recent.timeline
+        line = _NO_TIMES if recent is None else recent.timeline
         return line.following(steps, self.count - recent.count if recent else 0)
 
 
@@ -205,7 +210,7 @@ def stored_stream(content: dict[str, Any]) -> Any:
     """What `VectorStream.save` wrote."""
     stream = VectorStream(_stored_model(content))
     if content["state"] is not None:
-        stream.count, stream._state = content["count"], content["state"]
-        stream._columns = pd.Index(label_from(content["channels"]))
+        stream.count, stream._columns = content["count"], pd.Index(label_from(content["channels"]))
+        stream._engine = VectorEngine(len(stream._columns), content["order"], content["state"])
         stream._recent = content["recent"] and Recent.from_plain(content["recent"])
     return stream

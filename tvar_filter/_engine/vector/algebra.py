@@ -5,7 +5,7 @@ import math
 from stabletable._native.jit import helper
 from stabletable._native.structs import Matrix, Vector
 
-_NO_PIVOT = 1e-13  # of a channel's variance: less is rounding
+ROUNDING = 1e-13  # of a channel's variance
 
 
 @helper
@@ -48,11 +48,15 @@ def deflate(cov: Matrix[float], gain: Vector[float], factor: float, growth: floa
 
 @helper
 def invert(
-    cov: Matrix[float], seen: Vector[int], inverse: Matrix[float], pivots: Vector[float]
+    cov: Matrix[float],
+    seen: Vector[int],
+    inverse: Matrix[float],
+    pivots: Vector[float],
+    least: float,
 ) -> float:
     """Invert the block of the seen channels, with zeros elsewhere. Returns its log determinant.
 
-    A channel that the others determine to the last digit is struck from `seen`.
+    A channel is struck from `seen` if those before it leave under the `least` of its variance.
     """
     size, log_determinant = len(seen), 0.0
     for i in range(size):
@@ -62,7 +66,7 @@ def invert(
         pivot = -inverse[k, k]
         for j in range(size):
             pivots[j] = inverse[k, j]
-        if seen[k] and pivot > _NO_PIVOT * cov[k, k]:
+        if seen[k] and pivot > least * cov[k, k]:
             log_determinant += math.log(pivot)
             deflate(inverse, pivots, -1.0 / pivot, 1.0)
             pivots[k] = 1.0

@@ -16,7 +16,7 @@ _RATES = len(LOSS_RATES)
 _DEGREES, _WORST = 6.0, 3.0  # a loss is Student's, and one row's is cut off
 _FOLLOW = 0.3  # a regression's noise is the slowest level, plus this share of the row's own
 _SURPLUS = 0.01  # no row, however large, leaves less than this share of the doubt along itself
-_INTERCEPT_WALK, _MOST_DOUBT = 30.0, 1000.0
+_INTERCEPT_WALK, _MOST_DOUBT, _QUIETEST = 30.0, 1000.0, 1e-6
 
 
 @helper
@@ -123,8 +123,9 @@ def _wander(f: Filter, m: int) -> None:
     cov, noise, terms = f.members[m].cov, f.noise, len(f.coefficients)
     for k in range(terms):
         i, unit, walk = k % len(f.row), noise.levels[len(noise.levels) - 1], WALK[m]
-        if k < terms - 1:  # a model that is worse than none is freed by the second
-            unit = max(1 / noise.base[i, i], noise.levels[2] / f.gauge.power[i])
+        if k < terms - 1:  # the lag's noise, though not over its power nor vanishing beside it
+            power = f.gauge.power[i] / noise.levels[2]
+            unit = 1 / max(_QUIETEST * power, min(noise.base[i, i], power))
         cov[k, k] += walk * unit * (1.0 if k < terms - 1 else _INTERCEPT_WALK)
         most, variance = _MOST_DOUBT * unit, cov[k, k]
         if variance > most:

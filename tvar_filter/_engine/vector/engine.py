@@ -22,10 +22,10 @@ KEPT_BYTES = 2**28  # of matrices; a longer run keeps those of every 2nd, 4th, â
 _BLOCK_WORK = 2**26  # so that Ctrl-C and progress come every few tenths of a second
 # The state's fields that outlast a step. A saved result or stream holds them under these names.
 _LASTING = {
-    "gauge": ("centre", "unit", "last", "repeats", "gathered", "first", "power"),
-    "noise": ("shapes", "levels", "sizes", "lean"),
-    "members": ("coefficients", "cov", "losses"),
-    "beliefs": ("lags", "cov", "unsure"),
+    "gauge": "centre unit last repeats gathered first power ties grain anchor changes products",
+    "noise": "shapes levels sizes lean",
+    "members": "coefficients cov losses",
+    "beliefs": "lags cov unsure",
 }
 
 
@@ -84,6 +84,7 @@ class VectorEngine:
         for cov, doubt in zip(f.members["cov"], s.FIRST_DOUBT, strict=True):
             np.fill_diagonal(cov, np.r_[doubt / lags, 300.0])
         f.beliefs["lags"][:, -1], f.gauge.last, f.gauge.power = 1.0, np.nan, 10.0
+        f.gauge.anchor = np.nan
         f.noise.shapes, f.noise.levels, f.noise.sizes = np.eye(channels).ravel(), 1.0, 1.0
         # Until it learns better, it takes only the very wildest rows for artefacts.
         f.suspicion, f.verdicts = -1, 2 * [[1, 1], [1, 1], [1, 2]]
@@ -99,7 +100,7 @@ class VectorEngine:
         views = {n: getattr(self.filter, n) for n in ("verdicts", "settings", "settings_cov")}
         for group, names in _LASTING.items():
             part = getattr(self.filter, group)
-            for name in names:
+            for name in names.split():
                 is_one = group in ("gauge", "noise")
                 views[f"{group}.{name}"] = getattr(part, name) if is_one else part[name]
         return views

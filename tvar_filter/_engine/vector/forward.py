@@ -5,63 +5,16 @@ import math
 import numpy as np
 
 from stabletable._native.jit import helper, jit
-from stabletable._native.structs import Vector, copy_struct, pointer_to
+from stabletable._native.structs import copy_struct, pointer_to
 
-from . import bank, lags, shocks, volatility
+from . import bank, gauge, lags, shocks, volatility
 from . import state as s
-from .algebra import deflate, invert, project
-from .state import SETTINGS, STUCK, WARM_UP, Belief, Filter
+from .algebra import ROUNDING, deflate, invert, project
+from .state import SETTINGS, Belief, Filter
 
 _filter_at = pointer_to(Filter)
-_FARTHEST = 1e30  # units; squares of squares must stay finite
 _DRIFT = 1e-4  # a row: how fast the settings go back to their prior
 _WILD, _WILD_ALONE = 25.0, 80.0  # a suspect's square: a channel of all, and of one alone
-
-
-@helper
-def _median(values: Vector[float], count: int) -> float:
-    for i in range(count):
-        for j in range(i):
-            if values[i] < values[j]:
-                values[i], values[j] = values[j], values[i]
-    return values[(count - 1) // 2] / 2 + values[count // 2] / 2
-
-
-@helper
-def _read(f: Filter, values: np.ndarray) -> None:
-    """The row in the channels' own units; NaN where one is missing, dead or warming up."""
-    gauge = f.gauge
-    for i in range(len(f.row)):
-        value, f.row[i] = values[i], math.nan
-        gauge.stuck[i] = gauge.last[i] if gauge.repeats[i] >= STUCK else math.nan
-        if math.isnan(value):
-            continue
-        gauge.repeats[i] = gauge.repeats[i] + 1 if value == gauge.last[i] else 0
-        gauge.last[i] = value
-        if gauge.unit[i] and gauge.repeats[i] < STUCK:
-            f.row[i] = max(-_FARTHEST, min((value - gauge.centre[i]) / gauge.unit[i], _FARTHEST))
-        elif not gauge.repeats[i]:
-            gauge.first[i, gauge.gathered[i]] = value
-            gauge.gathered[i] += 1
-
-
-@helper
-def _gauge(f: Filter, b: Belief) -> None:
-    """Follow each channel's power, and give it a centre and a unit once its warm-up is over."""
-    gauge = f.gauge
-    for i in range(len(f.row)):
-        count, power = gauge.gathered[i], gauge.power[i]
-        if b.seen[i]:
-            square = min(f.row[i] ** 2, 100 * power) + 1e-6 * b.noise[i, i]
-            gauge.power[i] += 0.02 * (square - power)
-        elif count == WARM_UP and not gauge.unit[i]:
-            for k in range(count):
-                f.room[k] = gauge.first[i, k]
-            gauge.centre[i] = _median(f.room, count)
-            for k in range(count - 1):
-                f.room[k] = abs(gauge.first[i, k + 1] - gauge.first[i, k])
-            gauge.unit[i] = _median(f.room, count - 1) / math.sqrt(b.noise[i, i])
-            gauge.power[i] = 10 * b.noise[i, i]
 
 
 @helper
@@ -82,14 +35,14 @@ def _predict(f: Filter, data: np.ndarray, asks: np.ndarray) -> float:
 @helper
 def _record_prediction(f: Filter, b: Belief, out: np.ndarray, correlations: np.ndarray) -> None:
     """`correlations` takes those of the prediction, and then those of the noise."""
-    gauge, channels = f.gauge, len(f.row)
+    channels = len(f.row)
     out[s.ALPHA], out[s.SPACING], out[s.LONE_SHARE], lone_size = shocks.law(f)
     out[s.LONE_SCALE], out[s.VOLUME] = math.sqrt(lone_size), math.sqrt(b.level)
     for i in range(channels):
-        unit = gauge.unit[i] or math.nan
-        out[s.NUMBERS + s.PREDICTED * channels + i] = gauge.centre[i] + unit * b.mean[i]
-        if not math.isnan(gauge.stuck[i]):
-            out[s.NUMBERS + s.PREDICTED * channels + i], unit = gauge.stuck[i], 0.0
+        unit = f.gauge.unit[i] or math.nan
+        out[s.NUMBERS + s.PREDICTED * channels + i] = f.gauge.centre[i] + unit * b.mean[i]
+        if not math.isnan(f.gauge.stuck[i]):
+            out[s.NUMBERS + s.PREDICTED * channels + i], unit = f.gauge.stuck[i], 0.0
         out[s.NUMBERS + s.SCALE * channels + i] = unit * math.sqrt(b.joint[i, i])
         out[s.NUMBERS + s.NOISE_SCALE * channels + i] = unit * math.sqrt(b.noise[i, i])
         for j in range(channels):
@@ -106,7 +59,8 @@ def _judge(f: Filter, odds: float, out: np.ndarray) -> None:
         lead = math.log(odds) + false.score - score
         score += max(lead, 0.0) + math.log1p(math.exp(-abs(lead))) - math.log1p(odds)
         out[s.GLITCH] = chance = shocks.logistic(lead)
-        f.verdicts[f.suspicion, 0] = 0.99 * f.verdicts[f.suspicion, 0] + 1.001 - chance
+        # Where the data cannot tell, the count drifts towards real.
+        f.verdicts[f.suspicion, 0] = 0.99 * f.verdicts[f.suspicion, 0] + 1.05 - chance
         f.verdicts[f.suspicion, 1] = 0.99 * f.verdicts[f.suspicion, 1] + 0.001 + chance
         if lead > 0:
             copy_struct(b, false)
@@ -145,7 +99,7 @@ def _suspect(f: Filter, b: Belief) -> None:
     copy_struct(false, b)
     for i in range(channels):
         false.seen[i] &= (case < channels) & (i != case)
-    invert(false.joint, false.seen, false.precision, f.room)
+    invert(false.joint, false.seen, false.precision, f.room, ROUNDING)
     lags.advance(f, false)
 
 
@@ -166,7 +120,8 @@ def run(
     unwanted = np.empty((2, channels, channels))
     for t in range(len(values)):
         out, place = trace[t], places[t]
-        _read(f, values[t])
+        gauge.read(f, values[t])
+        gauge.find_sums(f)
         odds = _predict(f, data, asks)
         kept = correlations[place] if place >= 0 else unwanted
         _record_prediction(f, f.beliefs[1 if odds > 1 else 0], out, kept)
@@ -176,12 +131,17 @@ def run(
             shocks.calm_down(f, b)
             bank.add_slopes(f, b)
             volatility.add_slopes(f, b)
+            if f.gauge.sums:
+                gauge.carry_sums(f, b)
             volatility.learn(f, b)
             out[s.GAIN] = bank.learn(f, b)
-            _tune(f, b)
+            if f.rows > channels + s.SETTLED:  # a sum that is not yet known would mislead it
+                _tune(f, b)
             f.rows += 1
-        _gauge(f, b)
+        gauge.follow(f, b)
         _suspect(f, b)
+        for i in range(channels):
+            b.seen[i] |= not (f.gauge.free[i] or math.isnan(f.row[i]))
         lags.advance(f, b)
         if place >= 0:
             bank.blend(f, b)

@@ -13,7 +13,7 @@ from .engine import Array, Track, VectorEngine
 _MATURE = 200  # rows after which a filter's estimate counts in full
 
 
-def _maturity(seen: Array) -> Array:
+def _maturity(seen: np.ndarray) -> Array:
     """For each row and channel, from nearly 0 to 1. A channel that never lives holds none back."""
     counts = np.where(seen.any(axis=0), np.cumsum(seen, axis=0), _MATURE)
     return np.minimum(counts / _MATURE, 1.0) ** 2 + 1e-9
@@ -25,7 +25,7 @@ def smooth(values: Array, track: Track, jointly: bool) -> Array:
     `jointly` holds the coefficients still back from where every channel is well known.
     """
     steps, stride = np.arange(len(values)), track.stride
-    seen = ~np.isnan(track.block(s.SURPRISE))
+    seen = ~np.isnan(values) & (track.block(s.SCALE) > 0)
     ahead, behind = _maturity(seen), _maturity(seen[::-1])[::-1]
 
     # A regression that forgets nothing still gains 1 / n from its n-th row.

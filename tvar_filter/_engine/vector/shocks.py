@@ -12,7 +12,8 @@ import numpy as np
 from stabletable._native.jit import helper
 from stabletable.kernels import elliptical_logpdf_and_gradient_batch
 
-from .algebra import invert, multiply
+from .algebra import ROUNDING, invert, multiply
+from .gauge import least_error
 from .state import LONE, LONE_SIZE, SETTINGS, SPREAD, SPREAD_SHARES, TAIL, WIDTH, Belief, Filter
 
 _SIZES = len(SPREAD)
@@ -38,12 +39,14 @@ def _split(f: Filter, b: Belief) -> float:
     """Each case's residual and squared radius. Returns the log determinant."""
     channels = len(f.row)
     for i in range(channels):
-        b.seen[i] = 0 if math.isnan(f.row[i]) else 1
-    log_determinant, b.count = invert(b.joint, b.seen, b.precision, f.room), 0
+        b.seen[i] = f.gauge.free[i]
+    log_determinant, b.count = invert(b.joint, b.seen, b.precision, f.room, ROUNDING), 0
     for i in range(channels):
         b.count += b.seen[i]
+        error = f.row[i] - b.mean[i]
+        error = math.copysign(max(abs(error), least_error(f, i)), error) if b.seen[i] else 0.0
         for c in range(channels + 1):
-            b.rests[c, i] = f.row[i] - b.mean[i] if b.seen[i] else 0.0
+            b.rests[c, i] = error
     for i in range(channels):
         expected, b.rests[i, i] = 0.0, 0.0
         for j in range(channels):

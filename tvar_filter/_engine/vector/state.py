@@ -10,6 +10,7 @@ from stabletable._native.structs import Matrix, Struct, Vector, shaped
 
 WARM_UP = 12  # changing values from which a channel gets its centre and its unit
 STUCK = 24  # a channel that repeats a value so often is dead until it moves again
+SETTLED = 8  # sums are known after so many more changes than there are channels
 
 # The bank: the share that each member forgets a row, its coefficients' variance of drift a row,
 # and their variance at the start.
@@ -57,6 +58,15 @@ class Gauge(Struct):
     gathered: Vector[int] = shaped("channels")
     first: Matrix[float] = shaped("channels", WARM_UP)
     power: Vector[float] = shaped("channels")  # the running mean square, in units
+    ties: Vector[float] = shaped("channels")  # the running share of repeated values
+    grain: Vector[float] = shaped("channels")  # the running size of the other changes
+    anchor: Vector[float] = shaped("channels")  # the last complete row
+    changes: Vector[int] = shaped("channels")
+    products: Matrix[float] = shaped("channels", "channels")
+    # For this row: the present channels that are no sums, the sums' count, and each one's parts.
+    free: Vector[int] = shaped("channels")
+    sums: int
+    parts: Matrix[float] = shaped("channels", "channels")
 
 
 class Member(Struct):

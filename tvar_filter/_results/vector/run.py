@@ -73,6 +73,8 @@ class VectorRun:
         columns_of(series.name, channels)
         engine = VectorEngine(channels, order)
         track = engine.advance(series.values, engine.new_track(steps), progress=progress)
+        if steps <= order:
+            raise DataError(f"y has {steps:,} rows, which is too short for order {order}")
         if not engine.filter.rows:
             raise DataError(f"y is too short: a channel needs over {s.WARM_UP} values that change")
         return VectorRun(series, order, track, engine.state())
@@ -119,20 +121,19 @@ class VectorRun:
         with np.errstate(divide="ignore", invalid="ignore"):
             errors = abs(self.series.values - track.block(s.PREDICTED)) / track.block(s.SCALE)
         worst = np.fmax.reduce(np.maximum(surprises, errors), axis=1)
-        tail = law.tail_probability(track.trace, len(self.columns), worst)
+        tail = law.tail_probability(track.trace, surprises.shape[1], worst)
         return np.minimum(tail * np.sum(surprises >= 0, axis=1), 1.0)
+
+    def numbers(self) -> Array:
+        """Those of `table`, for each step."""
+        values, track = self.series.values, self.track
+        predicted, scale = track.block(s.PREDICTED), track.block(s.NOISE_SCALE)
+        own = np.array([self.alpha, track.trace[:, s.SCORE], self.tail_probability]).T
+        return np.hstack([values, predicted, values - predicted, scale, own])
 
     def table(self) -> pd.DataFrame:
         """The columns of `to_frame`."""
-        values, track, line = self.series.values, self.track, self.series.timeline
-        predicted, scale = track.block(s.PREDICTED), track.block(s.NOISE_SCALE)
-        blocks = {
-            "y": values,
-            "predicted": predicted,
-            "residual": values - predicted,
-            "scale": scale,
-        }
-        names = [f"{kind}_{name}" for kind in blocks for name in self.columns]
-        rows = np.c_[*blocks.values(), self.alpha, track.trace[:, s.SCORE], self.tail_probability]
+        line, kinds = self.series.timeline, ("y", "predicted", "residual", "scale")
+        names = [f"{kind}_{name}" for kind in kinds for name in self.columns]
         names += ["alpha", "log_score", "tail_probability"]
-        return pd.DataFrame(line.on_rows(rows), line.index, names)
+        return pd.DataFrame(line.on_rows(self.numbers()), line.index, names)
