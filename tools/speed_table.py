@@ -48,7 +48,8 @@ def _lookups(table: stabletable.Table) -> list[Row]:
         lambda: [stats.norm.logpdf(0.3) for _ in range(1000)],
     )
     scalar = "A scalar `logpdf` call over a scalar `norm.logpdf` call", ours / theirs
-    return [("The unit: ns", unit * 1e9 / POINTS), *rows, scalar]
+    memory = "The table in memory: MB", table.data.nbytes / 1e6
+    return [("The unit: ns", unit * 1e9 / POINTS), *rows, scalar, memory]
 
 
 def _through_jax(arguments: list[np.ndarray]) -> Callable[[], object]:

@@ -49,8 +49,6 @@ def fill_values(
     """
     if points.shortcuts and kind != DENSITY:
         shortcuts.tails(table, kind, points, size, out, shares)
-    elif points.shortcuts and points.step and size >= _MANY:
-        shortcuts.stream_log_densities(table, points, size, out)
     elif points.shortcuts:
         shortcuts.log_densities(table, points, size, out)
     for i in range(size if points.s1_below > 0.0 or not points.shortcuts else 0):
@@ -73,6 +71,9 @@ def _look_up(
     if not step and z.size:
         reduce_to_lines(table, kind, alpha[0], beta[0], lines)
     batch = Batch(doubles(z), doubles(alpha), doubles(beta), step, lines, way[0], way[1])
+    if kind == DENSITY and step and z.size >= _MANY and batch.shortcuts and not batch.s1_below:
+        shortcuts.stream_log_densities(table, batch, z.size, doubles(out))
+        return complete(table, kind, batch, z.size, doubles(out), doubles(shares))
     return fill_values(table, kind, batch, z.size, doubles(out), doubles(shares))
 
 
