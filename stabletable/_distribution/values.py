@@ -36,7 +36,7 @@ def evaluate(table: Source, quantity: Quantity, points: Points) -> np.ndarray:
     def work(piece: Points, place: slice) -> None:
         z, beta, found = piece.standard(piece.scaled()), piece.beta, out[place]
         if side < 0:
-            z, beta = -z, -beta
+            z, beta = flat(-z, z.shape), flat(-beta, beta.shape)
         # The kernel notices a bad α or β at no cost; only then is it looked for.
         if not look_up_into(found, table._doubles, kind, route(piece.s1), z, piece.alpha, beta):
             check_ranges(table, points.alpha, points.beta)
@@ -46,7 +46,9 @@ def evaluate(table: Source, quantity: Quantity, points: Points) -> np.ndarray:
             np.exp(found, out=found)
 
     # Python is slow after a lookup has emptied the cache, so it is worth returning to it seldom.
-    in_one_pass = kind == DENSITY and not (exp or points.s1 or points.is_placed)
+    in_one_pass = (
+        out.size > _PIECE and kind == DENSITY and not (exp or points.s1 or points.is_placed)
+    )
     points.in_pieces(work, 8 * _PIECE if in_one_pass and thread_count() == 1 else _PIECE)
     return out
 

@@ -80,14 +80,13 @@ def _look_up(
 def look_up_into(
     out: np.ndarray, data: np.ndarray, kind: int, way: Route, *points: np.ndarray
 ) -> bool:
-    """Of z, α and β, as `fill_values`. α and β both have z's length, or both have one element."""
-    points = tuple(flat(array, array.shape) for array in points)
+    """As `fill_values`, for `flat` z, α and β. Those two have z's length, or one element each."""
     return _look_up(data, kind, way, points, out, out if kind == DENSITY else np.empty(out.size))
 
 
 def look_up(data: np.ndarray, kind: int, way: Route, *points: np.ndarray) -> np.ndarray:
     out = np.empty(points[0].size)
-    look_up_into(out, data, kind, way, *points)
+    look_up_into(out, data, kind, way, *(flat(array, array.shape) for array in points))
     return out
 
 
