@@ -118,3 +118,12 @@ def test_the_manuals_examples(tmp_path, monkeypatch):
     fixed = holding - holding.cov(index) / index.var() * index
     deviations = [series.std() for series in (holding, page["left"], fixed)]
     assert deviations == pytest.approx([1.59, 0.64, 0.72], abs=0.01)
+
+
+def test_what_lies_below_a_floor_counts_at_the_floor():
+    y = np.maximum(np.random.default_rng(0).normal(1, 1, 1000), 0)
+    result = TVAR(0, noise="gaussian", location=1.0, scale=1.0).filter(y)
+    edge = stats.norm.ppf(0.4, 1)
+    exact = stats.norm(1).expect(lambda x: x, lb=0, ub=edge) / 0.4
+    assert result.expected_shortfall(0.4).iloc[-1] == pytest.approx(exact, rel=1e-3)
+    assert result.expected_shortfall(0.1).iloc[-1] == 0

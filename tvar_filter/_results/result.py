@@ -82,7 +82,7 @@ class Result(Estimates):
         Where the predicted law has no mean it is -inf, with a warning.
         """
         probability = checks.probability(probability, "the shortfall's probability")
-        shortfall = _risk.of_each_value(self._run, probability).clip(self._floors)
+        shortfall = _risk.of_each_value(self._run, probability, self._floors)
         return self._series.labelled(shortfall, probability)
 
     def forecast(

@@ -17,21 +17,34 @@ _FARTHEST, _FEWEST = 100, 10  # paths: those that the law stands in for; the lea
 _ADVICE = "The quantile still holds."
 
 
-def of_each_value(run: Run, probability: float) -> Array:
-    """Each value's predicted mean below its quantile; NaN in the start-up."""
+def of_each_value(run: Run, probability: float, floors: Array) -> Array:
+    """Each value's predicted mean below its quantile; NaN in the start-up.
+
+    What the law puts below a row's floor lies at the floor.
+    """
     components = run.engine().predictive_components(run.trace)
     if not components:
         raise SettingError("the published methods keep no predictive law; use TVAR, or result.risk")
-    shortfall, rows = predictive_quantile(run, probability), slice(run.startup, None)
-    away = shortfall[rows] - run.trace["predicted"][rows]
-    for weight, *arrays in components:
-        scale, median, first, second = (array[rows] for array in arrays)
-        integral = integrated_cdf(run.spec.law, median + away / scale, first, second)
-        shortfall[rows] -= weight * scale * integral / probability
+
+    def integral(ends: Array) -> Array:
+        """Of the distribution function, up to each row's end."""
+        found, rows = np.zeros(len(ends)), np.flatnonzero(np.isfinite(ends + quantiles))
+        away = ends[rows] - run.trace["predicted"][rows]
+        for weight, *arrays in components if len(rows) else ():
+            scale, median, first, second = (array[rows] for array in arrays)
+            below = integrated_cdf(run.spec.law, median + away / scale, first, second)
+            found[rows] += weight * scale * below
+        return found
+
+    quantiles = predictive_quantile(run, probability).clip(floors)
+    between = integral(quantiles) - np.nan_to_num(integral(floors), posinf=0.0)
+    shortfall = np.where(quantiles > floors, quantiles - between / probability, quantiles).clip(
+        floors
+    )
     if (lacking := np.isinf(shortfall)).any():
         warnings.warn(
             f"The lower tail of the predicted law has no mean in {lacking.sum():,} of "
-            f"{len(away):,} rows, so the expected shortfall is -inf there. {_ADVICE}",
+            f"{len(shortfall) - run.startup:,} rows, so the expected shortfall is -inf there. {_ADVICE}",
             stacklevel=3,
         )
     return shortfall
