@@ -471,7 +471,7 @@ class Filter:
             mass = density.sum() + given_j @ (w.likelihood - w.heavy)
             score = LOG_SCALE * (sides @ density) / (mass * e.sigma[j])
             by_shapes = np.array([by.alpha - k.SHIFT * skew / alpha**2 * by.x, by.beta])
-            score[PLACES] = by_shapes * density.sum() / mass * (HIGH - LOW)
+            score[PLACES] = by_shapes * 2 * np.sqrt(density.prod()) / mass * (HIGH - LOW)
             gain = g.cov @ score
             g.mean = g.mean + gain / np.sqrt(1 + score @ gain / k.MOST_MOVE**2)
             g.cov = g.cov - np.outer(gain, gain) / (1 + score @ gain / k.MOST_LEARNED)

@@ -99,11 +99,11 @@ LINEAR = {
 }
 
 NOISE = {
-    "still": Noise(0.25),
+    "still": Noise(0.23),
     "slow": Noise(0.12, scale_walk=2e-3, scale_bend=5e-5, first_walk=1e-3, second_walk=2e-3),
     "bending": Noise(0.08, scale_walk=8e-3, scale_bend=2e-4, first_walk=2e-3, second_walk=4e-3),
-    "reshaping": Noise(0.2, scale_walk=2e-3, first_walk=4.5e-3, second_walk=6e-3),
-    "wandering": Noise(0.06, scale_walk=4e-2, scale_bend=6e-4, first_walk=8e-3, second_walk=1.2e-2),
+    "reshaping": Noise(0.23, scale_walk=2e-3, first_walk=5e-3, second_walk=6e-3),
+    "wandering": Noise(0.06, scale_walk=4e-2, scale_bend=6e-4, first_walk=1e-2, second_walk=1.2e-2),
     "flickering": Noise(0.15, scale_walk=1e-2, burst_step=0.04, first_walk=1e-3, second_walk=1e-3),
     "bursting": Noise(0.1, scale_walk=8e-3, burst_step=0.11, first_walk=1e-3, second_walk=1e-3),
     "stormy": Noise(0.05, scale_walk=1e-2, burst_step=0.2, first_walk=3e-3, second_walk=2e-3),
@@ -177,7 +177,7 @@ LEVERAGE_STD = 0.04
 STEEPEST = 10.0  # slope of a log density
 SHARPENING = 3.0  # how fast the law's peak narrows as alpha falls below 1
 COUPLED_BELOW, COUPLING_RANGE = 1.4, 0.6  # alphas over which a skewed law gets a steep side,
-PIVOT, SHIFT = 0.88, 0.42  # how far from 0 that lies, and how fast it moves with alpha
+PIVOT, SHIFT = 0.88, 0.5  # how far from 0 that lies, and how fast it moves with alpha
 SKEW_BEND, LEAST_TAIL = 4.0, 1e-6  # of the Student t that stands in between two scales
 SOFTNESS = 0.3  # of the ends of the second shape's range
 DAMPING, TAIL_DAMPING = 1.5, 1.0

@@ -275,10 +275,8 @@ def _learn_noise(run: Run, bank: Bank) -> Members:
     wide = share * exp(minimum(own.wide - own.spread - peak, prior.MOST_GAIN))
     mass = narrow + wide + shared(bank, fit.likelihood - fit.heavy) + LEAST_DENSITY
     per_mass = 1.0 / mass
-    by_scale, own_share = (
-        (wide - narrow) * per_mass / maximum(own.reach, 1e-9),
-        (narrow + wide) * per_mass,
-    )
+    by_scale = (wide - narrow) * per_mass / maximum(own.reach, 1e-9)
+    own_share = 2.0 * sqrt(narrow * wide) * per_mass  # of the scale between, where the slopes hold
     by_first = answer(run, 1, BY_FIRST) + answer(run, 1, BY_Z) * own.shift
     by_first *= own_share * steepness(model.shapes[0], own.first)
     by_second = answer(run, 1, BY_SECOND) * own_share * steepness(model.shapes[1], own.second)
