@@ -474,7 +474,8 @@ class Filter:
             score[PLACES] = by_shapes * 2 * np.sqrt(density.prod()) / mass * (HIGH - LOW)
             gain = g.cov @ score
             g.mean = g.mean + gain / np.sqrt(1 + score @ gain / k.MOST_MOVE**2)
-            g.cov = g.cov - np.outer(gain, gain) / (1 + score @ gain / k.MOST_LEARNED)
+            doubt = k.LEFTOVER * (k.SHIFT * skew / alpha**2) ** 2 + score @ gain / k.MOST_LEARNED
+            g.cov = g.cov - np.outer(gain, gain) / (1 + doubt)
             lead[j] = max(mass / (given_j @ w.likelihood), k.LEAST_LIKELIHOOD)
         return lead
 

@@ -54,6 +54,7 @@ def too_many_lags_for_trends():
     return regressors(prior.MOST_TRENDS + 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [

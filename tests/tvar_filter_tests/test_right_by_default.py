@@ -39,6 +39,7 @@ def test_a_rare_regressors_effect_is_learned(days, effect):
     assert on - off == pytest.approx(effect, abs=15, rel=0.03)
 
 
+@pytest.mark.filterwarnings("ignore:The lower tail")  # for a day or two after the wildest
 @pytest.mark.parametrize("is_price", [False, True])
 def test_days_when_the_market_is_closed_do_not_thicken_the_tails(is_price):
     is_open = np.arange(2500) % 7 < 5
@@ -57,6 +58,7 @@ def garch(variance, steps, rng, paths=None):
         yield value, variance
 
 
+@pytest.mark.slow
 def test_the_wildest_days_are_not_taken_for_a_lasting_change():
     ratios = []
     for seed in range(30):
@@ -69,7 +71,7 @@ def test_the_wildest_days_are_not_taken_for_a_lasting_change():
     assert max(ratios) < 2.5
 
 
-@pytest.mark.parametrize(("alpha", "beta"), [(0.55, 1), (0.8, -1)])
+@pytest.mark.parametrize(("alpha", "beta"), [(0.5, 1), (0.8, -1)])
 def test_intervals_cover_under_one_sided_noise(alpha, beta):
     names, truth, covered = ["alpha", "scale", "location"], [alpha, 1, 0], []
     for seed in range(8):

@@ -291,7 +291,7 @@ def _learn_noise(run: Run, bank: Bank) -> Members:
         g,
         gain,
         1.0 / sqrt(1.0 + moved * prior.MOST_MOVE**-2),
-        1.0 / (1.0 + moved * (1 / prior.MOST_LEARNED)),
+        1.0 / (1.0 + prior.LEFTOVER * own.shift * own.shift + moved * (1 / prior.MOST_LEARNED)),
         each(0.0),
         model.faded,
     )
