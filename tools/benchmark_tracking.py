@@ -2,9 +2,9 @@
 
     python tools/benchmark_tracking.py FOLDER
 
-FOLDER holds the sounds named in `SOUNDS` as WAV files, and `eeg.npy` and `ecg.npy` with a column for
-each channel. The peer forgets, or walks as a Kalman filter does, and weighs each row by a Student t.
-It gets the best of its 48 settings for each signal and each measure, in hindsight.
+FOLDER holds the sounds named in `SOUNDS` as WAV files, and `eeg.npy` and `ecg.npy` with a column
+for each channel. The peer forgets, or walks as a Kalman filter does, and weighs each row by a
+Student t. It gets the best of its 48 settings for each signal and each measure, in hindsight.
 """
 
 import argparse

@@ -38,13 +38,12 @@ def of_each_value(run: Run, probability: float, floors: Array) -> Array:
 
     quantiles = predictive_quantile(run, probability).clip(floors)
     between = integral(quantiles) - np.nan_to_num(integral(floors), posinf=0.0)
-    shortfall = np.where(quantiles > floors, quantiles - between / probability, quantiles).clip(
-        floors
-    )
+    shortfall = (quantiles - np.where(quantiles > floors, between, 0.0) / probability).clip(floors)
     if (lacking := np.isinf(shortfall)).any():
         warnings.warn(
             f"The lower tail of the predicted law has no mean in {lacking.sum():,} of "
-            f"{len(shortfall) - run.startup:,} rows, so the expected shortfall is -inf there. {_ADVICE}",
+            f"{len(floors) - run.startup:,} rows, so the expected shortfall is -inf there. "
+            f"{_ADVICE}",
             stacklevel=3,
         )
     return shortfall
