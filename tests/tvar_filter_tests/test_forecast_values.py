@@ -168,3 +168,9 @@ def test_a_few_holidays_tell_the_flag_from_the_season():
 
 def test_a_regressor_may_take_a_series_below_its_usual_rest():
     assert days_off(420, 8).forecast(2, [0.5], exog=[0, 2.0]).iloc[1, 0] == pytest.approx(20, abs=3)
+
+
+def test_the_filter_learns_a_flags_effect_from_its_first_holidays():
+    result = days_off(420, 8)
+    assert result.mean["exog1"].iloc[-1] == pytest.approx(-40, abs=5)
+    assert result.forecast(1, [0.5], exog=[1.0]).iloc[0, 0] == pytest.approx(60, abs=2)

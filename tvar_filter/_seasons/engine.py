@@ -39,7 +39,12 @@ class _Seasonal(Engine):
     def start(self, values: Array, exog: Array) -> None:
         for cycle, column in zip(self._cycles, (values, *exog.T), strict=True):
             cycle.start(column)
-        self._inner.start(values - self._cycles[0].ahead(values), self._exog_left(exog))
+        # A regressor that only repeats has shown nothing of its effect, like one that has not moved.
+        periods = [m for m in self.spec.season if m < len(values)]
+        repeats = np.any([(exog[m:] == exog[:-m]).all(axis=0) for m in periods], axis=0)
+        still = self.units.exog_centre * self.units.exog_unit
+        left = np.where(repeats, still, self._exog_left(exog))
+        self._inner.start(values - self._cycles[0].ahead(values), left)
 
     @property
     def time(self) -> int:
