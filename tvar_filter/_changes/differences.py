@@ -8,11 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvar_filter._changes.units import Standard
-from tvar_filter._data.robust import NORMAL_MAD
+from tvar_filter._data.robust import deviation_of, robust_regression
 
 Array = NDArray[np.float64]
-_ROUNDS = 8
-_DF = 3.0  # of the Student t law that weighs the rows
 CLEAR = 3.0  # standard errors
 _EDGE = 5  # rows that give the level at the change, where a side has no level of its own
 _EDGE_ERROR = 1.5  # deviations; of the level that those give
@@ -42,23 +40,17 @@ def robust_fit(values: Array, exog: Array, lags: Sequence[int], least_deviation:
     if not len(target):
         return Fit(prior, np.full(len(prior), np.inf), np.zeros(1), max(least_deviation, 1.0))
 
-    def deviation_of(errors: Array) -> float:
-        return max(float(np.median(np.abs(errors))) / NORMAL_MAD, least_deviation)
-
     errors = target - design[:, 0] * (1 in lags)
     errors -= np.median(errors)
-    for _ in range(_ROUNDS):
-        deviation = deviation_of(errors)
-        weighted = design.T * ((_DF + 1) / (_DF * deviation**2 + errors**2))
-        information = weighted @ design + np.diag(precision)
-        size = np.sqrt(np.outer(information.diagonal(), information.diagonal()))
-        cov = np.linalg.inv(information / size + 1e-12 * np.eye(len(prior))) / size
-        coefficients = cov @ (weighted @ target + precision * prior)
-        errors = target - design @ coefficients
+    change, cov = robust_regression(
+        design, target - design @ prior, errors, precision, least_deviation
+    )
+    coefficients = prior + change
+    errors = target - design @ coefficients
     # Few rows are fitted better than their noise allows.
     spent = np.sqrt(len(target) / max(len(target) - len(prior), 1))
     stderr = spent * np.sqrt(np.abs(cov.diagonal()))
-    return Fit(coefficients, stderr, errors, spent * deviation_of(errors))
+    return Fit(coefficients, stderr, errors, spent * deviation_of(errors, least_deviation))
 
 
 class Estimate(NamedTuple):

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tvar_filter._data.robust import NORMAL_MAD, robust_spread
-from tvar_filter._seasons.regressions import TINY, huber
+from tvar_filter._data.robust import deviation_of, robust_regression, robust_spread
+from tvar_filter._seasons.regressions import TINY
 
 Array = NDArray[np.float64]
 
@@ -58,12 +58,13 @@ def find_effects(values: Array, exog: Array, seasons: Sequence[int], most: float
     mean, variance = CREDIT * along, (DOUBT * along) ** 2 + 4 * np.var(swings - terms @ along)
 
     moves, errors = moves[is_pair], changes[is_pair] - np.median(changes[is_pair])
-    noise = max(robust_spread(errors) / NORMAL_MAD, TINY) ** 2
-    precision = 1 / (variance + TINY)
-    mean += huber(moves, errors - moves @ mean, np.ones(len(moves)), precision)
+    errors, precision = errors - moves @ mean, 1 / (variance + TINY)
+    mean += robust_regression(moves, errors, errors, precision, TINY)[0]
     # Each departure shows twice, a period apart, and the errors of neighbouring rows go together.
     fresh = np.diff(moves, axis=0)
-    cov = np.linalg.inv(fresh.T @ fresh / (4 * noise) + np.diag(precision))
+    cov = np.linalg.inv(
+        fresh.T @ fresh / (2 * deviation_of(errors, TINY)) ** 2 + np.diag(precision)
+    )
 
     phases = np.arange(len(exog)) % period
     usual = pd.DataFrame(exog[:rows]).groupby(phases[:rows]).median().fillna(0.0).to_numpy()

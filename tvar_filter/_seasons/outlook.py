@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
+from tvar_filter._data.robust import robust_regression
 from tvar_filter._seasons import regressions
 from tvar_filter._seasons.cycle import Past
 from tvar_filter._seasons.excursion import find_excursion
@@ -29,7 +30,7 @@ FEWEST_ORIGINS = 500  # the floor of that number
 SHORTEST_DAY = 24  # memories count in shortest seasons, or in this many rows if that is more
 MEMORY = 30  # such days
 EARLY_WEIGHT = 0.2  # of a row that the longest season had no profile for
-CENTRE_PRIOR, WIDTH_PRIOR = 16.0, 8.0  # in rows, at the first step
+CENTRE_PRIOR, WIDTH_PRIOR = 8.0, 8.0  # in rows, at the first step
 PHASE_PRIOR = 4.0  # rows, for a phase's errors being as large as any other's
 CALM = 0.3  # of the usual size, which is added to a recent size before its logarithm is taken
 WILD = 30.0  # times the usual size: no sign of unrest counts for more
@@ -201,7 +202,9 @@ class Outlook:
             terms = self._all_terms(origins, horizon, centre)
             priors = np.full(terms.shape[1], prior_rows)
             priors[len(priors) - 3 * len(self._exog) :] = 1.0
-            centre = regressions.huber(terms, misses, weights, priors)
+            centre, _ = robust_regression(
+                terms, misses, misses, priors, TINY, weights, regressions.ROUNDS
+            )
         assert centre is not None
         return centre, misses - terms @ centre
 

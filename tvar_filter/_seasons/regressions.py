@@ -4,26 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, signal, stats
 
-from tvar_filter._seasons.cycle import HUBER, LEVEL_CLIP
+from tvar_filter._seasons.cycle import LEVEL_CLIP
 
 Array = NDArray[np.float64]
 
 ROUNDS = 3
 TINY = 1e-9  # of the series' spread: errors count as no smaller than this
 MOST_LAGS = 200
-
-
-def huber(terms: Array, targets: Array, weights: Array, prior_rows: Array) -> Array:
-    """`prior_rows` is the prior's worth, in rows whose terms are as large as a typical error."""
-    errors = targets
-    for _ in range(ROUNDS):
-        scale = max(float(np.median(abs(errors))), TINY)
-        weighted = terms.T * (weights / np.maximum(abs(errors) / scale, HUBER))
-        information = weighted @ terms
-        information += np.diag(prior_rows * scale**2 + TINY * np.diag(information))
-        coefficients = np.linalg.solve(information, weighted @ targets)
-        errors = targets - terms @ coefficients
-    return np.asarray(coefficients, dtype=float)
 
 
 def log_linear(terms: Array, sizes: Array, weights: Array, prior_rows: float) -> Array:
