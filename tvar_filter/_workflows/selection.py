@@ -58,6 +58,8 @@ class ModelSelection:
 
     @property
     def verdict(self) -> str:
+        if self.scores["mean_log_score"].isna().all():
+            return f"Chose {self.model!r} unscored: y is too short to compare models."
         return f"Chose {self.model!r}, of {len(self.scores)} tried."
 
     def __repr__(self) -> str:
@@ -180,6 +182,7 @@ def select_model(
 
     Each is chosen in turn, by the log score of one-step predictions on the same rows. The lengths
     tried for a season are a day, a week or a year if y has times, and any that its spectrum shows.
+    A short series gets the calendar's seasons, or none.
 
     Args:
         y: As for `TVAR.filter`.
