@@ -28,7 +28,7 @@ def table(y, model=None, **options):
 def positions(y, lags=(1,)):
     """Without the smoother's estimates, which the positions do not need."""
     changes = probability.change_probability(standard(y, np.zeros((len(y), 0)), lags))
-    return [point.position for point in points(changes, 0.5, True)]
+    return [point.position for point in points(changes, 0.5)]
 
 
 def test_the_backward_pass_is_the_derivative_of_the_forward_one():
@@ -50,11 +50,11 @@ def test_a_step_is_found_anywhere_with_or_without_noise(length, row, deviation):
     assert (point.before, point.after) == pytest.approx((3, 4), abs=deviation + 1e-9)
 
 
-def test_fourteen_values_are_too_few_and_filter_still_needs_fifty():
+def test_fourteen_values_are_too_few():
     with pytest.raises(DataError, match="at least 15"):
         TVAR(1).smooth(NOISE[:14])
-    with pytest.raises(DataError, match="at least 50"):
-        TVAR(1).filter(NOISE[:49])
+    with pytest.raises(DataError, match="at least 15"):
+        TVAR(1).filter(NOISE[:14])
     short = TVAR(1).smooth(NOISE[:15])
     assert np.isfinite(short.mean.to_numpy()).all() and np.isfinite(short.forecast(2)).all(
         axis=None
@@ -154,7 +154,7 @@ def test_heavy_tails_do_not_explain_away_an_early_leap_in_a_gaussian_walk():
 def test_two_faint_changes_make_no_point_between_them():
     changes = np.full(400, 1e-6)
     changes[[180, 220]] = 0.3
-    assert points(changes, 0.5, True) == []
+    assert points(changes, 0.5) == []
     assert [point.position for point in points(changes, 0.25, True)] == [180, 220]
 
 

@@ -101,7 +101,7 @@ class TVAR(Model):
 
         Args:
             y: A list, an array, or a series of pandas, polars or xarray, with NaN where a value is
-                missing. It needs at least 50 present values, not all equal. Rows with times are
+                missing. It needs at least 15 present values, not all equal. Rows with times are
                 put in order, and a slot that lacks its row is a missing value.
             seed: For the paths of forecasts, and for the published methods. The default method's
                 estimates do not depend on it. None draws a fresh one.
