@@ -155,7 +155,7 @@ def test_two_faint_changes_make_no_point_between_them():
     changes = np.full(400, 1e-6)
     changes[[180, 220]] = 0.3
     assert points(changes, 0.5) == []
-    assert [point.position for point in points(changes, 0.25, True)] == [180, 220]
+    assert [point.position for point in points(changes, 0.25)] == [180, 220]
 
 
 def test_the_probabilities_are_honest():

@@ -43,7 +43,7 @@ def robust_regression(
 ) -> tuple[Array, Array]:
     """The coefficients and their covariance under Student t noise, by reweighted least squares.
 
-    `errors` are those of a first guess. The prior is about zero, with a `precision` for each column.
+    `errors` are those of a first guess. The prior is about zero, with each column's `precision`.
     """
     for _ in range(rounds):
         variance = deviation_of(errors, least_deviation) ** 2

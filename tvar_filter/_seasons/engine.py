@@ -39,7 +39,7 @@ class _Seasonal(Engine):
     def start(self, values: Array, exog: Array) -> None:
         for cycle, column in zip(self._cycles, (values, *exog.T), strict=True):
             cycle.start(column)
-        # A regressor that only repeats has shown nothing of its effect, like one that has not moved.
+        # A regressor that only repeats shows as little of its effect as one that is still.
         periods = [m for m in self.spec.season if m < len(values)]
         repeats = np.any([(exog[m:] == exog[:-m]).all(axis=0) for m in periods], axis=0)
         still = self.units.exog_centre * self.units.exog_unit
