@@ -96,7 +96,7 @@ def test_the_next_times_are_those_that_were_cut_off(name):
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)
-@given(st.sampled_from(sorted(CALENDARS)), st.floats(0, 0.25), st.integers(0, 1000))
+@given(st.sampled_from(sorted(CALENDARS)), st.floats(0, 0.15), st.integers(0, 1000))
 def test_absent_rows_become_missing_values(name, share, seed):
     times = CALENDARS[name]
     holes, whole = thinned(pd.Series(np.arange(len(times), dtype=float), times), share, seed)

@@ -129,7 +129,7 @@ def test_the_summary_in_words_as_json_and_in_a_notebook(result):
         (TVAR(1), simulate(1000, [0.2, 0, 0, 0.7]).y, "higher order"),
         (TVAR(0), simulate(1000, [], alpha=0.12).y, "near its floor"),
         (gencaga2007(particles=4), simulate(1000).y, "effective particles"),
-        (TVAR(1), simulate(50).y, "Only 0 values"),
+        (TVAR(1), simulate(50).y, "Only 50 values"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

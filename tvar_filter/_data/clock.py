@@ -63,21 +63,17 @@ class Clock:
                 _declared(times, read, origin) or find_rhythm(read, origin, former), origin, zone
             )
 
-        def fit(clock: Clock) -> tuple[float, float, bool]:
-            # Where the times do not tell, only a short step round the clock is universal.
-            is_short = type(clock.rhythm) is Rhythm and clock.rhythm.step <= HOUR
-            return *clock.rhythm.fit(clock._read(times)), clock.zone == (
-                "UTC" if is_short else None
-            )
-
         own, zone = keeping_to(None), getattr(times, "tz", None)
+        if zone is not None and type(own.rhythm) is Rhythm and own.rhythm.step <= HOUR:
+            return keeping_to("UTC")  # a short step round the clock runs through its changes
         others = ["UTC"] * (zone is not None)
         is_fixed = isinstance(times, pd.DatetimeIndex) and (
             not zone or zone.utcoffset(None) is not None
         )
         if is_fixed and isinstance(own.rhythm, Timetable) and own.rhythm.step < DAY:
             others += _SUMMER_TIMES
-        return max([own, *map(keeping_to, others)], key=fit) if others else own
+        clocks = [own, *map(keeping_to, others)]
+        return max(clocks, key=lambda c: c.rhythm.fit(c._read(times))) if others else own
 
     def places(self, times: pd.Index) -> Places:
         """Absent slots are steps too. A row with no slot of its own is a step all the same."""

@@ -237,9 +237,10 @@ def _timetables(times: Array, step: float, dated: bool) -> Iterator[Timetable]:
         cells |= {float(np.gcd.reduce(np.r_[common, DAY]))}  # for times of day unevenly apart
     else:
         reopened = times[1:][apart > max((1 + _NEAR) * step, np.quantile(apart, 0.999) / 2)]
-        if len(reopened) < 3:
+        cycles = np.diff(reopened)
+        period = round(np.median(cycles) / step) * step if len(cycles) > 2 else 0
+        if not period or np.median(abs(cycles - period)) > period / 30:
             return
-        period = round(np.median(np.diff(reopened)) / step) * step
         periods, cells = [period, 7 * period], {step}
     for cell in sorted(cells):
         count = periods[0] / cell
@@ -281,7 +282,7 @@ def _closed(filled: Whole, closed: NDArray[np.bool_], weekly: bool) -> NDArray[n
     evidence = (turns - seen) * math.log((1 - _STRAYS) / absent)
     evidence += seen * math.log(_STRAYS / (1 - absent))
     runs = np.cumsum(~seldom)
-    clear = np.bincount(runs, evidence * (seldom & ~closed))[runs] > math.log(count) + 3
+    clear = np.bincount(runs, evidence * (seldom & ~closed))[runs] > math.log(count) + 6
     twice = np.bincount(runs, seldom & ~closed & (turns > 1))[runs] > 0
     found = closed | (seldom & clear & twice)
     if weekly:  # an empty weekend is believed at once, and expected where nights are closed

@@ -69,7 +69,7 @@ def _about_the_predictions(result: Estimates) -> list[str]:
     pit = _scored(result)
     if pit.size < _FEW_SCORED:
         return [
-            f"Only {pit.size} values follow the start-up, so the estimates lean on the prior. "
+            f"Only {result.y.count()} values are present, so the estimates lean on the prior. "
             "Try a longer series, or fix the parameters that you know."
         ]
     found = []
