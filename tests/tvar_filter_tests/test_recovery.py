@@ -29,7 +29,7 @@ def gaps(count, width, every):
 
 def small_problem(y, lags, weights, variance):
     free, count = np.full(len(lags) + 1, np.nan), len(y)
-    problem = autoregression.Problem(y, np.array(lags), free, free == 0, 1e-12)
+    problem = autoregression.Problem(y, np.array(lags), free, free == 0, 1e-12, 8)
     weights = np.broadcast_to(weights, (-(-count // problem.hop), len(lags) + 1)).copy()
     return problem, autoregression.Fit(weights, variance * np.ones(count), np.ones(count), 10.0)
 

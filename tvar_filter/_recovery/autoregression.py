@@ -24,7 +24,7 @@ Rows = NDArray[np.int64]
 WHITE = np.ones(1)
 LEAD_IN = 3  # a piece begins with missing values, so many times the longest lag
 _FIRST_VALUES = 15  # whose median is the guess there
-_SHORTEST_HOP, _GROUPS = 8, 16  # a block has up to so many variances
+_GROUPS = 16  # a block has up to so many variances
 _ROUGH_WINDOW = 4.0  # blocks
 _TAME = 10.0  # spreads
 _DOUBTFUL = 1e-3  # the first fit's weight on an equation that holds a guess
@@ -45,16 +45,11 @@ class Problem:
     known: Array  # the weights that are given, and NaN for the others
     constant: Mask  # which of them are one for the whole piece
     least_variance: Array | float  # of the innovations
+    hop: int  # the length of a block: the samples that share their coefficients
 
     @property
     def reach(self) -> int:
         return int(self.lags[-1])
-
-    @functools.cached_property
-    def hop(self) -> int:
-        """The length of a block: the samples that share their coefficients."""
-        order = len(self.lags) - 1
-        return max(_SHORTEST_HOP, order * min(order, 16) // 4)
 
     @functools.cached_property
     def missing(self) -> Mask:
@@ -163,59 +158,33 @@ def believe(problem: Problem, fit: Fit, noise: Array | float = 0.0, shape: Array
     return Belief(mean, place, band)
 
 
-def rough_weights(problem: Problem, marked: Mask) -> Array:
-    """Least squares on the equations that hold no marked sample, as far as there are any."""
-    counted = np.where(problem.touching(marked), _DOUBTFUL, 1.0) * ~problem.empty
-    sums = problem.sums(problem.bridged(marked), counted)
-    weights = window_regression(sums, problem.known, _ROUGH_WINDOW)
-    _damp_in_gaps(problem, weights)
-    return weights
-
-
-def first_fit(problem: Problem, suspect: Mask) -> Fit:
-    """A fit to the equations that hold no suspect or missing sample, as far as there are any."""
+def rough_fit(problem: Problem, suspect: Mask) -> Fit:
+    """Least squares on the equations that hold no suspect or missing sample, as far as there are any."""
     marked = suspect | problem.missing
-    count, x = len(marked), problem.bridged(marked)
-    belief = Belief(x, np.full(count, -1), np.zeros((0, problem.reach + 1)))
-    counted = np.where(problem.touching(marked), _DOUBTFUL, 1.0)
-    fit = Fit(np.empty((0, 0)), np.ones(count), np.ones(count), 4.0)
-    for _ in range(2):
-        fit = _fitted(problem, belief, fit, _student_weight(fit, 1.0), counted)
-    return dataclasses.replace(fit, squares=np.where(counted < 1, 1.0, fit.squares))
+    counted = np.where(problem.touching(marked), _DOUBTFUL, 1.0) * ~problem.empty
+    x = problem.bridged(marked)
+    weights = window_regression(problem.sums(x, counted), problem.known, _ROUGH_WINDOW)
+    _damp_in_gaps(problem, weights)
+    ones = np.ones(len(x))
+    return Fit(weights, ones, ones, 4.0)
 
 
 def refit(problem: Problem, belief: Belief, fit: Fit) -> Fit:
     """The fit to the signal that `fit` led to believe: a step of expectation maximisation."""
-    return _fitted(problem, belief, fit, fit.tameness, 1.0)
-
-
-def _student_weight(fit: Fit, seen: Array | float) -> Array:
-    return (fit.degrees + seen) / (fit.degrees + fit.squares)
-
-
-def _fitted(
-    problem: Problem, belief: Belief, fit: Fit, weight: Array, counted: Array | float
-) -> Fit:
-    """Each equation is `counted` in part, and the readings reveal part of its innovation."""
-    part = np.where(problem.empty, 0.0, counted)
-    weight, doubt = part * weight, np.zeros(len(part))
+    part, doubt = np.where(problem.empty, 0.0, 1.0), np.zeros(len(problem.y))
+    weight = part * fit.tameness
     sums = problem.sums(belief.mean, weight)
-    seen = part
-    if len(belief.band):
-        equations = problem.equations(fit.weights, belief.place)
-        banded.add_covariances(equations, weight, belief.band, sums, doubt)
-        seen = part * np.clip(1 - doubt * fit.precision, 0, 1)
+    equations = problem.equations(fit.weights, belief.place)
+    banded.add_covariances(equations, weight, belief.band, sums, doubt)
+    seen = part * np.clip(1 - doubt * fit.precision, 0, 1)  # the readings reveal so much of each
     stretch = part.sum() / seen.sum()
-    weights = local_regression(
-        sums, grouped(seen, problem.hop), problem.known, problem.constant, stretch
-    )
+    counts = grouped(seen, problem.hop)
+    weights = local_regression(sums, counts, problem.known, problem.constant, stretch)
     _damp_in_gaps(problem, weights)
 
     squares = part * problem.innovations(weights, belief.mean) ** 2
-    group = max(problem.hop // _GROUPS, 1)
-    variance = local_variance(
-        squares, seen, _student_weight(fit, seen), fit.degrees, stretch, group
-    )
+    weight, group = (fit.degrees + seen) / (fit.degrees + fit.squares), -(-problem.hop // _GROUPS)
+    variance = local_variance(squares, seen, weight, fit.degrees, stretch, group)
     variance = np.maximum(variance, problem.least_variance)
     squares /= variance
     telling = seen > 0.5 * seen.mean()
@@ -224,7 +193,8 @@ def _fitted(
 
 def _damp_in_gaps(problem: Problem, weights: Array) -> None:
     """Draw the poles inside the unit circle where no reading would stop an explosion."""
-    blocks = np.flatnonzero(grouped(np.where(problem.empty, 0.0, 1.0), problem.hop) == 0)
+    unchecked = np.roll(problem.touching(problem.empty), -problem.reach) & problem.missing
+    blocks = np.flatnonzero(grouped(np.where(unchecked, 2.0, 0.0), problem.hop) >= problem.hop)
     level = problem.guess[:: problem.hop]
     fitted = weights[:, :-1].copy()
     for damping in _DAMPINGS:

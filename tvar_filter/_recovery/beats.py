@@ -69,7 +69,7 @@ def _kinds(x: Array, first: Glance, cleaned: Array) -> Iterator[tuple[Rows, Rows
     shapes, pairs = found[peaks], (energy[peaks], energy[peaks, None])
     alike = np.add(*pairs) - 2 * shapes @ shapes.T < _ALIKE * np.minimum(*pairs)
     for _ in range(_MOST_SHAPES):
-        if alike.sum(axis=1).max(initial=0) < 2:
+        if alike.sum(axis=1).max(initial=0) < (2 if len(x) < _SHORT else _NEAREST):
             return
         kind = alike[alike.sum(axis=1).argmax()].copy()
         alike[kind], alike[:, kind] = False, False
@@ -81,7 +81,7 @@ def _kinds(x: Array, first: Glance, cleaned: Array) -> Iterator[tuple[Rows, Rows
         if not ((steady := _is_rhythm(clear)) or few_will_do):
             continue
         every = _summits(rows, (np.abs(found) - np.abs(found - shape)).sum(axis=1), _HELD * size)
-        apart = np.abs(every[:, None] - clear).min(axis=1)
+        apart = np.abs(every - clear[np.searchsorted(clear[1:] + clear[:-1], 2 * every)])
         every = every[(apart <= _CORE) | (apart > np.quantile(np.diff(clear), 0.1) / 2)]
         before, after = (_outlines(values, clear, _HALF) @ shape for values in (x, cleaned))
         if np.any(after < _HARMED * np.minimum(before, shape @ shape)) and (

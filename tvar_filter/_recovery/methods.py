@@ -9,11 +9,11 @@ from scipy.special import stdtrit
 from stabletable import Table
 
 from . import beats, hiss, impulses
-from .autoregression import LEAD_IN, Array, Fit, Problem, Rows, believe, first_fit, refit
+from .autoregression import LEAD_IN, Array, Fit, Problem, Rows, believe, refit, rough_fit
 from .laws import Stable
 from .suspects import Glance, glance, run_numbers
 
-_FILL_ROUNDS, _MORE_ROUNDS = 2, 12  # the more, by the square of the share of broken equations
+_FILL_ROUNDS, _MORE_ROUNDS = 4, 12  # the more, by the square of the share of broken equations
 _SHORT_GAP = 16  # samples
 _TRIAL_SPACING, _FEWEST_WIDTHS = 4, 12  # from one trial gap to the next, and in the whole piece
 _THRESHOLDS = (0.25, 0.75)
@@ -31,7 +31,7 @@ class Estimate(NamedTuple):
 
 def fill(problem: Problem, table: Table) -> Estimate:
     """Every present sample is exact."""
-    fit = first_fit(problem, problem.missing)
+    fit = rough_fit(problem, problem.missing)
     broken = problem.touching(problem.missing)[~problem.empty].mean()
     for _ in range(_FILL_ROUNDS + round(_MORE_ROUNDS * broken**2)):
         fit = refit(problem, believe(problem, fit), fit)

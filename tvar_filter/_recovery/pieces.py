@@ -21,14 +21,15 @@ from tvar_filter._spec.parameters import Constant, Drifting
 from tvar_filter._spec.spec import Spec
 
 from .autoregression import LEAD_IN, Array, Mask, Problem
-from .methods import Estimate, widening
+from .methods import Estimate, fill, widening
 
 Method = Callable[[Problem, stabletable.Table], Estimate]
 
-PIECE = 2**15  # present values, at most
+PIECE = 2**16  # present values, at most
 LONGEST_LAG = 400  # the work grows with its square
 FEWEST_VALUES = 50
-_DEEPEST = PIECE // 2  # rows into a gap: a fit to one piece remembers no further
+_SHORTEST_HOP = 8
+_DEEPEST = 2**14  # rows into a gap: a fit remembers no further
 _MARGIN_LAGS, _LEAST_MARGIN = 8, 512  # the present values that a piece sees beyond each end
 _SPREAD_QUANTILE = 0.9  # of the distances from the median: 1.645 deviations of a Gaussian
 _LARGEST = 1e12  # spreads; no square of it overflows
@@ -59,11 +60,15 @@ def pieces(
     _check(y, spec)
     table = spec.law.table if isinstance(spec.law, StableLaw) else stabletable.load()
     cycles = profiles(y.astype(float), spec.season) if spec.season else np.broadcast_to(0.0, len(y))
+    # A fit costs the cube of the lags, and cleaning needs the signal's dynamics less finely.
+    hop = max(
+        _SHORTEST_HOP, len(spec.lags) * min(len(spec.lags), 16) // (8 if method is fill else 2)
+    )
 
     def recover(span: tuple[slice, slice]) -> Piece:
         seen, kept = span
         needed = _near_values(y[seen])
-        problem, centre, spread = _standardised((y[seen] - cycles[seen])[needed], spec)
+        problem, centre, spread = _standardised((y[seen] - cycles[seen])[needed], spec, hop)
         at = (LEAD_IN * problem.reach + np.cumsum(needed) - 1)[kept.start - seen.start :]
         at = at[: kept.stop - kept.start]  # the problem's sample for each row
         estimate = method(problem, table)
@@ -142,7 +147,7 @@ def _spans(y: np.ndarray, margin: int) -> Iterator[tuple[slice, slice]]:
         yield slice(row(start - margin), row(stop + margin)), slice(row(start), row(stop))
 
 
-def _standardised(y: Array, spec: Spec) -> tuple[Problem, float, float]:
+def _standardised(y: Array, spec: Spec, hop: int) -> tuple[Problem, float, float]:
     """The piece's problem, and the centre and the spread that were taken out of it."""
     present = np.sort(y[~np.isnan(y)].astype(float))
     # A known intercept is about zero, so then the series cannot be moved.
@@ -166,5 +171,6 @@ def _standardised(y: Array, spec: Spec) -> tuple[Problem, float, float]:
         known=known,
         constant=np.array(still),
         least_variance=float(np.clip(step**2 / 12, *_LEAST_VARIANCES)),
+        hop=hop,
     )
     return problem, centre, spread

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from tvar_filter._data.robust import NORMAL_MAD
 
-from .autoregression import Fit, Problem, rough_weights
+from .autoregression import Fit, Problem, rough_fit
 from .kernels import regressions
 from .laws import thinned
 from .windows import Array, Mask, local_median
@@ -30,7 +30,7 @@ def glance(problem: Problem) -> Glance:
     x, standing = problem.guess, stands_out(problem.guess)
     power = np.convolve(np.diff(x, 2, prepend=x[:2]) ** 2, np.ones(5), "same")
     rough = power > _ROUGH * local_median(power, 2 * WIDE, 8)
-    weights = rough_weights(problem, standing | rough | problem.missing)
+    weights = rough_fit(problem, standing | rough).weights
     errors = np.abs(problem.innovations(weights, x))
     usual = local_median(errors, WIDE, 3) / NORMAL_MAD
     variance = np.maximum(usual**2, problem.least_variance)
