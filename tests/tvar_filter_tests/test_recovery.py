@@ -71,14 +71,14 @@ def test_the_banded_solve_is_the_dense_gaussian_posterior(shape):
 @pytest.mark.parametrize("shape", [[1.0], [1, -0.9]])
 def test_the_search_sums_over_every_pattern(shape):
     """With Gaussian laws each pattern's likelihood is a dense Gaussian's."""
-    y, phi, start, stay = np.array([np.nan, np.nan, 0.2, 2.0, 0.9]), 0.8, 0.1, 0.4
+    y, phi, rates = np.array([np.nan, np.nan, 0.2, 2.0, 0.9]), 0.8, np.array([0.1, 0.4, 0.9])
     problem, fit = small_problem(y, [0, 1], [1, -phi, 0], 0.3)
     kernel, rows, opens = impulses.kernel, np.arange(1, 5), np.array([0, 0, 0, 1, 1], bool)
     patterns, children = kernel.room(len(rows), 1)
     patterns.covariance[0, 0] = 0.3 / (1 - phi**2)
     squares = np.expm1(np.arange(60) / kernel.KNOTS_A_NAT)
     gaussian = np.c_[stats.norm.logpdf(np.sqrt(squares)), np.ones(60)]
-    switch = np.log([[1 - start, start], [1 - stay, stay]])
+    switch = np.log(np.c_[1 - rates, rates])
     signal_law = gaussian, fit.variance, np.zeros(5)
     tables = kernel.Laws(*signal_law, gaussian, 20.0, np.array(shape), opens, switch)
     found = kernel.search(y, (rows, fit.weights, problem.lags, 8), tables, patterns, children)
@@ -372,3 +372,9 @@ def test_threads_do_not_change_the_answer(monkeypatch):
         for n in (1, 3)
     )
     np.testing.assert_array_equal(one, three)
+
+
+def test_a_gap_that_begins_in_a_beat_does_not_explode(shared):
+    x = np.load(shared / "data" / "ecg.npy")[:, 3].astype(float)
+    gap = (np.arange(len(x)) % 437 < 100) & (np.arange(len(x)) > 100)
+    assert TVAR(8).fill(np.where(gap, np.nan, x)).signal.abs().max() < 1.5 * np.abs(x).max()

@@ -159,7 +159,7 @@ def believe(problem: Problem, fit: Fit, noise: Array | float = 0.0, shape: Array
 
 
 def rough_fit(problem: Problem, suspect: Mask) -> Fit:
-    """Least squares on the equations that hold no suspect or missing sample, as far as there are any."""
+    """Least squares on the equations that hold no suspect or missing sample, if there are any."""
     marked = suspect | problem.missing
     counted = np.where(problem.touching(marked), _DOUBTFUL, 1.0) * ~problem.empty
     x = problem.bridged(marked)

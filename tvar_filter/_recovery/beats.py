@@ -20,12 +20,13 @@ _CORE, _HALF, _LONGEST = 2, 16, 40  # samples beside a peak: of the peak, its sh
 _MOST_PEAKS, _MOST_SHAPES, _NEAREST = 300, 12, 5
 _ALIKE = 0.3  # the squared distance between two beats, over their energy
 _HELD = 0.3  # the share of a shape that a beat holds, whatever else has struck it
+_EARLIEST = 0.4  # of a short interval: what comes sooner after a beat is none
 _HARMED = 0.85  # a beat with a smaller share left has lost some of itself
 _JITTERS = np.array([[0.15], [0.6]])  # of the log of an interval's ratio to the last
 _SKIPPED = 0.1  # the share of the intervals that keep no rhythm
 _EVIDENCE = 9.0  # nats, for a rhythm against times at random
 _SHORT = 5000  # samples: too few to hold that evidence
-_LONE = 0.5  # an impulse with this share of its size in one sample has no shape to speak of
+_LONE = 0.35  # an impulse with this share of its size in one sample has no shape to speak of
 
 
 class Beats(NamedTuple):
@@ -39,8 +40,8 @@ def harmed(problem: Problem, first: Glance, cleaned: Array) -> Beats:
     x, count = problem.guess, len(cleaned)
     peaks, wave, variance = np.zeros(0, np.int64), np.zeros(count), np.zeros(count)
     free = np.ones(count, bool)
-    for clear, every in _kinds(x, first, cleaned):
-        reach = int(np.clip(np.quantile(np.diff(clear), 0.1) // 2, 1, _LONGEST))
+    for every in _kinds(x, first, cleaned):
+        reach = int(np.clip(_shortest(every) // 2, 1, _LONGEST))
         known, every = thinned(every, _MOST_PEAKS), every[free[every]]
         places = _around(every, reach).clip(0, count - 1)
         taper = np.minimum(3 - 3 * np.abs(np.linspace(-1, 1, 2 * reach + 3))[1:-1], 1)
@@ -59,8 +60,8 @@ def harmed(problem: Problem, first: Glance, cleaned: Array) -> Beats:
     return Beats(peaks, wave, variance * (variance > 9 * first.fit.variance))
 
 
-def _kinds(x: Array, first: Glance, cleaned: Array) -> Iterator[tuple[Rows, Rows]]:
-    """For each harmed shape with a rhythm, the peaks that are like it, and all that hold it."""
+def _kinds(x: Array, first: Glance, cleaned: Array) -> Iterator[Rows]:
+    """For each harmed shape with a rhythm, the peaks of the beats that hold it."""
     rows = np.flatnonzero(widened(first.notable, _CORE))
     found = _outlines(x, rows, _HALF)
     energy = np.einsum("ij,ij->i", found, found)
@@ -69,27 +70,25 @@ def _kinds(x: Array, first: Glance, cleaned: Array) -> Iterator[tuple[Rows, Rows
     shapes, pairs = found[peaks], (energy[peaks], energy[peaks, None])
     alike = np.add(*pairs) - 2 * shapes @ shapes.T < _ALIKE * np.minimum(*pairs)
     for _ in range(_MOST_SHAPES):
-        if alike.sum(axis=1).max(initial=0) < (2 if len(x) < _SHORT else _NEAREST):
+        if alike.sum(axis=1).max(initial=0) < (1 if len(x) < _SHORT else _NEAREST):
             return
         kind = alike[alike.sum(axis=1).argmax()].copy()
         alike[kind], alike[:, kind] = False, False
         shape = np.median(shapes[kind], axis=0)
         clear = _summits(rows, found @ (2 * shape) - energy, (1 - _ALIKE) * (shape @ shape))
         size = np.abs(shape).sum()
-        few_will_do = len(x) < _SHORT and np.abs(shape).max() < _LONE * size and len(clear) > 1
-        few_will_do = few_will_do and first.suspect[clear].all()
+        few_will_do = len(x) < _SHORT and np.abs(shape).max() < _LONE * size
+        few_will_do = few_will_do and first.suspect[clear].any()
         if not ((steady := _is_rhythm(clear)) or few_will_do):
             continue
         every = _summits(rows, (np.abs(found) - np.abs(found - shape)).sum(axis=1), _HELD * size)
         apart = np.abs(every - clear[np.searchsorted(clear[1:] + clear[:-1], 2 * every)])
-        every = every[(apart <= _CORE) | (apart > np.quantile(np.diff(clear), 0.1) / 2)]
-        before, after = (_outlines(values, clear, _HALF) @ shape for values in (x, cleaned))
-        if np.any(after < _HARMED * np.minimum(before, shape @ shape)) and (
-            steady
-            or _spans(clear, len(x))
-            or (len(every) < 2 * len(clear) and _spans(every, len(x)))
-        ):
-            yield clear, every
+        every = every[(apart <= _CORE) | (apart > _shortest(clear) * _EARLIEST)]
+        if steady or any(first.suspect[r].all() and _spans(r, len(x)) for r in (clear, every)):
+            shape = np.median(_outlines(x, every, _HALF), axis=0)
+            before, after = (_outlines(values, every, _HALF) @ shape for values in (x, cleaned))
+            if np.any(after < _HARMED * np.minimum(before, shape @ shape)):
+                yield every
 
 
 def _around(rows: Rows, reach: int) -> Rows:
@@ -114,6 +113,11 @@ def _summits(rows: Rows, scores: Array, least: float) -> Rows:
     spaced[places] = scores
     highest = rows[scores == ndimage.maximum_filter1d(spaced, _HALF + 1)[places]]
     return highest[np.diff(highest, prepend=-_HALF) > _HALF // 2]
+
+
+def _shortest(rows: Rows) -> float:
+    """The interval that is short for these rows."""
+    return float(np.quantile(np.diff(rows), 0.1)) if len(rows) > 1 else 0.0
 
 
 def _is_rhythm(rows: Rows) -> bool:

@@ -20,12 +20,12 @@ _MOST_ROUNDS, _SETTLED = 5, 0.05  # or until less than this share of the damage 
 _PRICE = 1.5  # nats, times the log of the length, that damage must gain: Schwarz's, for a `Switch`
 _FAVOUR = 0.25  # nats a sample
 _ALPHAS = (0.8, 1.1, 1.4, 1.7)
-_FIRST_LAW, _FIRST_START, _FIRST_STAY = Stable(1.4, 0.5), 1e-3, 0.9
+_FIRST_LAW, _FIRST_RATES = Stable(1.4, 0.5), np.array([1e-3, 0.7, 0.9])
 _PRIOR_SIZES = (1.0, 3.0)  # impulses imagined before any is seen, in spreads of the series
 _PRIOR_STARTS, _PRIOR_STAY = 0.1, 0.03  # likewise, counts of starts and of continuations
 _SHAPE_LAGS, _RIDGE = 8, 1e-4
 _ONSET = 5  # the samples of a burst that tell its size, before it fades
-_LOUD, _LASTING = 2.0, 8  # spreads and samples, that make a scratch
+_LOUD, _LASTING = 2.0, 0.85  # spreads, and the probability of going on, that make a scratch
 _OPEN_START = 100.0  # the lead-in's variance over the fit's: a piece may begin in mid-event
 _MOST_RISE = 3.0  # times its median, a variance may hide an impulse
 _NEVER = 1e-300
@@ -47,8 +47,7 @@ class Switch(NamedTuple):
     """The law of the damage."""
 
     law: Stable
-    start: float  # the probability that a damaged sample follows a sound one
-    stay: float  # and that it follows a damaged one
+    rates: Array  # the probability of damage after 0, 1, and more damaged samples in a row
     shape: Array  # the polynomial that whitens a burst
 
 
@@ -77,12 +76,12 @@ def find(problem: Problem, table: Table, first: Glance) -> Findings:
     belief = believe(problem, fit, suspect * (1 + size**2))
     loud = runs_with(suspect, np.abs(problem.guess - belief.mean) > _LOUD)
     law = _FIRST_LAW._replace(alpha=float(laws.alphas(table, (_FIRST_LAW.alpha,))[0]))
-    switch = Switch(law, _FIRST_START, _FIRST_STAY, _shape(problem, belief))
+    switch = Switch(law, _FIRST_RATES, _shape(problem, belief))
 
     fit = refit(problem, belief, fit)
     odd = misfits(problem, fit, belief.mean)[0]
     suspect = suspect | odd
-    never = switch._replace(start=_NEVER, stay=_NEVER)
+    never = switch._replace(rates=np.full(3, _NEVER))
     rival = max(
         _search(problem, table, fit, t, never, suspect).likelihood for t in (CLUSTERED, LONE)
     )
@@ -95,8 +94,8 @@ def find(problem: Problem, table: Table, first: Glance) -> Findings:
         return found._replace(probability=np.zeros(len(odd)))
 
     # There is damage, then. What was missed raises the variance around it, and hides there.
-    starts = np.maximum(np.diff(found.probability), 0).sum()
-    loud &= found.probability.sum() > _LASTING * starts  # among scratches, it is no onset
+    twos, threes = _run_counts(found.probability)[2:]
+    loud &= threes > _LASTING * twos  # among scratches, it is no onset
     missed = loud & ~runs_with(loud, found.probability > SUSPECT)
     temper = CLUSTERED._replace(trust=np.where(loud, 0.0, CLUSTERED.trust))
     for _ in range(1, _MOST_ROUNDS):
@@ -120,7 +119,7 @@ def _search(
     problem: Problem, table: Table, fit: Fit, temper: Temper, switch: Switch, suspect: Mask
 ) -> Findings:
     """Each sample's probability of damage, which may begin only beside a suspect."""
-    count, reach, (law, start, stay, shape) = len(suspect), problem.reach, switch
+    count, reach, (law, rates, shape) = len(suspect), problem.reach, switch
     opens = widened(suspect, 2) & ~problem.missing
     rows = reach + np.flatnonzero(widened(opens | problem.missing, 0, reach)[reach:])
     patterns, children = kernel.room(len(rows), reach)
@@ -135,8 +134,8 @@ def _search(
         impulse=laws.tabulated_stable(table, law.alpha),
         impulse_variance=law.core,
         shape=shape,
-        opens=opens & (start > _NEVER),
-        log_switch=np.log([[1 - start, start], [1 - stay, stay]]),
+        opens=opens & (rates[0] > _NEVER),
+        log_switch=np.log(np.c_[1 - rates, rates]),
     )
     equations = rows, fit.weights, problem.lags, problem.hop
     likelihood = kernel.search(problem.y, equations, tables, patterns, children)
@@ -151,6 +150,8 @@ def _shape(problem: Problem, belief: Belief) -> Array:
     """Yule and Walker's polynomial for what was taken out, in which no burst outweighs the rest."""
     noise = problem.guess - belief.mean
     noise[problem.missing] = 0.0
+    taken = noise != 0
+    noise *= runs_with(taken, ~widened(~taken, 2))  # a short click says nothing of the shape
     rows = np.flatnonzero(noise != 0)
     if not len(rows):
         return np.ones(1)
@@ -175,12 +176,20 @@ def _learn(problem: Problem, table: Table, found: Findings, belief: Belief) -> S
     likelihood = np.sum(table.logpdf(sizes[:, None, None], alphas[:, None], 0, 0, scales), axis=0)
     row, column = np.unravel_index(likelihood.argmax(), likelihood.shape)
 
-    starts = np.maximum(np.diff(probability), 0).sum()
-    kept = probability * damaged
-    stays = max(np.minimum(kept[1:], kept[:-1]).sum() - 1, 0)  # no run is its own precedent
-    return Switch(
-        Stable(float(alphas[row]), float(scales[column])),
-        start=(starts + _PRIOR_STARTS) / np.count_nonzero(~problem.missing),
-        stay=(stays + _PRIOR_STAY) / (probability.sum() + 1),
-        shape=shape,
+    starts, ones, twos, threes = _run_counts(probability)
+    rates = np.array(
+        [
+            (starts + _PRIOR_STARTS) / np.count_nonzero(~problem.missing),
+            (max(twos - threes - 1, 0) + _PRIOR_STAY) / (ones - twos + 1),  # not its own precedent
+            (threes + _PRIOR_STAY) / (twos + 1),
+        ]
     )
+    return Switch(Stable(float(alphas[row]), float(scales[column])), rates.clip(max=0.995), shape)
+
+
+def _run_counts(probability: Array) -> tuple[float, float, float, float]:
+    """The expected number of bursts, and of one, two and three damaged samples in a row."""
+    kept = probability * (probability > SUSPECT)
+    twos = np.minimum(kept[1:], kept[:-1])
+    starts = np.maximum(np.diff(probability), 0).sum()
+    return starts, kept.sum(), twos.sum(), np.minimum(twos[1:], twos[:-1]).sum()

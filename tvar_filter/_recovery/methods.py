@@ -70,7 +70,8 @@ def clean(problem: Problem, table: Table) -> Estimate:
         return estimate
     least = np.maximum(problem.least_variance, variance)
     rest = dataclasses.replace(problem, y=problem.y - wave, least_variance=least)
-    estimate = clean_all(rest, table)
+    second = glance(rest)  # a beat that was passed over must not stand out now for being alone
+    estimate = _cleaned(rest, table, second._replace(suspect=second.suspect & first.suspect))
     return estimate._replace(mean=estimate.mean + wave, beats=peaks)
 
 

@@ -56,7 +56,7 @@ class Laws(NamedTuple):
     impulse_variance: float  # 2·scale², at the start of a burst
     shape: np.ndarray  # the polynomial that whitens a burst
     opens: np.ndarray  # by sample: whether a burst may start
-    log_switch: np.ndarray  # from sound or damaged, to sound or damaged
+    log_switch: np.ndarray  # after 0, 1 or more damaged samples in a row, to sound or damaged
 
 
 def room(count: int, reach: int) -> tuple[Patterns, Children]:
@@ -161,10 +161,11 @@ def search(
 
             # Branch.
             usual = variance[t] + trust[t] * (recent_variance[now, k] - variance[t])
+            age = last + (history[now, k] & 3 == 3)
             child_history[sound] = (history[now, k] << 1) & remembered
             child_history[damaged] = child_history[sound] | 1
-            child_weight[sound] = log_weight[now, k] + log_switch[last, 0]
-            child_weight[damaged] = log_weight[now, k] + log_switch[last, 1]
+            child_weight[sound] = log_weight[now, k] + log_switch[age, 0]
+            child_weight[damaged] = log_weight[now, k] + log_switch[age, 1]
             innovation[sound] = innovation[damaged] = usual
             total[sound] = total[damaged] = math.inf
             if not last:
