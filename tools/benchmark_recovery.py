@@ -5,6 +5,7 @@ gets its best setting for each case. The electrocardiogram comes with PyWavelets
 """
 
 import argparse
+import itertools
 import os
 import tempfile
 import time
@@ -15,7 +16,7 @@ from typing import Any, NamedTuple
 import declickers
 import numpy as np
 from draw_examples import blocks
-from scipy import signal, stats
+from scipy import ndimage, signal, stats
 from scipy.io import wavfile
 from timing import run_python
 
@@ -142,23 +143,73 @@ def channel(_: Path) -> None:
     show("channel", {name: snr(page["taps"][300:], z[300:]) for name, z in found.items()})
 
 
+def scratches(folder: Path) -> None:
+    """On music at 44.1 kHz, where a scratch of 30 samples lasts 0.7 ms."""
+    for seed, (name, recording) in enumerate(music(folder).items()):
+        y = recording.x + damage(recording.x, "scratches", np.random.default_rng(seed))
+        show(f"{name} scratches", gains(recording, y))
+
+
+def music(folder: Path) -> dict[str, Recording]:
+    strings = signal.resample_poly(sound(folder, "strings").x[20_000:30_000], 2, 1)
+    folk = 32767 * wavfile.read(folder / "folk_stereo.wav")[1][:, 0].astype(float)
+    return {
+        name: Recording(x.round(), 44_100, 16) for name, x in (("strings", strings), ("folk", folk))
+    }
+
+
+def beats(folder: Path) -> None:
+    """The share of the beats that keep 80% of their height, and how far added spikes fall."""
+    rng, leads = np.random.default_rng(0), np.load(folder / "ecg.npy").astype(float).T
+    for rate, kind in itertools.product((100, 150, 250), ("undamaged", "hiss", "spikes")):
+        kept, falls = [], []
+        for x in signal.resample_poly(leads, rate, 250, axis=1, padtype="line"):
+            height = x - ndimage.median_filter(x, rate // 2 | 1)
+            top = np.quantile(np.abs(height), 0.995)
+            peaks = signal.find_peaks(np.abs(height), 0.6 * top, distance=rate // 3)[0]
+            spikes = (
+                rng.choice([-1, 1], len(x))
+                * rng.uniform(0.5, 2, len(x))
+                * (rng.random(len(x)) < 0.005)
+            )
+            y = (
+                x
+                + top
+                * {"undamaged": 0, "hiss": rng.normal(0, 0.03, len(x)), "spikes": spikes}[kind]
+            )
+            z = TVAR(8).clean(y).signal.to_numpy()
+            kept += list((z - x + height)[peaks] / height[peaks] > 0.8)
+            falls.append(snr(x, z) - snr(x, y))
+        print(f"{rate} Hz {kind:9} kept {np.mean(kept):.1%}, least gain {min(falls):.1f} dB")
+
+
+def _processor_time() -> float:
+    """With that of ffmpeg."""
+    import resource
+
+    return time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+
 def speed(folder: Path) -> None:
-    x, model = sound(folder, "speech").x[:LENGTH], TVAR(16)
+    """Processor time, best of three, on 200,000 samples of music. Set NUMBA_NUM_THREADS=1."""
+    x, rate, order = music(folder)["folk"]
 
-    def microseconds(method: Callable[[np.ndarray], object], y: np.ndarray) -> float:
-        start = time.process_time()
-        method(y)
-        return 1e6 * (time.process_time() - start) / len(y)
+    def seconds(method: Callable[..., object], *arguments: object) -> float:
+        used = [_processor_time()]
+        for _ in range(3):
+            method(*arguments)
+            used.append(_processor_time())
+        return float(np.diff(used).min())
 
-    series = {"undamaged": x} | {k: x + damage(x, k, np.random.default_rng(0)) for k in KINDS}
-    for kind, y in series.items():
-        times = [[microseconds(m, y) for m in (model.clean, model.smooth)] for _ in range(3)]
-        ours, smooth = np.min(times, axis=0)
-        print(f"{kind:10} clean {ours:.0f} µs a sample, {ours / smooth:.1f} times smooth")
-    y = series["clicks"]
-    times = [[microseconds(model.clean, np.tile(y, n)) * n for n in (1, 10)] for _ in range(3)]
-    short, long = np.min(times, axis=0)
-    print(f"ten times the length takes {long / short:.1f} times as long")
+    for kind in ("undamaged", *KINDS, "scratches"):
+        seeds = map(np.random.default_rng, range(10))
+        y = np.concatenate(
+            [x if kind == "undamaged" else x + damage(x, kind, rng) for rng in seeds]
+        )
+        ours = seconds(TVAR(order).clean, y)
+        whole, start = (seconds(declickers.adeclick, part, rate, "=m=s") for part in (y, y[:100]))
+        each, ratio = 1e6 * ours / len(y), ours / (whole - start)
+        print(f"{kind:10} {each:.1f} µs a sample, {ratio:.1f} times adeclick's time")
 
 
 def memory(folder: Path) -> None:
@@ -179,17 +230,15 @@ def memory(folder: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    others = {part.__name__: part for part in (shrimp, channel, speed, memory)}
+    others = {part.__name__: part for part in (shrimp, scratches, beats, channel, speed, memory)}
     parts = ("clean", "fill", *others)
-    parser.add_argument(
-        "parts", nargs="*", help=f"of {', '.join(parts)}; by default the first four"
-    )
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default the first six")
     data = Path(os.environ.get("TVAR_SHARED", "."), "data")
     parser.add_argument("--folder", type=Path, default=data, help="holds the WAV files")
     parser.add_argument("--start", type=int, default=0, help="the excerpts' first sample")
     parser.add_argument("--seed", type=int, default=0, help="of the damage")
     options = parser.parse_args()
-    for part in options.parts or parts[:4]:
+    for part in options.parts or parts[:6]:
         if part == "clean":
             cleaning(load(options.folder, options.start), options.seed)
         elif part == "fill":

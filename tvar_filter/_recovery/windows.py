@@ -20,7 +20,7 @@ from .laws import student
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
-COEFFICIENT_WINDOWS = (1.5, 5.0, 20.0)  # in blocks; the whole piece is one more
+COEFFICIENT_WINDOWS = (1.5, 5.0, 20.0, 80.0)  # in blocks; the whole piece is one more
 VARIANCE_WINDOWS = (1000.0, 600.0, 150.0, 40.0, 12.0, 4.0)  # in samples
 _JUDGED_BLOCKS, _JUDGED_SAMPLES = 8.0, 200.0  # a window's score is gathered over so many
 _TEMPER = 0.3  # the share of a score that counts: neighbours' errors are not independent
