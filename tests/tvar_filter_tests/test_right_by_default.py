@@ -5,6 +5,7 @@ import pytest
 from scipy import signal, stats
 
 from tvar_filter import TVAR, simulate
+from tvar_filter._engine.default import engine, prior
 
 
 @pytest.mark.parametrize("cutoff", [0.1, 0.3])
@@ -78,3 +79,21 @@ def test_intervals_cover_under_one_sided_noise(alpha, beta):
         result = TVAR().filter(simulate(2000, 0.5, alpha=alpha, beta=beta, seed=seed).y)
         covered.append(((result.lower[names] <= truth) & (result.upper[names] >= truth))[500:])
     assert np.mean(covered, axis=(0, 1)).min() > 0.75
+
+
+def test_smoothing_gives_one_answer_on_any_number_of_cores(monkeypatch):
+    y, frames = simulate(3000, lambda t: np.where(t < 1500, 0.8, -0.3), seed=0).y, []
+    for cores in (1, 3):
+        monkeypatch.setattr(engine, "core_count", lambda cores=cores: cores)
+        frames.append(TVAR(8).smooth(y).to_frame())
+    assert frames[0].equals(frames[1])
+
+
+def test_lines_between_the_smoothers_knots_lose_little(monkeypatch):
+    y = simulate(3000, lambda t: np.where(t < 1503, 0.8, -0.3), seed=0).y
+    quick = TVAR(16).smooth(y)
+    monkeypatch.setattr(prior, "WIDEST_STRIDE", 1)
+    full = TVAR(16).smooth(y)
+    apart = ((quick.mean - full.mean) / full.std).abs()
+    assert 0 < apart.mean().max() < 0.03
+    assert apart["phi1"][1480:1530].max() < 0.1

@@ -32,6 +32,12 @@ def _scored(result: Estimates) -> Array:
     return pit[~np.isnan(pit)]
 
 
+def _commonest(result: Estimates) -> float:
+    """The share of the value that comes most often."""
+    counts = np.unique(result._values[~np.isnan(result._values)], return_counts=True)[1]
+    return counts.max() / counts.sum()
+
+
 def _about_the_values(result: Estimates) -> list[str]:
     values = result._values[~np.isnan(result._values)]
     found = []
@@ -48,8 +54,7 @@ def _about_the_values(result: Estimates) -> list[str]:
             f"No two present values lie {unseen[0]} apart, so the series says little of "
             f"phi{unseen[0]}, and perhaps nothing of its sign. If the gaps are regular, drop them."
         )
-    commonest = np.unique(values, return_counts=True)[1].max() / values.size
-    if commonest > 0.1:
+    if (commonest := _commonest(result)) > 0.1:
         found.append(
             f"One value makes up {commonest:.0%} of the series. The noise law is continuous, so "
             "read the PIT and the log score with care; summing over longer intervals may help."
@@ -74,7 +79,8 @@ def _about_the_predictions(result: Estimates) -> list[str]:
         ]
     found = []
     distance = _pit_distance(pit)
-    if distance > max(0.04, 1.95 / np.sqrt(pit.size)):
+    # Ties alone put the PIT half their share from uniform.
+    if distance > max(0.04, 1.95 / np.sqrt(pit.size)) + _commonest(result) / 2:
         found.append(
             f"The predictions are poorly calibrated: the PIT is {distance:.2f} from uniform, so "
             "intervals and false-alarm rates are off. Try another order, a transform such as "

@@ -223,7 +223,7 @@ BLOCK, BLOCKS = 8, 9  # the rows in a block, and the blocks in which jumps are r
 
 # Smoothing.
 WIDEST_STRIDE = 8  # rows between those at which the passes are multiplied,
-EVENTFUL, NOTICE = 0.1, 16  # unless a jump seems this likely within so many rows
+EVENTFUL, NOTICE = 0.3, 48  # unless a jump seems this likely within so many rows
 
 # The limits of doubles.
 HUGE = 1e100  # values are clipped here, so that their squares are finite
