@@ -195,19 +195,18 @@ def speed(folder: Path) -> None:
     x, rate, order = music(folder)["folk"]
 
     def seconds(method: Callable[..., object], *arguments: object) -> float:
-        used = [_processor_time()]
-        for _ in range(3):
-            method(*arguments)
-            used.append(_processor_time())
-        return float(np.diff(used).min())
+        start = _processor_time()
+        method(*arguments)
+        return _processor_time() - start
 
     for kind in ("undamaged", *KINDS, "scratches"):
         seeds = map(np.random.default_rng, range(10))
         y = np.concatenate(
             [x if kind == "undamaged" else x + damage(x, kind, rng) for rng in seeds]
         )
-        ours = seconds(TVAR(order).clean, y)
-        whole, start = (seconds(declickers.adeclick, part, rate, "=m=s") for part in (y, y[:100]))
+        calls = [(declickers.adeclick, part, rate, "=m=s") for part in (y, y[:100])]
+        times = [[seconds(TVAR(order).clean, y), *(seconds(*c) for c in calls)] for _ in range(3)]
+        ours, whole, start = np.min(times, axis=0)
         each, ratio = 1e6 * ours / len(y), ours / (whole - start)
         print(f"{kind:10} {each:.1f} µs a sample, {ratio:.1f} times adeclick's time")
 
