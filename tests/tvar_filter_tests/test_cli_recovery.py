@@ -173,3 +173,18 @@ def test_resonances_as_a_table_and_a_picture():
         1000 / (2 * np.pi), rel=0.03
     )
     assert Path("b.png").stat().st_size
+
+
+def test_recurring_impulses_are_reported_and_can_be_removed(tmp_path, capsys):
+    rows, source, out = np.arange(3000), str(tmp_path / "in.csv"), str(tmp_path / "out.csv")
+    y = (
+        np.sin(rows / 9)
+        + 0.02 * np.random.default_rng(0).normal(size=3000)
+        + 5 * (rows % 100 == 50)
+    )
+    pd.DataFrame({"y": y}).to_csv(source, index=False)
+    assert main(["clean", source, "--out", out]) == 0
+    assert "30 recurring impulses left" in capsys.readouterr().out
+    np.testing.assert_allclose(pd.read_csv(out)["y"], y, atol=1e-6)
+    assert main(["clean", source, "--out", out, "--remove-recurring"]) == 0
+    assert pd.read_csv(out)["y"].max() < 1.2

@@ -37,7 +37,17 @@ class Beats(NamedTuple):
 
 def harmed(problem: Problem, first: Glance, cleaned: Array) -> Beats:
     """Every beat of each kind that has lost some of its beats in `cleaned`."""
-    x, count = problem.guess, len(cleaned)
+    beats = _beats(problem, first, problem.guess, cleaned)
+    if len(beats.peaks):
+        return beats
+    # Pulses that ride on a lively signal are alike only once it is gone.
+    taken = np.where(problem.missing, 0.0, problem.guess - cleaned)
+    first = first._replace(suspect=np.zeros(len(taken), bool), notable=taken != 0)
+    return _beats(problem, first, taken, np.zeros(len(taken)))
+
+
+def _beats(problem: Problem, first: Glance, x: Array, cleaned: Array) -> Beats:
+    count = len(x)
     peaks, wave, variance = np.zeros(0, np.int64), np.zeros(count), np.zeros(count)
     free = np.ones(count, bool)
     for every in _kinds(x, first, cleaned):
@@ -51,7 +61,8 @@ def harmed(problem: Problem, first: Glance, cleaned: Array) -> Beats:
         tried = wave.copy()
         tried[places] += free[places] * np.median(others[distance.argsort()[:, :_NEAREST]], axis=1)
         before, after = (
-            problem.innovations(first.fit.weights, x - w)[places] ** 2 for w in (wave, tried)
+            problem.innovations(first.fit.weights, problem.guess - w)[places] ** 2
+            for w in (wave, tried)
         )
         if np.sum(after.sum(axis=1) < before.sum(axis=1)) > len(every) / 2:
             left = 2 * np.quantile(after, 0.75, axis=0, method="lower")
