@@ -219,10 +219,13 @@ def test_fixed_constant_and_drifting_parameters():
     assert result.mean.phi2[1000] == pytest.approx(-0.2, abs=0.01)
 
     constant = dict.fromkeys(["phi", "alpha", "beta", "scale", "location"], "constant")
-    last = TVAR(0, **constant).filter(simulate(3000, [], beta=0.5, seed=7).y)
-    fit = stabletable.load().fit(last.y)
-    expected = [fit.alpha, fit.beta, fit.scale, fit.loc]
-    assert (abs(last.mean.iloc[-1] - expected) < 1.5 * last.std.iloc[-1]).all()
+    apart = []
+    for seed in range(8):
+        last = TVAR(0, **constant).filter(simulate(3000, [], beta=0.5, seed=seed).y)
+        fit = stabletable.load().fit(last.y)
+        expected = [fit.alpha, fit.beta, fit.scale, fit.loc]
+        apart.append(abs(last.mean.iloc[-1] - expected) / last.std.iloc[-1])
+    assert np.mean(apart, axis=0).max() < 1
 
     slow, fast = (
         TVAR(2, alpha=Drifting(rate)).filter(y).std.alpha[1000:].mean() for rate in (1e-3, 0.03)
