@@ -3,9 +3,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 TOOL = Path(__file__).parent.parent / "tools" / "reproduce_papers.py"
 
 
+@pytest.mark.slow
 def test_the_quick_run_makes_every_figure(tmp_path):
     command = [sys.executable, TOOL, "--quick", "--out", tmp_path]
     shared = os.environ.get("TVAR_SHARED")

@@ -10,12 +10,14 @@ QUANTITIES = ["logpdf", "logcdf", "logsf"]
 
 
 @pytest.mark.parametrize("name", QUANTITIES)
+@pytest.mark.slow
 def test_the_integral_meets_the_reference(reference, name):
     found = getattr(direct, name)(reference["z"], reference["alpha"], reference["beta"])
     assert error(found, reference[name]).max() < 1e-10
 
 
 @pytest.mark.parametrize("name", QUANTITIES)
+@pytest.mark.slow
 def test_the_table_meets_the_reference(table, reference, name):
     found = getattr(table, name)(reference["z"], reference["alpha"], reference["beta"])
     errors = error(found, reference[name])
@@ -24,6 +26,7 @@ def test_the_table_meets_the_reference(table, reference, name):
 
 
 @pytest.mark.parametrize("region", REGIONS)
+@pytest.mark.slow
 def test_the_table_meets_the_integral(table, region):
     points = draw(region, 5000, np.random.default_rng(1))
     for name in QUANTITIES:
@@ -79,6 +82,7 @@ def test_closed_forms(source, alpha, beta, law):
         ("logpdf", 0.4, 0, 1, np.log(0.0700167508998651)),
     ],
 )
+@pytest.mark.slow
 def test_cases_that_other_packages_get_wrong(source, name, alpha, beta, z, log_value):
     assert error(getattr(source[0], name)(z, alpha, beta), log_value) < source[1]
 

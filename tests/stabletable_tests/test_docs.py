@@ -10,6 +10,7 @@ def blocks(page):
     return re.findall(r"```python\n(.*?)```", text, re.DOTALL)
 
 
+@pytest.mark.slow
 def test_the_manuals_code_runs():
     names = {}
     for block in blocks("stabletable.md"):
@@ -45,6 +46,7 @@ def test_the_loss_reaches_maximum_likelihood(table, needs):
     assert found == pytest.approx([fit.alpha, fit.scale, *fit.coefficients], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_garch_finds_its_parameters():
     pytest.importorskip("arch")
     garch = recipe("GARCH")["garch"]

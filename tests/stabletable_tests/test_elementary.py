@@ -34,6 +34,7 @@ def apply(function, x):
         ("atan", np.arctan, 5 * UNIFORM**3, 0),
     ],
 )
+@pytest.mark.slow
 def test_against_numpy(name, twin, x, absolute):
     x = np.array(x, float)
     with np.errstate(all="ignore"):

@@ -143,6 +143,7 @@ def test_bad_arguments_are_named(table, change, message):
 
 @pytest.mark.parametrize("channels", [1, 2, 17, 62])
 @pytest.mark.parametrize("alpha", [0.5, 1, 1.7, 1.999, 2])
+@pytest.mark.slow
 def test_the_kernels(table, alpha, channels):
     squares = np.concatenate([[0], np.geomspace(1e-9, 1e9, 200)])
     value, by_square, by_alpha = with_slopes(table, squares, alpha, channels)

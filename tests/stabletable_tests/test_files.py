@@ -90,6 +90,7 @@ def test_the_formula_ported_to_c_meets_every_check_value(table, tmp_path, branch
     assert np.sum(error(found, checks[:, 3:]) > allowed) == misses
 
 
+@pytest.mark.slow
 def test_a_version_1_table_still_serves(capsys):
     path = Path(__file__).with_name("version1.h5")
     old, point = stabletable.load(path), (np.linspace(-9, 9, 50), 1.25, 0.1)
@@ -109,6 +110,7 @@ def test_the_default_table_as_release_0_1_pickled_it(table):
         pickle.loads(stored % checksum[::-1])
 
 
+@pytest.mark.slow
 def test_the_recipe_in_the_docs_reproduces_the_lookups(table):
     recipe, rng = recipe_for(table.path), np.random.default_rng(0)
     points = np.concatenate([draw(name, 5000, rng) for name in ("core", "corners")], axis=1)
@@ -136,6 +138,7 @@ def test_the_shipped_table_is_small_standard_and_sound(table, capsys):
     assert "skew_edge" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_shipped_table_is_what_the_code_builds(table, tmp_path):
     assert main(["default", "--out", str(tmp_path / "fresh.h5")]) == 0
     points = draw("corners", 20_000, np.random.default_rng(1))
@@ -154,6 +157,7 @@ def test_a_slice_of_the_precise_table(tmp_path):
         assert error(getattr(table, name)(*points), getattr(direct, name)(*points)).max() < 1e-6
 
 
+@pytest.mark.slow
 def test_a_grid_of_ones_own(folder, capsys):
     assert main([*SMALL, "--name", "own"]) == 0
     assert "core" in capsys.readouterr().out
@@ -245,6 +249,7 @@ def test_an_interrupted_build_leaves_the_old_file(copy, monkeypatch):
     assert list(copy.parent.iterdir()) == [copy]
 
 
+@pytest.mark.slow
 def test_two_builds_at_once(tmp_path):
     arguments = [*SMALL, "--out", str(tmp_path / "both.h5")]
     with ThreadPoolExecutor(2) as pool:

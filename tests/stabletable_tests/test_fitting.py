@@ -31,6 +31,7 @@ def test_it_finds_the_maximum(table, alpha, beta):
 
 
 @pytest.mark.parametrize("parameterization", ["S0", "S1"])
+@pytest.mark.slow
 def test_standard_errors_match_the_scatter(table, parameterization):
     samples = rvs(1.5, 0.3, size=(60, 1000), seed=1)
     fits = [table.fit(sample, parameterization=parameterization) for sample in samples]

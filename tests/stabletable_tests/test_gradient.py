@@ -58,6 +58,7 @@ def test_one_law_for_all_points_changes_nothing(table, law):
     np.testing.assert_allclose(one, each, rtol=1e-9, atol=1e-11)
 
 
+@pytest.mark.slow
 def test_the_kernels(table):
     z, alpha, beta = draw("corners", 1500, np.random.default_rng(2))
     value, gradient = table.logpdf_and_gradient(z, alpha, beta)

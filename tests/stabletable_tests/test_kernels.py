@@ -43,6 +43,7 @@ def run(script, **environment):
     return [float(word) for word in done.stdout.split()]
 
 
+@pytest.mark.slow
 def test_under_prange_and_fastmath(table):
     @numba.njit(parallel=True, fastmath=True)
     def each(data, z, alpha, beta):
@@ -88,6 +89,7 @@ def test_unequal_lengths_are_refused(table):
         kernels.logpdf_batch(table.data, np.ones(3), np.ones(2), np.ones(3), np.ones(3))
 
 
+@pytest.mark.slow
 def test_a_callers_cache_is_used_but_not_across_an_upgrade(table, tmp_path):
     package = tmp_path / "stabletable"
     shutil.copytree(
@@ -119,6 +121,7 @@ def test_on_a_processor_without_avx_and_with_no_cache(table, tmp_path):
     assert error(np.array(found), np.concatenate(wanted)).max() < 1e-10
 
 
+@pytest.mark.slow
 def test_quantiles(table):
     rng = np.random.default_rng(3)
     p, (_, alpha, beta) = rng.random(1200), draw("corners", 1200, rng)

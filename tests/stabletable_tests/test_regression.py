@@ -80,6 +80,7 @@ def test_no_intercept_and_one_regressor(table):
     assert fit.coefficients == pytest.approx([rival.x], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_covariance_and_the_intervals_match_the_scatter(table):
     fits = [table.regress(*simulated(1.5, -0.4, seed=seed)) for seed in range(80)]
     stated, found = (
@@ -119,6 +120,7 @@ def test_labelled_rows_are_never_paired_by_position(table):
             table.regress(*pair)
 
 
+@pytest.mark.slow
 def test_goodness_of_fit(table):
     sample = rvs(2, size=200, seed=0)
     gaussian = table.fit(sample, alpha=2, beta=0).goodness_of_fit(39)

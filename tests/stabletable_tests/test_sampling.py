@@ -64,6 +64,7 @@ def test_compiled_draws_are_the_plain_ones(monkeypatch, alpha, parameterization)
             np.testing.assert_allclose(rvs(*law), plain, rtol=1e-11, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_kernel():
     assert kernels.rvs(np.random.default_rng(4), 1.0, 0.7) == pytest.approx(rvs(1, 0.7, seed=4))
     assert np.isnan(kernels.rvs(np.random.default_rng(4), 2.1, 0.0))

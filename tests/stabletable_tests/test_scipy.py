@@ -86,6 +86,7 @@ def test_scipys_general_fit():
     )
 
 
+@pytest.mark.slow
 def test_a_censored_fit_needs_no_guess():
     sample = levy_stable.rvs(1.4, 0.5, 2, 3, 1500, random_state=3)
     censored = stats.CensoredData.right_censored(np.minimum(sample, 12), sample > 12)

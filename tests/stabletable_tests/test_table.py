@@ -102,6 +102,7 @@ def test_a_large_lookup_equals_its_pieces(table):
 
 @settings(max_examples=150, deadline=None, derandomize=True)
 @given(alphas, betas, st.floats(-250, -0.31))
+@pytest.mark.slow
 def test_quantiles_invert_the_tails(table, alpha, beta, log10_p):
     p = 10**log10_p
     for quantile, log_tail in ((table.ppf, table.logcdf), (table.isf, table.logsf)):
@@ -189,6 +190,7 @@ def test_a_pickled_table_is_small(table):
     assert pickle.loads(stored).logpdf(1, 1.5) == table.logpdf(1, 1.5)
 
 
+@pytest.mark.slow
 def test_the_package_stands_alone():
     code = (
         "import sys, stabletable as s; s.load().fit(s.rvs(1.5, size=50, seed=0)); s.kernels;"

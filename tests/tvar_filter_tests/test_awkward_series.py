@@ -25,6 +25,7 @@ def is_back(result, row, scale=1.0):
 
 @pytest.mark.parametrize("method", ["filter", "smooth"])
 @pytest.mark.parametrize(("factor", "offset"), [(1e-9, 0), (1e9, 0), (1, 1e6), (1e-200, 0)])
+@pytest.mark.slow
 def test_units_and_offset_change_nothing(y, method, factor, offset):
     run = getattr(TVAR(1), method)
     plain, moved = run(y[:600]), run(y[:600] * factor + offset)
@@ -92,6 +93,7 @@ def test_it_recovers_from_a_stuck_sensor(y, method, at_zero):
 
 @pytest.mark.parametrize("offset", [0, 30])
 @pytest.mark.parametrize("gain", [1e4, 1e-4])
+@pytest.mark.slow
 def test_it_recovers_from_a_change_of_gain(gain, offset):
     back = []
     for seed in range(12):
@@ -105,6 +107,7 @@ def test_it_recovers_from_a_change_of_gain(gain, offset):
 
 
 @pytest.mark.parametrize("offset", [0, 30])
+@pytest.mark.slow
 def test_the_scale_follows_a_fall_in_gain_within_twenty_values(offset):
     scales = []
     for seed in range(150):

@@ -31,6 +31,7 @@ def positions(y, lags=(1,)):
     return [point.position for point in points(changes, 0.5)]
 
 
+@pytest.mark.slow
 def test_the_backward_pass_is_the_derivative_of_the_forward_one():
     """A change's expected count is the evidence's derivative by the log of its hazard."""
     series = standard((NOISE + 1.5 * LATE)[170:230], np.zeros((60, 0)), (1,))
@@ -43,6 +44,7 @@ def test_the_backward_pass_is_the_derivative_of_the_forward_one():
 
 @pytest.mark.parametrize(("length", "row"), [(15, 7), (30, 25), (49, 5), (400, 25), (400, 392)])
 @pytest.mark.parametrize("deviation", [0.0, 0.1])
+@pytest.mark.slow
 def test_a_step_is_found_anywhere_with_or_without_noise(length, row, deviation):
     y = (3 + (row <= ROWS) + deviation * NOISE)[:length]
     (point,) = TVAR(1).smooth(y).change_points(0.8).itertuples()
@@ -85,6 +87,7 @@ def test_the_table_says_what_changed(y, what, before, after, error):
     assert point.description.startswith(f"{what} from ")
 
 
+@pytest.mark.slow
 def test_regressors_and_seasons_are_taken_into_account():
     x = np.random.default_rng(1).normal(size=400)
     (point,) = table(NOISE + x * np.where(LATE, 23, 20), exog=x).itertuples()
@@ -104,6 +107,7 @@ def test_a_filter_has_the_smoothers_points_when_asked():
     assert filtered.change_probability.equals(smoothed.change_probability)
 
 
+@pytest.mark.slow
 def test_a_change_is_seen_across_a_long_gap_and_at_a_windows_edge():
     y = np.random.default_rng(2).normal(size=9000)
     assert positions(y + 5 * (np.arange(9000) >= 3000)) == [3000]
@@ -132,6 +136,7 @@ def test_spikes_ties_trends_and_too_low_an_order_are_no_changes(y):
     ("name", "truth"),
     [("constant", []), ("alpha through 1", []), ("C1", [1500]), ("switching AR(4)", [500, 1000])],
 )
+@pytest.mark.slow
 def test_jumps_are_told_from_drift_and_the_last_digits_do_not_matter(name, truth):
     y, lags = SCENARIOS[name].simulate(0).y.to_numpy(), range(1, SCENARIOS[name].order + 1)
     found = positions(y, lags)
@@ -158,6 +163,7 @@ def test_two_faint_changes_make_no_point_between_them():
     assert [point.position for point in points(changes, 0.25)] == [180, 220]
 
 
+@pytest.mark.slow
 def test_the_probabilities_are_honest():
     found = benchmark.simulated(range(42))
     for band in (found[found["probability"] < 0.8], found[found["probability"] >= 0.8]):
@@ -172,6 +178,7 @@ def test_the_turing_data_set(shared):
 
 
 @pytest.mark.parametrize("method", ["filter", "smooth"])
+@pytest.mark.slow
 def test_the_last_digits_change_no_point(shared, method):
     run = getattr(TVAR(1), method)
     for name, (y, _) in benchmark.load(shared / "data/tcpd").items():

@@ -125,6 +125,7 @@ def test_fit(run):
     assert found["scale_stderr"] == expected.stderr["scale"]
 
 
+@pytest.mark.slow
 def test_pictures_and_a_spectrum_in_hertz(run, folder):
     run("filter a.csv --plot p.png --diagnostics d.pdf --spectrum s.csv")
     assert (folder / "p.png").read_bytes().startswith(b"\x89PNG")
@@ -293,6 +294,7 @@ def test_a_stream_takes_a_far_customary_mark_as_missing(run):
     assert table(run("stream --missing none", text)[0])["y"].min() == -999
 
 
+@pytest.mark.slow
 def test_northridge(run, shared):
     catalogue = shared / "data" / "northridge_scedc_3000.catalog"
     run(f"filter {catalogue} --column MAG --out o.csv --plot o.png")

@@ -33,6 +33,7 @@ def run(line):
 
 
 @pytest.mark.parametrize("command", ["filter", "smooth"])
+@pytest.mark.slow
 def test_the_table_is_the_results(prices, command, capsys):
     table = run(f"{command} y.csv --column c --column b --order 2 --json")
     result = getattr(VectorTVAR(2), command)(prices[["c", "b"]])

@@ -31,6 +31,7 @@ def test_help_imports_nothing_heavy():
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_stream_answers_each_value_at_once_and_survives_its_end(tmp_path, how):
     expected, state = TVAR().filter(Y).log_score, tmp_path / "state"
     with start("stream", "--state", state) as process:
@@ -62,6 +63,7 @@ def test_ctrl_c_leaves_the_old_output(tmp_path):
     assert sorted(os.listdir(tmp_path)) == ["long.npy", "o.csv"]
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_is_no_error():
     with start("simulate", "--length", 50_000) as process:
         process.stdout.readline()

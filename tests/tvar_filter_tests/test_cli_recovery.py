@@ -38,6 +38,7 @@ def run(line, status=0):
         *((f"a.{suffix}", "PCM_16", {}) for suffix in ("aiff", "au", "caf", "w64")),
     ],
 )
+@pytest.mark.slow
 def test_sound_comes_back_in_its_own_coding(name, subtype, more):
     clicked = TONES.copy()
     clicked[400, 1] -= 0.5 * np.sign(clicked[400, 1])

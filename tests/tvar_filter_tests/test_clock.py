@@ -97,6 +97,7 @@ def test_the_next_times_are_those_that_were_cut_off(name):
 
 @settings(max_examples=60, derandomize=True, deadline=None)
 @given(st.sampled_from(sorted(CALENDARS)), st.floats(0, 0.15), st.integers(0, 1000))
+@pytest.mark.slow
 def test_absent_rows_become_missing_values(name, share, seed):
     times = CALENDARS[name]
     holes, whole = thinned(pd.Series(np.arange(len(times), dtype=float), times), share, seed)
@@ -107,6 +108,7 @@ def test_absent_rows_become_missing_values(name, share, seed):
 
 
 @pytest.mark.parametrize("name", ["business days", "trading hours", "twice a month"])
+@pytest.mark.slow
 def test_every_method_gives_the_numbers_of_nan_rows(name):
     (holes, whole), model = thinned(series(CALENDARS[name]), 0.05), TVAR(2, season=5)
     for method in (model.filter, model.smooth):
@@ -208,6 +210,7 @@ def test_a_mistyped_year_is_named_and_a_vast_gap_is_cut():
 
 
 @pytest.mark.parametrize("end", ["2024-03-30", "2024-04-02", "2024-10-26", "2024-10-29"])
+@pytest.mark.slow
 def test_seasons_follow_the_local_clock(end, tmp_path):
     times = pd.date_range(end=end, periods=48 * 30, freq="30min", tz="Europe/Berlin")
     ahead = pd.date_range(times[-1], periods=97, freq="30min")[1:]
@@ -262,6 +265,7 @@ def test_a_forecast_takes_regressors_at_their_times():
 
 
 @pytest.mark.parametrize("spelling", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y"])
+@pytest.mark.slow
 def test_a_stream_reads_written_dates_one_by_one(spelling):
     (holes, whole), stream = thinned(series(dated("D", periods=120)), 0), TVAR().stream()
     written = holes.set_axis(holes.index.strftime(spelling))

@@ -53,6 +53,7 @@ def test_a_wider_coverage_gives_wider_intervals(y):
     assert (wide.upper.phi1 - wide.lower.phi1 > 1.2 * (usual.upper.phi1 - usual.lower.phi1)).all()
 
 
+@pytest.mark.slow
 def test_there_is_one_answer_in_threads_in_a_new_process_and_for_any_seed(y):
     np.random.seed(5)  # noqa: NPY002
     expected = TVAR(1).filter(y, seed=3)
@@ -161,6 +162,7 @@ def rmse(result, truth, name):
 
 
 @pytest.mark.parametrize("name", ["A1", "B2"])
+@pytest.mark.slow
 def test_it_beats_the_tuned_paper_and_smoothing_beats_it(name):
     scenario, errors = SCENARIOS[name], []
     for seed in range(4):
@@ -306,6 +308,7 @@ def test_an_impossible_run_is_refused_at_once(y, order, options, cause):
         TVAR(order).filter(y, **options)
 
 
+@pytest.mark.slow
 def test_the_filter_keeps_to_a_custom_tables_range(tmp_path):
     path = tmp_path / "narrow.h5"
     command = [

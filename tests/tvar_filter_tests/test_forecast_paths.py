@@ -37,6 +37,7 @@ def test_known_parameters_give_the_closed_form():
 
 
 @pytest.mark.parametrize("model", [TVAR(2), TVAR(12), TVAR(lags=[1, 2, 96])], ids=repr)
+@pytest.mark.slow
 def test_a_smooth_cycle_does_not_explode(model):
     y = 1000 * np.sin(2 * np.pi * np.arange(1500) / 96) ** 3 + driven([1.5, -0.6], 1500)
     y[300] = 1e12  # which must not pass for the series' range
@@ -69,6 +70,7 @@ def test_a_known_explosive_coefficient_warns_and_a_unit_root_does_not():
     ("file", "order"),
     [("nab/realKnownCause/nyc_taxi.csv", 16), ("speech.wav", 16), ("ec2_network_in_5abac7.csv", 2)],
 )
+@pytest.mark.slow
 def test_real_series_do_not_explode(shared, file, order):
     y = read_series(shared / "data" / file).to_numpy()[-30_000:][:4000]
     assert abs(bands(TVAR(order), y, range(950, 4000, 556), 336)).max() < 10 * abs(y).max()

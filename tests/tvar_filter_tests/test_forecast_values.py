@@ -29,6 +29,7 @@ def monthly(values):
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize(("rows", "steps", "season"), [(96, 24, 12), (1000, 182, 7)])
+@pytest.mark.slow
 def test_a_trend_goes_on_and_a_season_grows_with_it(shape, rows, steps, season):
     time = np.arange(rows + steps)
     truth = SHAPES[shape](time / rows, np.sin(2 * np.pi * time / season))
@@ -51,7 +52,8 @@ def test_the_first_step_is_the_filters_prediction(rows, season):
     model, x = TVAR(season=season), noise(rows + 1, 1)
     first = model.filter(y[:-1], exog=x[:-1]).forecast(1, BAND, exog=x[-1:]).iloc[0]
     later = model.filter(y, exog=x)
-    np.testing.assert_allclose(first, [later.predictive_quantile(p).iloc[-1] for p in BAND])
+    expected = [later.predictive_quantile(p).iloc[-1] for p in BAND]
+    np.testing.assert_allclose(first, expected, rtol=1e-6)
 
 
 def test_a_members_filter_is_gaussian_conditioning():

@@ -43,6 +43,7 @@ def test_a_regressors_units_do_not_matter_whenever_it_wakes(method, at_first):
 
 
 @pytest.mark.parametrize("method", ["filter", "smooth"])
+@pytest.mark.slow
 def test_every_second_value_leaves_the_sign_open(method):
     for seed, phi in enumerate([0.8, -0.8] * 3):
         y = simulate(1000, phi, seed=seed).y.to_numpy().copy()
@@ -69,6 +70,7 @@ def test_it_follows_a_change_of_sixteen_regressors():
     ["fred_wti.csv", "fred_chf_usd.csv", "ec2_network_in_257a54.csv", "ec2_network_in_5abac7.csv"],
 )
 @pytest.mark.parametrize("method", ["filter", "smooth"])
+@pytest.mark.slow
 def test_rounding_changes_no_verdict(shared, name, method):
     y = pd.Series(read_series(shared / "data" / name).to_numpy()[-5000:])
     one, other = (getattr(TVAR(1), method)(y * factor) for factor in (1, 1 + 1e-13))

@@ -66,6 +66,7 @@ def test_a_low_rate_holds_under_heavy_tails():
 
 
 @pytest.mark.parametrize("kind", UNEVENTFUL)
+@pytest.mark.slow
 def test_false_alarms_come_at_the_set_rate(kind):
     series = [UNEVENTFUL[kind](10_000, seed) for seed in range(4)]
     for rate in (0.01, 0.001):
@@ -185,6 +186,7 @@ def test_the_commands_agree(result, y, tmp_path, capsys, monkeypatch):
     assert list(rows["row"][rows["alarm"] == 1]) == expected
 
 
+@pytest.mark.slow
 def test_the_numenta_benchmark(shared):
     assert benchmark.measure(benchmark.load(shared / "data/nab")).score >= 72
 

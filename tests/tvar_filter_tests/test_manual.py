@@ -44,6 +44,7 @@ def write_stand_ins():
     pd.Series(np.exp(12 + noise / 10), times, name="value").to_csv("ec2_network_in_257a54.csv")
 
 
+@pytest.mark.slow
 def test_examples_run_and_draw_their_pictures(folder, monkeypatch):
     write_stand_ins()
     run_page("examples.md")
@@ -83,6 +84,7 @@ def test_the_page_on_times():
     assert len(run_page("times.md")["result"].y) == 295
 
 
+@pytest.mark.slow
 def test_the_commands_page(monkeypatch):
     run_commands("commands.md", monkeypatch)
 

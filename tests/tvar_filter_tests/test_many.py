@@ -72,6 +72,7 @@ def test_an_interrupt_ends_the_runs_in_other_threads():
     assert [len(result.y) for result in finished] == [150]
 
 
+@pytest.mark.slow
 def test_on_a_dask_cluster(tmp_path, monkeypatch, capsys):
     from distributed import Client, LocalCluster
 

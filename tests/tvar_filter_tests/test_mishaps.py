@@ -166,6 +166,7 @@ def test_the_memory_guard_heeds_a_container(monkeypatch):
         TVAR().filter(np.tile(Y, 1000))
 
 
+@pytest.mark.slow
 def test_numba_switched_off_is_named():
     code = "from tvar_filter._cli import main; import sys; sys.exit(main(['stream']))"
     done = subprocess.run(

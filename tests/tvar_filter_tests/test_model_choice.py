@@ -153,6 +153,7 @@ def test_the_commands(capsys):
         assert main(shlex.split(f"forecast prices.csv {wrong}")) == 2
 
 
+@pytest.mark.slow
 def test_the_manuals_example(shared, folder):
     copy_inputs(shared / "data", folder, "forecasts.md")
     page = run_page("forecasts.md")

@@ -103,5 +103,6 @@ def test_diagnostics(result):
 @pytest.mark.parametrize(
     ("model", "panels"), [(TVAR(0, alpha=2, beta=0), 5), (TVAR(12), 6), (gencaga2007(), 6)]
 )
+@pytest.mark.slow
 def test_other_models(model, panels):
     assert len(model.filter(TRUTH["y"][:100]).plot(io.BytesIO()).axes) == panels

@@ -383,6 +383,7 @@ MIDDLE = "\n2020-01-01 05:03:00,"
         ("{t},{v},a", MIDDLE, MIDDLE.replace("-01 ", "-41 "), True),
     ],
 )
+@pytest.mark.slow
 def test_pandas_reads_long_text_as_the_line_reader_does(monkeypatch, row, old, new, quick):
     values = np.random.default_rng(0).standard_cauchy(len(LONG))
     text = (

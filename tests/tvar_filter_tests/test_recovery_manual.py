@@ -5,6 +5,7 @@ import shutil
 
 import numpy as np
 import pandas as pd
+import pytest
 from draw_examples import blocks, copy_inputs, run_page
 from scipy.io import wavfile
 
@@ -14,6 +15,7 @@ from tvar_filter._cli import main
 PAGE = "recovery.md"
 
 
+@pytest.mark.slow
 def test_the_page(tmp_path, monkeypatch, shared):
     monkeypatch.chdir(tmp_path)
     copy_inputs(shared / "data", tmp_path, PAGE)

@@ -42,6 +42,7 @@ def test_the_density_is_on_the_scale_of_welch(noise):
         result.spectrum(scaling="welch")
 
 
+@pytest.mark.slow
 def test_many_coefficients_are_heat_maps_within_the_picture(tmp_path):
     exog = pd.DataFrame(RNG.normal(size=(150, 20))).add_prefix("a_regressor_with_a_long_name_")
     figure = TVAR(6).filter(RNG.normal(size=150), exog=exog).plot(tmp_path / "a.png")

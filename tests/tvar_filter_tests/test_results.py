@@ -57,6 +57,7 @@ def test_known_parameters_give_the_stable_law_itself():
 
 
 @pytest.mark.parametrize("model", [TVAR(1), gencaga2007(1, particles=200)], ids=repr)
+@pytest.mark.slow
 def test_forecast_bands_cover(model):
     y = simulate(6300, 0.8, alpha=1.4, beta=0.4, location=1, seed=23).y.to_numpy()
     stream, inside = model.stream(), []

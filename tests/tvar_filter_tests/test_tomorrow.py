@@ -39,6 +39,7 @@ def assert_same(found, expected):
         published.djuric2002(1).filter,
     ],
 )
+@pytest.mark.slow
 def test_piece_by_piece_through_a_file_equals_the_whole(run, tmp_path):
     result, cuts = run(Y[:60], 3, exog=X[:60]), [60, 200, 300, 300, 350, 351, 420]
     for start, stop in itertools.pairwise(cuts):

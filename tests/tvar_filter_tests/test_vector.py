@@ -56,6 +56,7 @@ def holed(length=400):
 
 
 @pytest.mark.parametrize("order", [0, 2])
+@pytest.mark.slow
 def test_the_engine_is_its_plain_twin(order):
     twin = runpy.run_path(str(HERE.parent / "reference_vector.py"))["reference_vector"]
     y = holed(58).to_numpy()
@@ -157,6 +158,7 @@ def _loud_start(y):
         _loud_start,
     ],
 )
+@pytest.mark.slow
 def test_it_recovers_from_what_real_records_do(spoil):
     clean = filtered().y[:3000]
     spoil(y := clean.copy())
@@ -225,6 +227,7 @@ def test_links_in_time_and_frequency():
     assert_allclose(result.coherence(-1, hertz[2:], rate=8)["a", "c"], theirs[2:], atol=0.1)
 
 
+@pytest.mark.slow
 def test_forecasts_are_joint_and_follow_the_process():
     result, y = filtered(), filtered().y.to_numpy()
     forecast = result.forecast(2, [0.05, 0.5, 0.95], dates=True)
@@ -347,6 +350,7 @@ def test_refusals(call, words):
         call(simulated(50))
 
 
+@pytest.mark.slow
 def test_every_picture_names_the_channels(tmp_path):
     y = holed().rename(columns={"a": "$a_^$"})
     result = VectorTVAR(2).filter(y)
