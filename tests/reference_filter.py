@@ -40,6 +40,12 @@ def inner_mean(mean, deviation):
     return (1 + np.sqrt(mean**2 + softness) - np.sqrt((1 - mean) ** 2 + softness)) / 2
 
 
+def anchoring(alpha):
+    """The share of the peak's place that is predicted, and the anchor for a beta of 1."""
+    share = np.clip((k.ANCHORED_BELOW - alpha) / k.ANCHORING_RANGE, 0, 1)
+    return share, -share * np.polyval([2 / 15, 0, 1 / 3, 0, 1, 0], np.pi * alpha / 2)
+
+
 def peak_width(alpha):
     return np.exp(k.SHARPENING * np.minimum(1 - 1 / alpha, 0))
 
@@ -420,7 +426,9 @@ class Filter:
         w.alpha, peak = shapes[:, 0], peak_width(shapes[:, 0])
         w.width = np.sqrt(s**2 + e.v / 2)
         w.z, w.share = (target - e.mu) / w.width, s / w.width
-        log_f, gradient = TABLE.logpdf_and_gradient(w.z, *shapes.T)
+        log_f, gradient = TABLE.logpdf_and_gradient(
+            w.z + shapes[:, 1] * anchoring(w.alpha)[1], *shapes.T
+        )
         w.psi, w.rho = np.clip(-gradient.x * peak, -k.STEEPEST, k.STEEPEST) / peak, w.share**w.alpha
         w.heavy = w.rho * np.exp(log_f) / w.width
         w.gaussian = (1 - w.rho) * stats.norm.pdf(w.z, scale=np.sqrt(2)) / w.width
@@ -460,8 +468,14 @@ class Filter:
             v = trust @ (e.v + (e.mu - mu) ** 2) / trust.sum()
             s = np.exp(e.log_scale[j]) * e.stretch
             width, (alpha, beta) = np.sqrt(s**2 + v / 2), shapes_at(e.places[j])
-            log_f, by = TABLE.logpdf_and_gradient((target - mu) / width, alpha, beta)
-            skew = beta * np.clip((k.COUPLED_BELOW - alpha) / k.COUPLING_RANGE, 0, 1)
+            anchored, anchor = anchoring(alpha)
+            log_f, by = TABLE.logpdf_and_gradient(
+                (target - mu) / width + beta * anchor, alpha, beta
+            )
+            skew = (
+                beta * np.clip((k.COUPLED_BELOW - alpha) / k.COUPLING_RANGE, 0, 1) * (1 - anchored)
+            )
+            shift = beta * anchor / alpha - k.SHIFT * skew / alpha**2
             z = (target - mu) / width + k.PIVOT * skew
             nu = alpha**3 * (1 + k.SKEW_BEND * beta**4 * (2 - alpha))
             tail = z**2 * np.sqrt(2 - alpha) / (nu + z**2 * np.sqrt(2 - alpha)) + k.LEAST_TAIL
@@ -470,11 +484,11 @@ class Filter:
             density = given_j @ w.rho / 2 * f / (width * wider)
             mass = density.sum() + given_j @ (w.likelihood - w.heavy)
             score = LOG_SCALE * (sides @ density) / (mass * e.sigma[j])
-            by_shapes = np.array([by.alpha - k.SHIFT * skew / alpha**2 * by.x, by.beta])
+            by_shapes = np.array([by.alpha + shift * by.x, by.beta + anchor * by.x])
             score[PLACES] = by_shapes * 2 * np.sqrt(density.prod()) / mass * (HIGH - LOW)
             gain = g.cov @ score
             g.mean = g.mean + gain / np.sqrt(1 + score @ gain / k.MOST_MOVE**2)
-            doubt = k.LEFTOVER * (k.SHIFT * skew / alpha**2) ** 2 + score @ gain / k.MOST_LEARNED
+            doubt = k.LEFTOVER * shift**2 + score @ gain / k.MOST_LEARNED
             g.cov = g.cov - np.outer(gain, gain) / (1 + doubt)
             lead[j] = max(mass / (given_j @ w.likelihood), k.LEAST_LIKELIHOOD)
         return lead
@@ -532,7 +546,9 @@ class Filter:
 
     def prediction(self, e, value):
         offset = TABLE.ppf(0.5, *e.shapes)
-        median = self.level + e.centre + e.width * offset
+        median = (
+            self.level + e.centre + e.width * (offset - e.shapes[1] * anchoring(e.shapes[0])[1])
+        )
         widths = e.width * np.exp(min(e.blur, k.MOST_BLUR) * np.array([-(0.5**0.5), 2**0.5]))
         weights = np.r_[(1 - k.SURPRISE_WEIGHT) * np.array([2, 1]) / 3, k.SURPRISE_WEIGHT]
         law, cauchy = (*e.shapes, median - widths * offset, widths), k.SURPRISE_WIDTH * e.width
@@ -546,7 +562,8 @@ class Filter:
         alpha, beta = shapes_at(clipped_mean(noise.mean, deviations)[PLACES])
         phi, effects = linear.mean[self.phi], linear.mean[self.effects] / units
         location = linear.mean[self.location] + self.level * (1 - phi.sum()) - effects @ centres
-        scale = np.exp(LOG_SCALE @ noise.mean)
+        scale, (first, second) = np.exp(LOG_SCALE @ noise.mean), shapes_at(noise.mean[PLACES])
+        location -= scale * second * anchoring(first)[1]
         return {
             "mean": np.r_[phi, effects, alpha, beta, scale, location],
             "phi_std": np.sqrt(np.diag(linear.cov))[self.phi],

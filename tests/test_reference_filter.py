@@ -24,6 +24,10 @@ def a_sharp_peak():
     return simulate(200, 0.3, alpha=0.6, beta=0.7, seed=6).y.to_numpy(), 1, None
 
 
+def a_needle():
+    return simulate(150, 0.3, alpha=0.35, beta=0.4, seed=6).y.to_numpy(), 1, None
+
+
 def gaps_and_glitches():
     y = simulate(350, [1.2, -0.5, 0.1], alpha=1.7, location=20, seed=2).y.to_numpy().copy()
     y[[80, 82, 150]] = y[200:230] = np.nan
@@ -60,6 +64,7 @@ def too_many_lags_for_trends():
     [
         jumps,
         a_sharp_peak,
+        a_needle,
         gaps_and_glitches,
         ties_a_stuck_sensor_and_a_change_of_gain,
         a_closed_market,
@@ -78,8 +83,9 @@ def test_the_engine_follows_the_page(case):
     assert_allclose(ours.recent_change, plain.recent_change, **close)
     # The engine interpolates the law's median on a grid.
     assert (abs(ours.predicted - plain.predicted) / plain.width)[later].max() < 1e-3
-    assert_allclose(ours.log_score[later], plain.log_score[later], atol=1e-3)
-    assert_allclose(ours.pit[later], plain.pit[later], atol=1e-4)
+    slack = 10 if case is a_needle else 1  # a needle feels the engine's interpolated median
+    assert_allclose(ours.log_score[later], plain.log_score[later], atol=slack * 1e-3)
+    assert_allclose(ours.pit[later], plain.pit[later], atol=slack * 1e-4)
     if case is jumps:
         assert plain.recent_change[170] > 0.9 > 0.2 > plain.recent_change[200]
     if case is gaps_and_glitches:

@@ -97,3 +97,11 @@ def test_lines_between_the_smoothers_knots_lose_little(monkeypatch):
     apart = ((quick.mean - full.mean) / full.std).abs()
     assert 0 < apart.mean().max() < 0.03
     assert apart["phi1"][1480:1530].max() < 0.1
+
+
+@pytest.mark.parametrize("beta", [0.0, 0.6])
+def test_a_needle_of_a_peak_is_not_lost(beta):
+    runs = [TVAR().filter(simulate(3000, 0.5, alpha=0.2, beta=beta, seed=k).y) for k in range(4)]
+    found = np.median([run.mean[500:].median() for run in runs], axis=0)
+    assert found[:2] == pytest.approx([0.5, 0.2], abs=0.06)
+    assert 0.6 < found[3] < 1.7

@@ -27,6 +27,9 @@ from tvar_filter._engine.default.state import (
 from tvar_filter._engine.lookups import ask, look_up, look_up_slopes
 from tvar_filter._spec.noise import Law
 
+Array = NDArray[np.float64]
+Bounds = tuple[float, float]
+
 
 @inline
 def shape_value(shape: Shape, place: Members) -> Members:
@@ -83,6 +86,27 @@ def on_grid(
 
 
 @inline
+def anchoring(model: Model, alpha: Members) -> tuple[Members, Members]:
+    """How far the linear state predicts the law's peak in place of its location, from 0 to 1, and
+    the anchor: that share of the peak's place, for a beta of 1.
+
+    A needle of a peak lies at -beta·tan(πα/2), so the least change of beta would lose it.
+    """
+    share = clip(
+        (prior.ANCHORED_BELOW - alpha) * (model.is_coupled / prior.ANCHORING_RANGE), 0.0, 1.0
+    )
+    angle = (math.pi / 2) * alpha
+    square = angle * angle
+    return share, -share * angle * (1.0 + square * (1 / 3 + square * (2 / 15)))
+
+
+def anchor_at(model: Model, alpha: Array, beta: Array) -> Array:
+    """The anchor, outside compiled code."""
+    share = np.clip((prior.ANCHORED_BELOW - alpha) / prior.ANCHORING_RANGE, 0, model.is_coupled)
+    return -share * beta * np.tan(np.pi / 2 * alpha)
+
+
+@inline
 def tail_index(model: Model, first: Members) -> Members:
     """The power in which the scales of independent noise terms add."""
     return each(model.tail_index) if model.tail_index else minimum(first, 2.0)
@@ -131,10 +155,6 @@ def answer(run: Run, group: int, way: int) -> Members:
     """The log density or one of its derivatives, finite even where the density is zero."""
     found = group_of(run.lookups.answers, way * GROUPS + group)
     return where(absolute(found) < 1e200, found, -1e200 if way == VALUE else 0.0)
-
-
-Array = NDArray[np.float64]
-Bounds = tuple[float, float]
 
 
 @functools.lru_cache(maxsize=16)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from tvar_filter._data.units import Units
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.beginning import place_of, set_bank, set_weights
+from tvar_filter._engine.default.law import anchor_at
 from tvar_filter._engine.default.state import BASE, FIRST, LEVERAGE, NOISE_SIZE, Run
 from tvar_filter._engine.interface import State
 
@@ -98,4 +99,5 @@ def from_version_2(run: Run, old: State) -> None:
         low, high = model.shapes["low"], model.shapes["high"]
         alpha, beta = low + (high - low) * noise[FIRST : FIRST + 2].clip(0, 1)
         anchor = -0.7 * beta * (1 - np.exp(3 * min(1 - 1 / alpha, 0))) ** 6
+        anchor -= anchor_at(model, alpha, beta)
         state.belief.linear.gaussians.mean[model.slopes] -= np.exp(noise[BASE]) * anchor

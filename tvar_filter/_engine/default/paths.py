@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.history import widened
+from tvar_filter._engine.default.law import anchor_at
 from tvar_filter._engine.default.state import (
     BASE,
     BURST,
@@ -244,7 +245,9 @@ def _noise(
             + flicker * normals[2]
         )
         scales[step] = np.exp(np.minimum(state[BASE] + drift + burst, ceiling))
-        standard = law.sample(rng, *np.repeat((later if step else first)[:, None], count, 1))
+        shapes = later if step else first
+        standard = law.sample(rng, *np.repeat(shapes[:, None], count, 1))
+        standard -= anchor_at(run.model, *shapes)
         noise[step], push = (
             scales[step] * standard,
             -standard.clip(-prior.MOST_PUSH, prior.MOST_PUSH),

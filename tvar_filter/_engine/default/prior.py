@@ -178,6 +178,7 @@ STEEPEST = 10.0  # slope of a log density
 SHARPENING = 3.0  # how fast the law's peak narrows as alpha falls below 1
 COUPLED_BELOW, COUPLING_RANGE = 1.4, 0.6  # alphas over which a skewed law gets a steep side,
 PIVOT, SHIFT = 0.88, 0.5  # how far from 0 that lies, and how fast it moves with alpha
+ANCHORED_BELOW, ANCHORING_RANGE = 0.45, 0.15  # alphas over which the peak becomes a needle
 LEFTOVER = 0.2  # what remains of the location's score in the noise's, which is no information
 SKEW_BEND, LEAST_TAIL = 4.0, 1e-6  # of the Student t that stands in between two scales
 SOFTNESS = 0.3  # of the ends of the second shape's range

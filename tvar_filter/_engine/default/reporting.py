@@ -28,6 +28,7 @@ from tvar_filter._engine import trace as column
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.banks import counted
 from tvar_filter._engine.default.law import (
+    anchoring,
     expected_place,
     median_at,
     on_grid,
@@ -237,6 +238,7 @@ def _locate(model: Model, batch: Batch) -> None:
     by_second *= steepness(other, batch.mean[k + 1])
     doubt = by_first * by_first * batch.variance[k] + by_second * by_second * batch.variance[k + 1]
     scale = exp(batch.mean[k + 2])
+    batch.mean[model.slopes] -= scale * second * anchoring(model, first)[1]
     batch.variance[model.slopes] += (
         (doubt + offset * offset * batch.variance[k + 2]) * scale * scale
     )
@@ -286,7 +288,8 @@ def report_predictions(run: Run, trace: np.ndarray, rows: Span) -> None:
     law.second = shape_value(model.shapes[1], group_of(batch.second, 0))
     law.offset = on_grid(model, model.medians, law.first, law.second)[0]
     value, width = group_of(batch.value, 0), group_of(batch.width, 0) * model.unit
-    median = group_of(batch.centre, 0) * model.unit + width * law.offset
+    anchor = law.second * anchoring(model, law.first)[1]
+    median = group_of(batch.centre, 0) * model.unit + width * (law.offset - anchor)
     is_present = absolute(value) >= 0.0
     density, tail = evaluate(run, law, where(is_present, (value - median) / width, 1.0))
     tail = where(is_present, exp(tail), np.nan)

@@ -28,6 +28,7 @@ from tvar_filter._engine.default.law import (
     BY_SECOND,
     BY_Z,
     VALUE,
+    anchoring,
     answer,
     differentiate,
     expected_place,
@@ -128,7 +129,7 @@ def _ask_linear(run: Run, target: float) -> Members:
     fit.z = clip((target - fit.centre) * fit.per_width, -FARTHEST, FARTHEST)
     first = shape_value(model.shapes[0], fit.first)
     second = shape_value(model.shapes[1], fit.second)
-    ask(run.lookups, 0, fit.z, first, second)
+    ask(run.lookups, 0, fit.z + second * anchoring(model, first)[1], first, second)
     fit.tail_index = tail_index(model, first)
     return 0.5 * fit.tail_index * lanes.log_normal(fit.noise_share)
 
@@ -161,7 +162,7 @@ def _ask_noise(run: Run, bank: Bank, target: float) -> None:
             ask(run.lookups, 1 + k, own.z * exp((1 - 2 * k) * own.spread), first, second)
         look_up(run.lookups, run.lookups.logpdf, 3 * prior.MEMBERS)
         own.narrow, own.wide = answer(run, 1, VALUE), answer(run, 2, VALUE)
-    ask(run.lookups, 1, own.z, first, second)
+    ask(run.lookups, 1, own.z + second * anchoring(model, first)[1], first, second)
 
 
 @inline
@@ -175,7 +176,10 @@ def _extrapolate(run: Run) -> None:
     # The values pin down a skewed law's steep side, so that stays put as the scale and alpha vary.
     if run.model.is_coupled and lanes.any_of(alpha < prior.COUPLED_BELOW):
         skew = beta * clip((prior.COUPLED_BELOW - alpha) * (1 / prior.COUPLING_RANGE), 0.0, 1.0)
-        own.shift, z = -prior.SHIFT * skew / (alpha * alpha), z + prior.PIVOT * skew
+        anchored, anchor = anchoring(run.model, alpha)
+        skew *= 1.0 - anchored
+        own.shift = (beta * anchor - prior.SHIFT * skew / alpha) / alpha
+        z += prior.PIVOT * skew
     far, lean = z * z * sqrt(2.0 - alpha), beta * beta
     near = alpha * alpha * alpha * (1.0 + prior.SKEW_BEND * lean * lean * (2.0 - alpha))
     tail = far / (near + far) + prior.LEAST_TAIL
@@ -279,7 +283,8 @@ def _learn_noise(run: Run, bank: Bank) -> Members:
     own_share = 2.0 * sqrt(narrow * wide) * per_mass  # of the scale between, where the slopes hold
     by_first = answer(run, 1, BY_FIRST) + answer(run, 1, BY_Z) * own.shift
     by_first *= own_share * steepness(model.shapes[0], own.first)
-    by_second = answer(run, 1, BY_SECOND) * own_share * steepness(model.shapes[1], own.second)
+    by_second = answer(run, 1, BY_SECOND) + answer(run, 1, BY_Z) * anchoring(model, own.alpha)[1]
+    by_second *= own_share * steepness(model.shapes[1], own.second)
 
     gain = run.apart
     for k in range(NOISE_SIZE):
