@@ -339,5 +339,4 @@ def test_the_manuals_code_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
-    assert names["stream"].count == 1001
     assert abs(names["result"].change_points().position - 1500).min() < 50

@@ -91,6 +91,7 @@ def test_the_commands_page(monkeypatch):
 
 def test_the_api_page_runs_and_names_everything_public():
     page = run_page("api.md")
+    assert page["stream"].count == 400
     text = (DOCS / "api.md").read_text(encoding="utf-8")
     names = [*tvar_filter.__all__, *dir(page["result"]), *dir(page["stream"])]
     assert [name for name in names if name[0] != "_" and not re.search(rf"\b{name}\b", text)] == []
