@@ -18,7 +18,7 @@ from stabletable._native import limits
 from tvar_filter import TVAR, DataError, SettingError, filter_many, load_stream, simulate
 from tvar_filter._base import processes
 from tvar_filter._base.parallel import InThisThread
-from tvar_filter._cli import batch, main
+from tvar_filter._cli import files, main
 from tvar_filter._cli.stream_state import exclusive
 from tvar_filter.published import djuric2002, gencaga2007
 
@@ -201,7 +201,7 @@ def test_a_lost_scheduler_is_named_once_and_what_was_done_is_kept(run, monkeypat
         results = filter_many(TVAR(), frame, executor=LostScheduler())
     assert list(results) == ["a"] and "scheduler" in str(results.errors["d"])
     frame.to_csv("b.csv", index=False)
-    monkeypatch.setattr(batch, "cluster", lambda _: contextlib.nullcontext(LostScheduler()))
+    monkeypatch.setattr(files, "cluster", lambda _: contextlib.nullcontext(LostScheduler()))
     found, err = run("filter b.csv --all-columns -q --scheduler lost", status=1)
     assert set(found.series) == {"a"} and err.count("\n") == 2 and "scheduler is lost" in err
 

@@ -1,8 +1,8 @@
 """The `tvar-filter` command. Nothing heavy is imported until a command runs."""
 
 import errno
-import importlib
 import os
+import pkgutil
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout, suppress
@@ -13,9 +13,6 @@ from tvar_filter._base.extras import MissingExtra
 from .arguments import UsageError, parse
 from .console import Screen, explain, say
 from .interrupts import prompt_interrupts
-
-_MODULES = {"demo": "demo", "simulate": "simulate", "stream": "stream"}
-_MODULES |= {"clean": "recovery", "fill": "recovery"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -33,9 +30,7 @@ def _run(arguments: Sequence[str] | None) -> int:
     try:
         options = parse(arguments)
         with prompt_interrupts():
-            module = _MODULES.get(options.command, "files")
-            module = "joint" if getattr(options, "joint", False) else module
-            status: int = importlib.import_module(f"{__name__}.{module}").run(options)
+            status: int = pkgutil.resolve_name(f"{__name__}.{options.run}")(options)
             sys.stdout.flush()
             return status
     except KeyboardInterrupt as interrupt:

@@ -3,8 +3,8 @@
 import io
 import warnings
 from argparse import Namespace
-from contextlib import ExitStack, nullcontext
-from dataclasses import dataclass, field
+from contextlib import nullcontext
+from functools import partial
 from pathlib import PurePath
 from typing import Any
 
@@ -14,59 +14,44 @@ import pandas as pd
 from tvar_filter._base.checks import refuse_if_too_large
 from tvar_filter._base.errors import LabelWarning, ReadError
 from tvar_filter._data.prepared import Prepared, prepare
+from tvar_filter._plotting.diagnostics import plot_diagnostics
+from tvar_filter._plotting.forecast import LEVELS, draw_fan
+from tvar_filter._plotting.spectrum import plot_resonances, plot_spectrum
 from tvar_filter._reading.series import Reading
+from tvar_filter._running.forecast import EXPLOSIVE
+from tvar_filter._workflows.backtest import backtest, first_origin
 
-from .arguments import run_settings
+from . import law
+from .arguments import STEPS, run_settings
 from .console import Bars, reworded
-from .destinations import PICTURES, drawn, open_output
-from .law import describe, draw_law, fit_law, table_of
-from .regressors import with_regressors
-from .tables import TableWriter, as_plain, with_times
+from .inputs import with_regressors
+from .models import Chosen, choose, model_of
+from .outputs import TABLES, Formats, Report
+from .tables import as_plain, forecast_table, stored_times, with_times
 
-warnings.simplefilter("ignore", LabelWarning)  # the summary has it, without Python's trimmings
-
-
-@dataclass
-class Report:
-    facts: dict[str, Any]  # for --json
-    text: str  # for people
-    tables: dict[str, pd.DataFrame]  # by the option that asks for each
-    pictures: dict[str, bytes] = field(default_factory=dict)
-    rows: bytes | None = None  # the `out` table as text, if the worker has spelled it
-    reading: str = ""  # what was understood of the file
-
-    def write(self, paths: dict[str, str], formats: dict[str, str], command: str) -> None:
-        with ExitStack() as stack:
-            for name, path in paths.items():
-                if name in self.pictures:
-                    open_output(stack, path).write(self.pictures[name])
-                else:
-                    what, rows = (command, self.rows) if name == "out" else (name, None)
-                    TableWriter(stack, path, formats[name], what).write(self.tables[name], rows)
+# The report has these, without Python's trimmings.
+warnings.simplefilter("ignore", LabelWarning)
+warnings.filterwarnings("ignore", EXPLOSIVE)
 
 
 def check_settings(options: Namespace) -> None:
     """Refuse what is wrong for every series, before any is read."""
     if options.command == "fit":
-        table_of(options)
-        return
-    from .models import model_of
-
-    model_of(options).stream(**run_settings(options))
+        law.table_of(options)
+    else:
+        model_of(options).stream(**run_settings(options))
 
 
 def _smooths(options: Namespace) -> bool:
-    return options.command == "smooth" or getattr(options, "change_points", False)
+    return options.command == "smooth" or options.change_points
 
 
 def warm_up(options: Namespace) -> None:
     """Compile once, here, instead of in every worker at the same time."""
     values = np.random.default_rng(0).normal(size=60)
     if options.command == "fit":
-        table_of(options).fit(values)
+        law.table_of(options).fit(values)
         return
-    from .models import model_of
-
     model = model_of(options, 1)
     result = (model.smooth if _smooths(options) else model.filter)(values)
     if options.command == "incidents":
@@ -76,52 +61,35 @@ def warm_up(options: Namespace) -> None:
 
 
 def analyse(
-    options: Namespace,
-    formats: dict[str, str],
-    reading: Reading,
-    bars: Bars = lambda *_: nullcontext(),
+    options: Namespace, formats: Formats, reading: Reading, bars: Bars = lambda *_: nullcontext()
 ) -> Report:
-    """Run the command. `formats` has the format of each output that is wanted."""
-    if reading.doubt and (getattr(options, "season", None) or getattr(options, "lags", None)):
+    if reading.doubt and (options.season or options.lags):
         raise ReadError(reading.doubt)
-    options, reading = with_regressors(options, reading)
+    reading = with_regressors(options, reading)
     if options.command == "fit":
-        return _fit(options, formats, reading)
+        return law.fit(options, formats, reading)
     if options.command == "backtest":
         return _backtest(options, formats, reading, bars)
     result, chosen = _run_model(options, prepare(reading.series, reading.beside), bars)
     facts = {"input": reading.to_dict(), "summary": result.to_dict(), **chosen.facts}
-    advice = "\n".join(f"Warning: {warning}" for warning in result.warnings)
-    if options.command == "forecast":
-        from .forecasts import forecast_advice, forecast_table
-
-        table = forecast_table(options, reading, result)
-        advice += "".join(f"\nWarning: {warning}" for warning in forecast_advice(result))
-    elif options.command in ("anomalies", "incidents"):
-        table, found = _events(options, result)
-        # The warnings are about the filter's predictions, which incidents hardly lean on.
-        advice = found if options.command == "incidents" else f"{found}\n{advice}".strip()
+    if options.command in ("filter", "smooth"):
+        tables = {"out": _estimates(options, reading, result)} if "out" in formats else {}
+        text = result.summary()
     else:
-        table, advice = _estimates(result, reading) if "out" in formats else None, result.summary()
-    if options.command in ("forecast", "anomalies", "incidents"):
-        facts["table"] = as_plain(table).to_dict("records")
-    advice = f"{chosen.verdict}\n{advice.strip()}".strip()
-    report = Report(facts, reworded(advice), {} if table is None else {"out": table})
-    for output, kind in formats.items():
-        if kind in PICTURES.values():
-            report.pictures[output] = _picture(output, kind, options, reading, result)
-        elif output == "resonances":
-            found = result.resonances(rate=reading.rate)
-            report.tables[output] = with_times(found.astype({"reflected": int}))
-        elif output == "spectrum":
-            power = result.spectrum(rate=reading.rate)
-            report.tables[output] = with_times(power.set_axis([f"{f:.8g}" for f in power], axis=1))
-    return report
+        make = _forecast if options.command == "forecast" else _events
+        table, text = make(options, reading, result)
+        tables, facts["table"] = {"out": table}, as_plain(table).to_dict("records")
+    if formats.get("resonances") in TABLES.values():
+        found = result.resonances(rate=reading.rate)
+        tables["resonances"] = with_times(found.astype({"reflected": int}))
+    if formats.get("spectrum") in TABLES.values():
+        power = result.spectrum(rate=reading.rate)
+        tables["spectrum"] = with_times(power.set_axis([f"{f:.8g}" for f in power], axis=1))
+    report = Report(facts, reworded(f"{chosen.verdict}\n{text.strip()}".strip()), tables)
+    return report.draw(formats, **_drawings(options, reading, result))
 
 
-def _run_model(options: Namespace, y: Prepared, bars: Bars) -> tuple[Any, Any]:
-    from .models import choose
-
+def _run_model(options: Namespace, y: Prepared, bars: Bars) -> tuple[Any, Chosen]:
     chosen, count, smooth = choose(options, y, bars), len(y.values), _smooths(options)
     size = 64.0 * (len(chosen.model.lags) + 8) * count  # the result, and its table
     advice = "take fewer with --rows, or use tvar-filter stream"
@@ -131,12 +99,8 @@ def _run_model(options: Namespace, y: Prepared, bars: Bars) -> tuple[Any, Any]:
         return run(y, progress=update, **run_settings(options)), chosen
 
 
-def _backtest(options: Namespace, formats: dict[str, str], reading: Reading, bars: Bars) -> Report:
+def _backtest(options: Namespace, formats: Formats, reading: Reading, bars: Bars) -> Report:
     """What is left to be chosen is chosen before the first origin."""
-    from tvar_filter._workflows.backtest import backtest, first_origin
-
-    from .models import choose
-
     y: Any = prepare(reading.series, reading.beside)
     start = first_origin(len(y.values), options.first_origin)
     chosen = choose(options, y.part(slice(start)), bars)
@@ -147,21 +111,36 @@ def _backtest(options: Namespace, formats: dict[str, str], reading: Reading, bar
     table = tested.scores.reset_index()
     facts = {"input": reading.to_dict(), "model": repr(tested.model), **chosen.facts}
     facts |= {"means": tested.means().to_dict(), "table": table.to_dict("records")}
-    report = Report(facts, tested.verdict, {"out": table})
-    if kind := formats.get("plot"):
-        title = f"{PurePath(reading.file).name}: {tested.model!r}"
-        report.pictures["plot"] = drawn(kind, lambda file: tested.plot(file, title=title))
-    return report
+    plot = partial(tested.plot, title=f"{PurePath(reading.file).name}: {tested.model!r}")
+    return Report(facts, tested.verdict, {"out": table}).draw(formats, plot=plot)
 
 
-def _estimates(result: Any, reading: Reading) -> pd.DataFrame:
+def _estimates(options: Namespace, reading: Reading, result: Any) -> pd.DataFrame:
     table = result.to_frame()
-    if reading.original is not None:
-        table["original"] = reading.original
+    if options.transform:
+        table["original"] = reading.original.to_numpy()
     return with_times(table)
 
 
-def _events(options: Namespace, result: Any) -> tuple[pd.DataFrame, str]:
+def _forecast(options: Namespace, reading: Reading, result: Any) -> tuple[pd.DataFrame, str]:
+    quantiles, future = _quantiles(options, reading, result, options.quantiles), reading.future
+    table = forecast_table(quantiles, result._timeline.following)
+    if future is not None and "time" in table:
+        table["time"] = stored_times(future.index)
+    if options.mixed_times:  # one table of several files, whose times may be of any kind
+        table["time"] = table["time"].astype(str) if "time" in table else ""
+    return table, _warned(result.warnings + [EXPLOSIVE] * bool(result._run.engine().is_explosive()))
+
+
+def _quantiles(options: Namespace, reading: Reading, result: Any, levels: list[float]) -> Any:
+    steps = (options.steps or STEPS) if reading.future is None else len(reading.future)
+    undo = {"undo": options.transform, "last": reading.original.dropna().iloc[-1]}
+    return result.forecast(
+        steps, levels, exog=reading.future, **undo if options.undo_transform else {}
+    )
+
+
+def _events(options: Namespace, _: Reading, result: Any) -> tuple[pd.DataFrame, str]:
     rate = options.false_alarm_rate
     chance = f"at a false-alarm rate of {rate:g}, chance alone would give about"
     if options.command == "incidents":
@@ -175,41 +154,34 @@ def _events(options: Namespace, result: Any) -> tuple[pd.DataFrame, str]:
         found = f"Anomalies: {len(table):,} among {count:,} predicted values; "
         found += f"{chance} {rate * count:.2g}."
     table["position"] += 1  # as everything on the command line counts
-    return with_times(table), found
+    # The warnings are about the filter's predictions, which incidents hardly lean on.
+    return with_times(table), found + _warned(result.warnings) * (options.command != "incidents")
 
 
-def _picture(output: str, kind: str, options: Namespace, reading: Reading, result: Any) -> bytes:
-    from tvar_filter._plotting.diagnostics import plot_diagnostics
-    from tvar_filter._plotting.spectrum import plot_resonances, plot_spectrum
+def _warned(doubts: list[str]) -> str:
+    return "".join(f"\nWarning: {doubt}" for doubt in doubts)
 
-    from .forecasts import draw_forecast
 
+def _drawings(options: Namespace, reading: Reading, result: Any) -> dict[str, Any]:
+    """A function that draws each picture into a file."""
     how = "smoothed" if result.smoothed else "filtered"
     spec = result._spec
     what = f"order {spec.order}" if spec.has_every_lag else f"lags {list(spec.lags)}"
     what += f", season {list(spec.season)}" * bool(spec.season)
     title = f"{PurePath(reading.file).name}: {what}, {how}"
 
-    def draw(file: io.BytesIO) -> None:
-        if output == "spectrum":
-            plot_spectrum(result, file, rate=reading.rate, title=title)
-        elif output == "resonances":
-            plot_resonances(result, file, rate=reading.rate, title=title)
-        elif output == "diagnostics":
-            plot_diagnostics(result, file, title=title)
-        elif options.command == "forecast":
-            draw_forecast(options, reading, result, file, title)
+    def plot(file: io.BytesIO) -> None:
+        if options.command == "forecast":
+            shown = reading.original if options.undo_transform else reading.series
+            fan = _quantiles(options, reading, result, LEVELS)
+            draw_fan(shown.iloc[: len(reading.series)], fan, file, title)
         else:
             rate = getattr(options, "false_alarm_rate", 0.001)
             result.plot(file, false_alarm_rate=rate, title=title)
 
-    return drawn(kind, draw)
-
-
-def _fit(options: Namespace, formats: dict[str, str], reading: Reading) -> Report:
-    fit = fit_law(options, reading)
-    row, text = describe(options, reading, fit)
-    report = Report({"input": reading.to_dict(), "fit": row}, text, {"out": pd.DataFrame([row])})
-    if kind := formats.get("plot"):
-        report.pictures["plot"] = drawn(kind, lambda file: draw_law(options, reading, fit, file))
-    return report
+    return {
+        "plot": plot,
+        "spectrum": partial(plot_spectrum, result, rate=reading.rate, title=title),
+        "resonances": partial(plot_resonances, result, rate=reading.rate, title=title),
+        "diagnostics": partial(plot_diagnostics, result, title=title),
+    }

@@ -15,6 +15,9 @@ METHODS = ("gencaga2007", "djuric2002")
 _SHAPES = ("alpha", "beta", "df", "skew")
 STEPS = 10  # of a forecast
 _QUANTILES = "0.05,0.25,0.5,0.75,0.95"
+# What a command that lacks an option has in its place.
+_ABSENT = "out plot spectrum resonances diagnostics table order season lags method steps"
+_OFF = "json quiet joint change_points undo_transform add_rows remove_recurring mixed_times"
 _ALARMS = f"about how many false alarms to accept for each value (default {RATE:g})"
 
 
@@ -70,7 +73,7 @@ def _counts(text: str) -> list[int]:
 
 
 def _probabilities(text: str) -> list[float]:
-    return [_probability(part) for part in text.split(",")]
+    return list(dict.fromkeys(map(_probability, text.split(","))))
 
 
 def _group(sub: Any, title: str = "", more: str | None = None) -> Callable[..., None]:
@@ -98,26 +101,30 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         "Each command has its own --help.",
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.set_defaults(**dict.fromkeys(_ABSENT.split()), **dict.fromkeys(_OFF.split(), False))
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
-    def command(name: str, purpose: str, files: str = "") -> Any:
+    def command(name: str, purpose: str, run: str, files: str = "") -> Any:
+        """`run` names the function that takes the options, and returns the exit status."""
         usage, about = f"tvar-filter {name} {files}[options]", f"{purpose.capitalize()}."
         sub = commands.add_parser(name, help=purpose, description=about, usage=usage)
+        sub.set_defaults(run=run, files=["-"] * (name == "stream"))
         if name in ("filter", "smooth", "forecast", "fill"):
             _group(sub)("--joint", "take the columns or channels together, as one vector model")
         return sub
 
     def on_files(name: str, purpose: str) -> Callable[..., None]:
-        sub = command(name, purpose, "FILE [FILE ...] ")
+        sub = command(name, purpose, "files:run", "FILE [FILE ...] ")
         sub.add_argument("files", nargs="+", metavar="FILE", help="data or sound; - for a pipe")
-        sub.set_defaults(mixed_times=False)
         _add_outputs(sub, spectra=name not in ("fit", "backtest"))
         _add_reading(sub)
         (_add_law if name == "fit" else _add_model)(sub)
         _add_many(sub)
         return _group(sub)
 
-    add = _group(command("demo", "filter a simulated series and compare with the truth"))
+    add = _group(
+        command("demo", "filter a simulated series and compare with the truth", "simulated:demo")
+    )
     add("--seed N", "default 0", _natural, default=0)
     add("--plot FILE", "the picture (default tvar-demo.png)")
     add("--out FILE", "also write the filter's table")
@@ -144,17 +151,24 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     add("--false-alarm-rate P", listed, _probability, default=0.001)
     add("--change-points", "list the lasting changes instead")
 
-    usage = "FILE --out FILE "
-    _add_recovery(command("clean", "remove clicks, bursts and other added noise", usage), True)
-    _add_recovery(command("fill", "estimate the missing values from both sides", usage))
+    recovery = "recovery:run", "FILE --out FILE "
+    _add_recovery(command("clean", "remove clicks, bursts and other added noise", *recovery), True)
+    _add_recovery(command("fill", "estimate the missing values from both sides", *recovery))
     on_files("fit", "fit one stable law to all the values")
-    _add_simulate(command("simulate", "write a simulated series and its parameters"))
-    _add_stream(command("stream", "filter values from a pipe, a row for each at once"))
-    return parser.parse_args(arguments)
+    _add_simulate(
+        command("simulate", "write a simulated series and its parameters", "simulated:run")
+    )
+    _add_stream(
+        command("stream", "filter values from a pipe, a row for each at once", "stream:run")
+    )
+    options = parser.parse_args(arguments)
+    if options.lags and options.order != commands.choices[options.command].get_default("order"):
+        raise UsageError("give --order or --lags, not both")
+    return options
 
 
 def _add_recovery(sub: Any, cleaning: bool = False) -> None:
-    sub.add_argument("file", metavar="FILE", help="a sound or a table; - for a pipe")
+    sub.add_argument("files", nargs=1, metavar="FILE", help="a sound or a table; - for a pipe")
     _add_outputs(sub, spectra=False, required=True)
     _add_reading(sub, regressors=False)
     add = _add_lags(sub, ("auto", "none"), default="auto")
@@ -261,7 +275,7 @@ def _add_simulate(sub: Any) -> None:
         add(f"--{name} PATH", f"default {default}")
     add("--noise LAW", "%(choices)s", choices=NOISES, default="stable")
     add("--seed N", "default 0", _natural, default=0)
-    add("--out -o FILE", "the table (default: standard output)")
+    add("--out -o FILE", "the table (default: standard output)", default="-")
 
 
 def _add_stream(sub: Any) -> None:

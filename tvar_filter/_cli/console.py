@@ -4,6 +4,7 @@ import json
 import math
 import re
 import sys
+from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any, TextIO
@@ -49,6 +50,11 @@ class Screen:
 
 def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def note(options: Namespace, message: str) -> None:
+    if not options.quiet:
+        say(message)
 
 
 def reworded(text: str) -> str:

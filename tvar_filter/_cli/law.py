@@ -1,15 +1,18 @@
 """The `fit` command: one stable law for a series, or for its errors about its regressors."""
 
-import io
 import re
 from argparse import Namespace
 from pathlib import PurePath
 
 import numpy as np
+import pandas as pd
 
 import stabletable
 from tvar_filter._base.errors import DataError
+from tvar_filter._plotting.law import plot_law
 from tvar_filter._reading.series import Reading
+
+from .outputs import Formats, Report
 
 Row = dict[str, float | str]
 _NAMES = {"alpha": "alpha", "beta": "beta", "scale": "scale", "location": "loc"}
@@ -19,7 +22,18 @@ def table_of(options: Namespace) -> stabletable.Table:
     return stabletable.load(options.table or None)
 
 
-def fit_law(options: Namespace, reading: Reading) -> stabletable.Fit:
+def fit(options: Namespace, formats: Formats, reading: Reading) -> Report:
+    law = _fitted(options, reading)
+    row, text = _described(options, reading, law)
+    name = "values less the regressors' part" if law.coefficients.size else str(reading.series.name)
+    title = f"{PurePath(reading.file).name}: stable law, α {law.alpha:.3g}, β {law.beta:.2g}"
+    report = Report({"input": reading.to_dict(), "fit": row}, text, {"out": pd.DataFrame([row])})
+    return report.draw(
+        formats, plot=lambda file: plot_law(table_of(options), law, file, name, title)
+    )
+
+
+def _fitted(options: Namespace, reading: Reading) -> stabletable.Fit:
     known, exog = reading.series.notna().to_numpy(), reading.beside
     y, table = reading.series.to_numpy()[known], table_of(options)
     held = {theirs: getattr(options, name) for name, theirs in _NAMES.items()}
@@ -37,7 +51,7 @@ def fit_law(options: Namespace, reading: Reading) -> stabletable.Fit:
         raise DataError(message) from None
 
 
-def describe(options: Namespace, reading: Reading, fit: stabletable.Fit) -> tuple[Row, str]:
+def _described(options: Namespace, reading: Reading, fit: stabletable.Fit) -> tuple[Row, str]:
     """The fit as a table's row, and in words."""
     count = int(reading.series.count())
     regressors = [] if reading.beside is None else [f"exog_{name}" for name in reading.beside]
@@ -50,10 +64,8 @@ def describe(options: Namespace, reading: Reading, fit: stabletable.Fit) -> tupl
     row |= {"loglik": fit.loglik, "parameterization": fit.parameterization}
 
     what = "A regression with stable errors" if regressors else "A stable law"
-    lines, width = (
-        [f"{what} ({fit.parameterization}) fitted to {count:,} values:", ""],
-        max([9, *map(len, regressors)]),
-    )
+    lines = [f"{what} ({fit.parameterization}) fitted to {count:,} values:", ""]
+    width = max([9, *map(len, regressors)])
     for name, value in estimates.items():
         doubt = f"standard error {errors[name]:.2g}"
         if name in _NAMES and getattr(options, name) is not None:
@@ -63,11 +75,3 @@ def describe(options: Namespace, reading: Reading, fit: stabletable.Fit) -> tupl
         lines.append(f"{name:{width}}{value:12.6g}   {doubt}")
     lines += ["", f"Log-likelihood {fit.loglik:.7g}. The errors assume independent values."]
     return row, "\n".join(lines)
-
-
-def draw_law(options: Namespace, reading: Reading, fit: stabletable.Fit, file: io.BytesIO) -> None:
-    from tvar_filter._plotting.law import plot_law
-
-    name = "values less the regressors' part" if fit.coefficients.size else str(reading.series.name)
-    title = f"{PurePath(reading.file).name}: stable law, α {fit.alpha:.3g}, β {fit.beta:.2g}"
-    plot_law(table_of(options), fit, file, name, title)

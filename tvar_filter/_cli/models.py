@@ -1,16 +1,15 @@
 """The model that the options describe, or that a series' own scores choose under `auto`."""
 
 from argparse import Namespace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+from tvar_filter._data.prepared import Prepared
 from tvar_filter._models.tvar import TVAR
+from tvar_filter._workflows.order import select_order, verdict
 from tvar_filter.published import djuric2002, gencaga2007
 
 from .arguments import UsageError, model_settings
 from .console import Bars
-
-if TYPE_CHECKING:
-    from tvar_filter._data.prepared import Prepared
 
 
 class Chosen(NamedTuple):
@@ -19,18 +18,17 @@ class Chosen(NamedTuple):
     facts: dict[str, Any]  # for --json
 
 
-def choose(options: Namespace, y: "Prepared", bars: Bars) -> Chosen:
+def choose(options: Namespace, y: Prepared, bars: Bars) -> Chosen:
     if "auto" not in (options.season, options.order):
         return Chosen(model_of(options), "", {})
-    from tvar_filter._workflows.order import ORDERS, select_order, verdict
-    from tvar_filter._workflows.selection import select_model
-
     settings: dict[str, Any] = model_settings(options) | {"y": y, "seed": options.seed or 0}
     with bars(None, "choosing the model", "values") as update:
         if options.season != "auto":
             best = select_order(progress=update, **settings)
             tried = best.scores.reset_index().to_dict("records")
-            return Chosen(best.model, verdict(best.order, ORDERS), {"orders": tried})
+            return Chosen(best.model, verdict(best.order, best.scores.index), {"orders": tried})
+        from tvar_filter._workflows.selection import select_model  # slow to import
+
         settings |= {"order": options.order} if isinstance(options.order, int) else {}
         choice = select_model(progress=update, **settings)
         tried = choice.scores.reset_index().to_dict("records")
@@ -42,13 +40,11 @@ def model_of(options: Namespace, order: int | None = None) -> TVAR:
     if order is None:
         order = options.order if isinstance(options.order, int) else 1
     settings, method = model_settings(options), options.method
-    if options.lags and options.order is not None:
-        raise UsageError("give --order or --lags, not both")
     if method is None:
         return TVAR(**settings) if options.lags else TVAR(order, **settings)
     if options.order == "auto":
         raise UsageError(f"--method {method} needs a number for --order")
-    if getattr(options, "change_points", False):
+    if options.change_points:
         raise UsageError(f"--method {method} has no jumps; leave it out for --change-points")
     settings.pop("glitches", None)  # neither paper has any
     if options.season or options.lags:

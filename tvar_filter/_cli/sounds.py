@@ -2,7 +2,6 @@
 
 import io
 from contextlib import suppress
-from typing import BinaryIO
 
 import numpy as np
 import soundfile
@@ -22,14 +21,10 @@ _BEST["MP3"] = {"compression_level": 0, "bitrate_mode": "CONSTANT"}
 _FRAMES_AT_ONCE = 2**16
 
 
-def containers_of(path: str) -> tuple[str, ...]:
-    """Empty if the name is not a sound's."""
-    return next((c for suffix, c in CONTAINERS.items() if path.lower().endswith(suffix)), ())
-
-
 def coding_for(path: str, sound: Sound) -> tuple[str, str]:
     """The container that the name asks for and the coding in it, if they can hold the sound."""
-    containers, opus = containers_of(path), path.lower().endswith(".opus")
+    ending = path[path.rindex(".") :].lower()
+    containers, opus = CONTAINERS[ending], ending == ".opus"
     container = sound.format if sound.format in containers else containers[0]
     # A coding that the container lacks gives way to one that loses nothing.
     wider = f"PCM_{max(16, -(-sound.bits // 8) * 8)}" if sound.bits else "FLOAT"
@@ -50,28 +45,28 @@ def as_samples(signal: np.ndarray, sound: Sound) -> tuple[np.ndarray, int]:
     return clipped, int(np.count_nonzero(clipped != rounded))
 
 
-def write_sound(file: BinaryIO, samples: np.ndarray, sound: Sound, coding: tuple[str, str]) -> None:
-    """Write `samples` in place of the sound's own. In its own container, the other bytes stay."""
+def recoded(samples: np.ndarray, sound: Sound, path: str) -> list[bytes]:
+    """A file with `samples` for the sound's own. In its own container, the other bytes stay."""
+    coding = coding_for(path, sound)
     old, same = sound.data, coding == (sound.format, sound.subtype)
     if same and np.array_equal(samples, sound.samples):
-        file.write(old)
-    elif same and sound.format == "FLAC":
+        return [old]
+    if same and sound.format == "FLAC":
         info, *_, frames = _flac_parts(_coded(samples, sound, *coding))
         blocks = _flac_parts(old)[1:-1]
         kept = [block for block in blocks if block[0] != 3]  # a seek table would be out of date
-        file.writelines([b"fLaC", info, *kept, b"\x81\0\0\0", frames])  # an empty block is the last
-    elif same and sound.format == "MP3":
+        return [b"fLaC", info, *kept, b"\x81\0\0\0", frames]  # an empty block is the last
+    if same and sound.format == "MP3":
         size = sum(byte << k for byte, k in zip(old[6:10], (21, 14, 7, 0), strict=True))
         head, tail = old[: 10 + size] * old.startswith(b"ID3"), old[-128:]
-        file.writelines([head, _coded(samples, sound, *coding), tail * tail.startswith(b"TAG")])
-    elif same and sound.subtype.startswith(_PLAIN):
+        return [head, _coded(samples, sound, *coding), tail * tail.startswith(b"TAG")]
+    if same and sound.subtype.startswith(_PLAIN):
         with soundfile.SoundFile(source := io.BytesIO(old)):
             start = source.tell()  # it waits at the first sample
         big = old.startswith(_coded(sound.samples, sound, "RAW", sound.subtype, "BIG"), start)
         new = _coded(samples, sound, "RAW", sound.subtype, "BIG" if big else "LITTLE")
-        file.writelines([old[:start], new, old[start + len(new) :]])
-    else:
-        file.write(_coded(samples, sound, *coding))
+        return [old[:start], new, old[start + len(new) :]]
+    return [_coded(samples, sound, *coding)]
 
 
 def _coded(

@@ -19,22 +19,22 @@ from tvar_filter._workflows.resuming import load_stream
 from . import interrupts
 from .arguments import UsageError, model_settings, run_settings
 from .console import say
-from .destinations import Destinations, is_pipe
 from .models import model_of
+from .outputs import Outputs, is_pipe
 from .stream_input import LineReader, Row, arrivals
 from .stream_state import Seen, exclusive
 from .tables import number_cells, text_cell
 
 
 def run(options: Namespace) -> int:
-    destinations = Destinations(["-", options.table])
+    outputs = Outputs(options)
     if not options.state:
         if options.replay:
             raise UsageError("--replay needs --state")
         return _filter(options, _new_stream(options), Seen(None, 0))
     if is_pipe(options.state):
         raise UsageError(f"--state must be a file, not {options.state}")
-    destinations.claim(options.state)
+    outputs.claim(options.state)
     with exclusive(options.state):
         resumes = os.path.exists(options.state)
         stream = _resumed_stream(options) if resumes else _new_stream(options)

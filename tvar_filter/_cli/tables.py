@@ -1,17 +1,17 @@
 """Tables as CSV, Parquet or HDF5, written piece by piece. docs/commands.md specifies them."""
 
 import gzip
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stabletable._native.files import writing_hdf5
+from tvar_filter._base.errors import DataError
 
 from .console import printable
-from .destinations import open_output
 
 FORMAT_VERSION = 1
 SEPARATORS = {"csv": ",", "csv.gz": ",", "tsv": "\t"}
@@ -46,6 +46,19 @@ def with_times(table: pd.DataFrame) -> pd.DataFrame:
     return table.set_axis(index.rename("row" if index.name == "row" else "time")).reset_index()
 
 
+def forecast_table(quantiles: pd.DataFrame, following: Callable[[int], pd.Index]) -> pd.DataFrame:
+    """A row for each step, with the time that it is for."""
+    table = quantiles.rename(columns=lambda p: f"q{p:.12g}").rename_axis(columns=None).reset_index()
+    with suppress(DataError):  # the file has no times
+        table["time"] = stored_times(following(len(table)))
+    return table
+
+
+def stacked(tables: dict[str, pd.DataFrame], key: str) -> pd.DataFrame:
+    """One long table, with each part's name in a first column."""
+    return pd.concat(tables, names=[key]).reset_index(key).reset_index(drop=True)
+
+
 def as_plain(frame: pd.DataFrame) -> pd.DataFrame:
     """The table with its times as ISO text."""
     dated = [name for name, dtype in frame.dtypes.items() if dtype.kind == "M"]
@@ -71,9 +84,8 @@ def _cells(column: np.ndarray) -> list[str]:
 class TableWriter:
     """One table. Every piece has the columns of the first."""
 
-    def __init__(self, stack: ExitStack, path: str, kind: str, command: str) -> None:
-        self.stack, self.kind = stack, kind
-        self.file = open_output(stack, path)
+    def __init__(self, stack: ExitStack, file: Any, kind: str, command: str) -> None:
+        self.stack, self.file, self.kind = stack, file, kind
         self.marks = {"format": "tvar-filter", "format_version": FORMAT_VERSION, "command": command}
         self.layout: dict[str, str] | None = None
         self.store: Any = None

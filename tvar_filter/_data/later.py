@@ -61,7 +61,7 @@ def merged(old: Prepared, more: Given) -> Prepared:
         index=line.index,
         times=line.times,
     )
-    rows = _same_rows(stored.times, more.times)
+    rows = same_rows(stored.times, more.times)
     if _continues_a_stamp(stored.times, more.times):
         rows[:] = -1
     known = rows >= 0
@@ -158,7 +158,7 @@ def _read_again(recent: Recent, later: pd.Index) -> Recent:
     return recent._replace(timeline=Timeline(line.index, times[: len(line.index)]))
 
 
-def _same_rows(stored: pd.Index, times: pd.Index) -> NDArray[np.intp]:
+def same_rows(stored: pd.Index, times: pd.Index) -> NDArray[np.intp]:
     """The stored row at each time, or -1. Rows that share a time are paired in their order."""
     if stored.is_unique and times.is_unique:
         return stored.get_indexer(times)
@@ -184,7 +184,7 @@ def _seen(recent: Recent, more: Given) -> int:
     stored, times = recent.timeline.times, more.times
     if times[0] > stored[-1] or _continues_a_stamp(stored, times):
         return 0
-    rows = _same_rows(stored, times)
+    rows = same_rows(stored, times)
     old = int(np.argmax(np.r_[times > stored[-1], True]))
     if (rows == len(stored) - 1).any():
         old = int(np.argmax(rows == len(stored) - 1)) + 1

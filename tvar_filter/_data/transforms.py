@@ -20,9 +20,9 @@ def transform(values: np.ndarray, name: str, place: Callable[[int], str]) -> np.
     return (levels if name == "log" else levels - levels.ffill().shift()).to_numpy(copy=True)
 
 
-def note(name: str, series: pd.Series, original: np.ndarray) -> dict[str, object]:
+def note(name: str, series: pd.Series, original: pd.Series) -> dict[str, object]:
     """What a forecast needs to undo the transform. It travels in the series' `attrs`."""
-    return {"name": name, "last": float(original[~np.isnan(original)][-1]), "end": end_of(series)}
+    return {"name": name, "last": float(original.dropna().iloc[-1]), "end": end_of(series)}
 
 
 def end_of(series: pd.Series) -> str:

@@ -66,6 +66,6 @@ def read_series(
         raise ReadError(in_python_terms(str(error))) from None
     reading.series.attrs["description"] = in_python_terms(reading.describe())
     reading.series.attrs |= {"doubt": in_python_terms(reading.doubt)} if reading.doubt else {}
-    if transform and reading.original is not None:
+    if transform:
         reading.series.attrs["transform"] = note(transform, reading.series, reading.original)
     return reading.series

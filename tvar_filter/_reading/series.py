@@ -28,14 +28,16 @@ class Reading:
     """A series, and what was understood of it."""
 
     series: pd.Series  # indexed by `time`, by `seconds`, or by `row` counted from 1
-    original: np.ndarray | None  # the values before a transform
+    original: pd.Series  # before any transform
     file: str
     column: int  # counted from 1
+    name: str  # the column's, or "" if the file gives none
     label: str
     missing: int
     rate: float | None
     notes: list[str]
     beside: pd.DataFrame | None = None  # further columns on the same rows, not transformed
+    future: pd.DataFrame | None = None  # those columns on the rows that a forecast is for
     doubt: str = ""  # a question to be answered before the rows are taken as steps of a cycle
 
     def describe(self) -> str:
@@ -191,22 +193,24 @@ class Reader:
                 own, steps = facts.describe_steps(index, self.unit)
                 timed = self.unit or index.dtype.kind == "M"  # the times then outrank an attribute
                 rate, notes = options.rate or (own if timed else rate), [steps, *notes]
-            original, name = None, table.names[column] or ("amplitude" if sampled else "value")
+            name = table.names[column] or ("amplitude" if sampled else "value")
+            series = original = pd.Series(values, index, name=name, copy=False)
             if how := options.transform:
 
                 def place(i: int) -> str:
                     when = f" ({facts.show_time(index[i])})" if self.time_columns else ""
                     return table.place(rows[i]) + when
 
-                original, values = values, transform(values, how, place)
-                notes, name = [*notes, f"transform: {how}"], f"{TRANSFORMED[how]} {name}"
+                name = f"{TRANSFORMED[how]} {name}"
+                series = pd.Series(transform(values, how, place), index, name=name, copy=False)
+                notes.append(f"transform: {how}")
             others = {j: self._values(j, rows) for j in self.beside}
         notes += [f"{table.label(j)}: {note}" for j in others for note in others[j][1]]
         beside = {table.names[j] or str(j + 1): found[0] for j, found in others.items()}
-        series = pd.Series(values, index=index, name=name, copy=False)
         series.attrs |= {"rate": rate} if rate else {}
-        notes, label = list(dict.fromkeys(table.notes + self.notes + notes)), table.label(column)
-        reading = Reading(series, original, self.file, column + 1, label, missing, rate, notes)
+        notes = list(dict.fromkeys(table.notes + self.notes + notes))
+        which = self.file, column + 1, table.names[column], table.label(column)
+        reading = Reading(series, original, *which, missing, rate, notes)
         if not (self.time_columns or options.empty_lines or options.missing_rows == "skip"):
             reading.doubt = table.doubt and f"{self.file}: {table.doubt}"
         return replace(reading, beside=pd.DataFrame(beside, index)) if beside else reading

@@ -1,18 +1,18 @@
-"""`--exog`: a file's other columns as regressors, and its last rows as a forecast's future."""
+"""What a command takes from a file: its series, their regressors, and a forecast's future."""
 
-import copy
-import dataclasses
 from argparse import Namespace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from tvar_filter._base.errors import DataError
+from tvar_filter._base.errors import DataError, ReadError
+from tvar_filter._data.prepared import Prepared, prepare
 from tvar_filter._data.transforms import transform
 from tvar_filter._reading.facts import show_time
 from tvar_filter._reading.series import Reader, Reading
 
-from .arguments import STEPS, UsageError, reading_options
+from .arguments import UsageError, reading_options
 
 
 def open_file(file: str, options: Namespace) -> Reader:
@@ -32,28 +32,38 @@ def open_file(file: str, options: Namespace) -> Reader:
     return reader
 
 
-def with_regressors(options: Namespace, reading: Reading) -> tuple[Namespace, Reading]:
-    """The reading, with its regressors checked, and the options for this series.
+def by_name(reader: Reader, noun: str = "column") -> dict[str, Reading]:
+    """All of a reader's series, each under a name of its own in one table."""
+    readings: dict[str, Reading] = {}
+    for reading in map(reader.read, reader.columns):
+        if reading.doubt:
+            raise ReadError(reading.doubt)
+        name = reading.name or f"{noun}{reading.column}"
+        readings[name + f".{reading.column}" * (name in ("time", "row", *readings))] = reading
+    return readings
 
-    For a forecast, the rows after the last value leave the reading and become `options.future`.
-    """
-    options, y, exog = copy.copy(options), reading.series, reading.beside
-    options.future = None
-    if exog is not None:
-        known = y.notna().to_numpy() if reading.original is None else ~np.isnan(reading.original)
-        end = len(y) - int(known[::-1].argmax())
-        if options.transform_exog:
-            exog = _transformed(exog, options.transform, known | (np.arange(len(y)) >= end))
-        _refuse_gaps(exog[y.notna().to_numpy()], "fill it in, or leave the value out too")
-        if options.command == "forecast":
-            options.future = _future(exog.iloc[end:], options.steps)
-            options.steps = len(options.future)
-            original = None if reading.original is None else reading.original[:end]
-            reading = dataclasses.replace(reading, series=y.iloc[:end], original=original)
-        reading = dataclasses.replace(reading, beside=exog.iloc[: len(reading.series)])
-    if options.command == "forecast" and options.steps is None:
-        options.steps = STEPS
-    return options, reading
+
+def on_every_step(y: pd.Series | pd.DataFrame) -> Prepared:
+    """For --add-rows: the series, with a label for each time that lacks a row."""
+    steps = prepare(y, channels=y.ndim == 2)
+    if steps.timeline.times is None:
+        raise UsageError("--add-rows needs a column of dates or times")
+    return steps._replace(timeline=steps.timeline.without_gaps)
+
+
+def with_regressors(options: Namespace, reading: Reading) -> Reading:
+    """Its regressors checked. For a forecast, the rows after the last value become its future."""
+    y, exog, known = reading.series, reading.beside, reading.original.notna().to_numpy()
+    if exog is None:
+        return reading
+    end = len(y) - int(known[::-1].argmax())
+    if options.transform_exog:
+        exog = _transformed(exog, options.transform, known | (np.arange(len(y)) >= end))
+    _refuse_gaps(exog[y.notna().to_numpy()], "fill it in, or leave the value out too")
+    if options.command != "forecast":
+        return replace(reading, beside=exog)
+    future = _future(exog.iloc[end:], options.steps)
+    return replace(reading, series=y.iloc[:end], beside=exog.iloc[:end], future=future)
 
 
 def _place(exog: pd.DataFrame, row: int) -> str:
