@@ -22,7 +22,6 @@ LOW, HIGH, GAIN, BEND, CELLS, STRIDE, AXIS_FIELDS = range(7)
 LINE_FIELDS, GRID_FIELDS = AXES + AXIS_FIELDS, AXES + 3 * AXIS_FIELDS
 HEADER = RANGE_FIELDS + GRIDS * GRID_FIELDS
 PADDING = 16  # doubles after each grid or line, since rows are loaded as whole vectors
-DENSITY_ROW = 568  # singles of room for a row of the density's shortcut; the finest has 563
 
 # The lines of one (α, β). The rest and the tail's shortcut have one for each side of 0.
 LINE = 2000  # doubles of room for each

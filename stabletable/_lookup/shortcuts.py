@@ -142,7 +142,7 @@ def log_densities(table: Doubles, points: Batch, size: int, out: Doubles) -> Non
     for start in range(0, size, BLOCK):
         count = _begin(points, start, size, False, block)
         if points.step:
-            splines.density_cubic(grid(table, SHORTCUT), rows, count, values)
+            splines.paired_cubic(grid(table, SHORTCUT), rows, count, values)
         else:
             splines.cubic(points.lines, (rows[2],), count, values)
         for k in range(0, count, GROUP):
@@ -205,7 +205,7 @@ def slopes_of_each(table: Doubles, points: Batch, size: int, out: Results) -> No
     rows, values = _coordinates(block), advance(block, _VALUE)
     for start in range(0, size, BLOCK):
         count = _begin(points, start, size, False, block)
-        splines.density_cubic_with_slopes(grid(table, SHORTCUT), rows, count, values)
+        splines.paired_cubic_with_slopes(grid(table, SHORTCUT), rows, count, values)
         _write_slopes(points.z, start, size, block, out)
 
 
@@ -213,7 +213,7 @@ def slopes_of_each(table: Doubles, points: Batch, size: int, out: Results) -> No
 def slopes_of_one_law(table: Doubles, points: Batch, size: int, out: Results) -> None:
     """The grid is first reduced to three lines along z: the density, and its slopes in α and β."""
     block, lines, law = stack(_ROOM), stack(_THREE_LINES), (points.alpha[0], abs(points.beta[0]))
-    splines.reduce_cubic_with_slopes(grid(table, SHORTCUT), law, lines)
+    splines.reduce_paired_with_slopes(grid(table, SHORTCUT), law, lines)
     places = (advance(block, _PLACE),)
     for start in range(0, size, BLOCK):
         count = _begin(points, start, size, False, block)
@@ -248,7 +248,7 @@ def _read_cells(table: Doubles, count: int, block: Doubles) -> None:
 def reduce_shortcut(table: Doubles, kind: int, alpha: float, beta: float, lines: Doubles) -> None:
     """Sum α and β out of the shortcut of this kind."""
     if kind == layout.DENSITY:
-        splines.reduce_cubic(grid(table, SHORTCUT), (alpha, abs(beta)), lines)
+        splines.reduce_paired(grid(table, SHORTCUT), (alpha, abs(beta)), lines)
         return
     block, spans = stack(_ROOM), advance(lines, layout.SPANS_OF_LINES)
     for side in range(2):

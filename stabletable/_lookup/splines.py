@@ -5,6 +5,7 @@ it splits to the processor's width. A block goes through four short loops (place
 add up), as one long loop spends most of its time waiting for its own results.
 
 Coefficients may be singles. The sums are in doubles, so that a result can be differenced twice.
+The density's are stored twice, in pairs, which halves the number of loads that a point waits for.
 """
 
 import functools
@@ -22,7 +23,7 @@ from .._native.jit import primitive
 from .._native.lanes import Lanes, LanesType, Widened
 from .._native.memory import DOUBLE, INT, LONG, POINTER, fetch, room, store, vector_at
 from . import layout
-from .layout import BEND, CELLS, DENSITY_ROW, GAIN, HIGH, LINE, LOW, STRIDE
+from .layout import BEND, CELLS, GAIN, HIGH, LINE, LOW, STRIDE
 
 BLOCK = 64  # the most points in a call, and the distance between rows of results
 GROUP = Lanes.WIDTH  # points in a vector: a block is read and written up to a multiple of it
@@ -50,16 +51,20 @@ class _Form:
     sided: bool = False  # two lines: one more coordinate comes first, and below 0 takes the second
     cells: bool = False  # the last axis is not summed out
     group: int = GROUP
-    row_length: int = 0  # along the last axis, if it is fixed, which saves working out addresses
+    paired: bool = False  # each coefficient lies beside a copy of the next along the first axis
 
     @property
     def lanes(self) -> int:
         """Coefficients that are loaded at once."""
-        return 4 if self.degree == 3 else 8
+        return 4 if self.degree == 3 and not self.paired else 8
+
+    def step(self, axis: int) -> int:
+        """How many of a cell's coefficients along an axis one load brings."""
+        return 2 if self.paired and axis == 0 else 1
 
     def row(self, axis: int, order: int = 0) -> int:
-        """The first of the rows of work with an axis's weights, or their slopes. Sums follow."""
-        return 1 + (axis * (1 + self.slopes) + order) * (self.degree + 1)
+        """The row of work with an axis's positions, or their slopes. Its weights follow."""
+        return 1 + (axis * (1 + self.slopes) + order) * (self.degree + 2)
 
     @property
     def room(self) -> int:
@@ -69,7 +74,7 @@ class _Form:
 class _Spline:
     """Writes the evaluation of a spline, whose last axis lies along the vectors.
 
-    `work` has a row for the offsets of the points' cells, then their weights, then their sums.
+    `work` has a row for the offsets of the points' cells, then those of each axis, then the sums.
     """
 
     def __init__(self, builder: IRBuilder, form: _Form, grid: Value, work: Value = None) -> None:
@@ -85,8 +90,6 @@ class _Spline:
             for axis in range(form.axes)
         ]
         self.strides = [builder.fptosi(fields[STRIDE], LONG) for fields in self.fields[:-1]]
-        if form.row_length:
-            self.strides[-1] = LONG(form.row_length)
 
     def field(self, number: int) -> Value:
         word = self.builder.load(self.builder.gep(self.grid, [LONG(number)]))
@@ -103,6 +106,11 @@ class _Spline:
     def pick(self, vector: Value, lanes: Sequence[int]) -> Value:
         return self.builder.shuffle_vector(vector, vector, VectorType(INT, len(lanes))([*lanes]))
 
+    def fold(self, sums: Value) -> Value:
+        """Add up each pair, if the sums are in pairs."""
+        halves = (self.pick(sums, range(k, sums.type.count, 2)) for k in (0, 1))
+        return self.builder.fadd(*halves) if self.form.paired else sums
+
     def weight(self, within: Value, lane: int, order: int) -> Value:
         """The weight of a cell's coefficient number `lane`, or its slope, at places `within` it."""
         total, *lower = (
@@ -115,12 +123,14 @@ class _Spline:
 
     def weigh(self, terms: Sequence[Value], axis: int, order: int, at: Value, count: int) -> Value:
         """The sum of terms along an axis, with the weights of `count` points from `at` on."""
-        wide, first = Widened(self.builder, terms[0].type.count), self.form.row(axis, order)
+        wide, first = Widened(self.builder, terms[0].type.count), self.form.row(axis, order) + 1
+        step = self.form.step(axis)
+        at, count = self.builder.mul(at, LONG(step)), count * step
         weights = [
             self.pick(
                 self.load(self.row(first + k), at, count), [*range(count)] * (wide.width // count)
             )
-            for k in range(self.form.degree + 1)
+            for k in range(0, self.form.degree + 1, step)
         ]
         total = wide.fmul(terms[0], weights[0])
         for term, weight in zip(terms[1:], weights[1:], strict=False):
@@ -128,7 +138,7 @@ class _Spline:
         return total
 
     def place(self, coordinates: Sequence[Value], first: Value) -> None:
-        """Keep a group's positions, counted in cells, and their slopes, in the weights' rows."""
+        """Keep a group's positions, counted in cells, and their slopes."""
         form, wide = self.form, self.wide
         axes = [*zip(coordinates[form.sided :], self.fields, strict=False)]
         spans = [wide.fsub(value, fields[LOW]) for value, fields in axes]
@@ -165,12 +175,22 @@ class _Spline:
             cells.append(wide.named("floor", wide.smaller(wide.larger(place, DOUBLE(0)), last)))
             offset = wide.named("fmuladd", cells[-1], fields[STRIDE], offset)
             within = wide.fsub(place, cells[-1])
-            for order, lane in itertools.product(range(1 + form.slopes), range(form.degree + 1)):
-                weight = self.weight(within, lane, order)
-                row = self.row(form.row(axis, order) + lane)
-                store(self.builder, row, first, wide.fmul(rate, weight) if order else weight)
+            for order in range(1 + form.slopes):
+                weights = [self.weight(within, lane, order) for lane in range(form.degree + 1)]
+                weights = [wide.fmul(rate, weight) for weight in weights] if order else weights
+                self.keep(weights, form.row(axis, order) + 1, first, form.step(axis))
         store(self.builder, self.offsets, first, wide.fptosi(offset, INT))
         return [*cells, within]
+
+    def keep(self, weights: Sequence[Value], row: int, first: Value, step: int) -> None:
+        """Store a group's weights. Those of a pair lie side by side, as its coefficients do."""
+        group = self.form.group
+        order = [point + k * group for point in range(group) for k in range(step)]
+        for k in range(0, len(weights), step):
+            mixed = self.builder.shuffle_vector(
+                weights[k], weights[k + step - 1], VectorType(INT, len(order))(order)
+            )
+            store(self.builder, self.row(row + k), self.builder.mul(first, LONG(step)), mixed)
 
     def corner(self, kind: Type, point: Value) -> Value:
         """A point's first coefficient."""
@@ -179,8 +199,10 @@ class _Spline:
 
     def starts(self, axis: int, start: Value) -> list[Value]:
         """Where a cell's coefficients along an axis begin."""
-        steps = (self.builder.mul(self.strides[axis], LONG(k)) for k in range(self.form.degree + 1))
-        return [self.builder.gep(start, [step]) for step in steps]
+        return [
+            self.builder.gep(start, [self.builder.mul(self.strides[axis], LONG(k))])
+            for k in range(0, self.form.degree + 1, self.form.step(axis))
+        ]
 
     def sums(self, point: Value, start: Value, axis: int = 0) -> Sums:
         """Sum out the axes from this one on, leaving a vector of coefficients along the last."""
@@ -220,7 +242,7 @@ class _Spline:
         form, place, rows = self.form, self.builder.mul(first, LONG(self.form.lanes)), []
         for k in range(form.axes if form.slopes else 1):
             sums = self.row(form.row(form.axes) + k * form.lanes)
-            columns = [self.load(sums, place, form.group * form.lanes)]
+            columns = [self.fold(self.load(sums, place, form.group * form.lanes))]
             while (count := columns[0].type.count) > form.group:
                 columns = [self.pick(each, range(j, count, 2)) for j in (0, 1) for each in columns]
             rows.append(columns)
@@ -258,25 +280,26 @@ def _evaluation(degree: int, **options: Any) -> Callable[..., None]:
     return evaluate
 
 
-def _reduction(degree: int, slopes: bool = False) -> Callable[..., None]:
+def _reduction(degree: int, **options: Any) -> Callable[..., None]:
     @primitive(lambda grid, law, lines: types.none(POINTER, law, POINTER))
     def reduce(builder: IRBuilder, grid: Value, law: Value, lines: Value) -> None:
         law = cgutils.unpack_tuple(builder, law)
-        spline = _Spline(builder, _Form(degree, len(law) + 1, slopes, group=1), grid)
+        form = _Form(degree, len(law) + 1, group=1, **options)
+        spline = _Spline(builder, form, grid)
         spline.place(law, LONG(0))
         spline.locate(LONG(0), len(law))
-        header = [DOUBLE(layout.LINE_FIELDS), DOUBLE(1), *spline.fields[-1]]
-        starts = [builder.gep(lines, [LONG(k * LINE)]) for k in range(1 + len(law) * slopes)]
+        header = [DOUBLE(layout.LINE_FIELDS), DOUBLE(1), *spline.fields[-1][:STRIDE], DOUBLE(1)]
+        starts = [builder.gep(lines, [LONG(k * LINE)]) for k in range(1 + len(law) * form.slopes)]
         for start, (k, value) in itertools.product(starts, enumerate(header)):
             builder.store(value, builder.gep(start, [LONG(k)]))
-        steps = builder.fptosi(spline.fields[-1][CELLS], LONG), LONG(spline.form.lanes)
+        length = builder.add(builder.fptosi(spline.fields[-1][CELLS], LONG), LONG(degree))
+        step = LONG(form.lanes // form.step(0))
         for kind in spline.kinds():
-            with cgutils.for_range_slice(
-                builder, LONG(0), builder.add(steps[0], LONG(degree)), steps[1]
-            ) as (at, _):
-                sums = spline.sums(LONG(0), builder.gep(spline.corner(kind, LONG(0)), [at]))
+            with cgutils.for_range_slice(builder, LONG(0), length, step) as (at, _):
+                offset = builder.mul(at, LONG(form.step(0)))
+                sums = spline.sums(LONG(0), builder.gep(spline.corner(kind, LONG(0)), [offset]))
                 for start, row in zip(starts, sums, strict=True):
-                    store(builder, start, builder.add(at, LONG(len(header))), row)
+                    store(builder, start, builder.add(at, LONG(len(header))), spline.fold(row))
 
     return reduce
 
@@ -286,9 +309,10 @@ def _reduction(degree: int, slopes: bool = False) -> Callable[..., None]:
 quintic, quintic_with_slopes = _evaluation(5), _evaluation(5, slopes=True)
 sided_quintic = _evaluation(5, sided=True)
 cubic, cubic_with_slopes = _evaluation(3), _evaluation(3, slopes=True)
-density_cubic = _evaluation(3, row_length=DENSITY_ROW)
-density_cubic_with_slopes = _evaluation(3, slopes=True, row_length=DENSITY_ROW)
-one_cubic, one_cubic_with_slopes = _evaluation(3, group=1), _evaluation(3, slopes=True, group=1)
+paired_cubic, one_cubic = (_evaluation(3, paired=True, group=size) for size in (GROUP, 1))
+paired_cubic_with_slopes, one_cubic_with_slopes = (
+    _evaluation(3, paired=True, slopes=True, group=size) for size in (GROUP, 1)
+)
 # These fill four rows with the coefficients along the last axis, one with the place within that
 # cell, and one with the cell's number on each axis, from the last to the first.
 cubic_cells, sided_cubic_cells = _evaluation(3, cells=True), _evaluation(3, cells=True, sided=True)
@@ -296,10 +320,11 @@ cubic_cells, sided_cubic_cells = _evaluation(3, cells=True), _evaluation(3, cell
 # Each takes a grid, a tuple of one point's coordinates on all axes but the last, and room for the
 # line that is left. Slopes fill one more line for each of those axes.
 reduce_quintic, reduce_cubic = _reduction(5), _reduction(3)
-reduce_cubic_with_slopes = _reduction(3, slopes=True)
+reduce_paired = _reduction(3, paired=True)
+reduce_paired_with_slopes = _reduction(3, paired=True, slopes=True)
 
-# The phases of `density_cubic`, for a caller that interleaves them with other work.
-_TRICUBIC, _LANES = _Form(3, 3, row_length=DENSITY_ROW), LanesType(GROUP)
+# The phases of `paired_cubic`, for a caller that interleaves them with other work.
+_TRICUBIC, _LANES = _Form(3, 3, paired=True), LanesType(GROUP)
 WORK_ROOM = _TRICUBIC.room
 
 

@@ -60,15 +60,15 @@ def pack(contents: Contents) -> np.ndarray:
     grids = dict.fromkeys([*_CUBICS, "tail_spans"], declining) | contents.grids
     grids["elliptical"] = Grid(ELLIPTICAL_AXES, np.load(ELLIPTICAL_FILE))
     for name, grid in grids.items():
-        if name in _CUBICS and grid.coefficients.shape[-1] > layout.DENSITY_ROW:
+        if name in _CUBICS and grid.coefficients.shape[-1] > layout.MOST_CELLS:
             grid = declining  # its rows would not fit
         size += -size % 8  # each grid starts on a cache line
         at = layout.RANGE_FIELDS + layout.GRID_FIELDS * (*GRID_NAMES, "elliptical").index(name)
         # The large grids stay in singles if the file has them so. `_lookup.splines` expects this.
         is_single = name in _CUBICS or (name.endswith("rest") and grid.coefficients.itemsize == 4)
         values = np.asarray(grid.coefficients, np.float32 if is_single else np.float64)
-        if name == "shortcut":
-            values = np.pad(values, [(0, 0), (0, 0), (0, layout.DENSITY_ROW - values.shape[2])])
+        if name == "shortcut":  # in pairs
+            values = np.stack([values[:-1], values[1:]], axis=-1)
         fields = describe(grid.axes, values, size - at)
         header[at : at + len(fields)] = fields
         pieces.append((size, values))
