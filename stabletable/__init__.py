@@ -10,15 +10,19 @@ import typing as _typing
 from importlib import import_module as _import_module
 
 if _typing.TYPE_CHECKING:
-    from . import direct, kernels
-    from ._distribution.fitted import Fit
-    from ._distribution.loading import load
-    from ._distribution.sampling import rvs
-    from ._distribution.scipy import levy_stable
-    from ._distribution.table import Table
-    from ._distribution.values import Gradient
-    from ._errors import TableError
-    from ._parameters import dispersion_to_scale, s0_to_s1, s1_to_s0, scale_to_dispersion
+    from . import direct as direct
+    from . import kernels as kernels
+    from ._arguments import dispersion_to_scale as dispersion_to_scale
+    from ._arguments import s0_to_s1 as s0_to_s1
+    from ._arguments import s1_to_s0 as s1_to_s0
+    from ._arguments import scale_to_dispersion as scale_to_dispersion
+    from ._distribution.fitted import Fit as Fit
+    from ._distribution.loading import load as load
+    from ._distribution.sampling import rvs as rvs
+    from ._distribution.scipy import levy_stable as levy_stable
+    from ._distribution.table import Table as Table
+    from ._distribution.values import Gradient as Gradient
+    from ._errors import TableError as TableError
 
 # Imported on first use, so that `build-tables --help` loads no numba, and only
 # `levy_stable` loads scipy.stats.
@@ -27,29 +31,15 @@ _HOMES = {
     "Gradient": "_distribution.values",
     "Table": "_distribution.table",
     "TableError": "_errors",
-    "dispersion_to_scale": "_parameters",
+    "dispersion_to_scale": "_arguments",
     "levy_stable": "_distribution.scipy",
     "load": "_distribution.loading",
     "rvs": "_distribution.sampling",
-    "s0_to_s1": "_parameters",
-    "s1_to_s0": "_parameters",
-    "scale_to_dispersion": "_parameters",
+    "s0_to_s1": "_arguments",
+    "s1_to_s0": "_arguments",
+    "scale_to_dispersion": "_arguments",
 }
-__all__ = [
-    "Fit",
-    "Gradient",
-    "Table",
-    "TableError",
-    "direct",
-    "dispersion_to_scale",
-    "kernels",
-    "levy_stable",
-    "load",
-    "rvs",
-    "s0_to_s1",
-    "s1_to_s0",
-    "scale_to_dispersion",
-]
+__all__ = sorted([*_HOMES, "direct", "kernels"])
 
 
 def _import(name: str) -> object:

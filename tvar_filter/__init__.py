@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from tvar_filter._plotting.spectrum import plot_resonances as plot_resonances
     from tvar_filter._plotting.spectrum import plot_spectrum as plot_spectrum
     from tvar_filter._reading.public import read_series as read_series
-    from tvar_filter._recovery.recovered import Recovered as Recovered
+    from tvar_filter._recovery.pieces import Recovered as Recovered
     from tvar_filter._results.result import Result as Result
     from tvar_filter._running.step import Step as Step
     from tvar_filter._running.stream import Stream as Stream
@@ -52,7 +52,7 @@ _EXPORTS = {
     "NoiseLaw": "_spec.noise",
     "OrderSelection": "_workflows.order",
     "ReadError": "_base.errors",
-    "Recovered": "_recovery.recovered",
+    "Recovered": "_recovery.pieces",
     "Result": "_results.result",
     "Results": "_workflows.many",
     "SettingError": "_base.errors",

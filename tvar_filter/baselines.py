@@ -31,10 +31,8 @@ def rls(
     if values.size <= order or np.isinf(values).any():
         raise DataError(f"y must have more than {order} values, and none that is infinite")
     root = checks.real(prior_variance, "prior_variance", 0, ends=False) ** -0.5
-    forgetting, out = (
-        checks.real(forgetting, "forgetting", 0.01, 1),
-        np.zeros((values.size, order)),
-    )
+    forgetting = checks.real(forgetting, "forgetting", 0.01, 1)
+    out = np.zeros((values.size, order))
     track(values, forgetting, root * np.eye(order, order + 1), np.empty(order + 1), out)
     index = y.index if isinstance(y, pd.Series) else None
     return pd.DataFrame(out, index, [f"phi{k + 1}" for k in range(order)])

@@ -104,9 +104,8 @@ def gencaga2007(
         location=_known_or_walking("location", location, location_variance, location_prior),
         table=table,
     )
-    return _Published._of(
-        published(spec, "gencaga2007", forgetting, particles, resampling, resample_below, priors)
-    )
+    settings = forgetting, particles, resampling, resample_below
+    return _model_of(published(spec, "gencaga2007", *settings, priors))
 
 
 def djuric2002(
@@ -158,9 +157,8 @@ def djuric2002(
         glitches=False,
         **shapes,
     )
-    return _Published._of(
-        published(spec, "djuric2002", forgetting, particles, resampling, resample_below)
-    )
+    settings = forgetting, particles, resampling, resample_below
+    return _model_of(published(spec, "djuric2002", *settings))
 
 
 def _arguments(spec: Spec, paper: Paper) -> dict[str, object]:
@@ -181,11 +179,8 @@ def _arguments(spec: Spec, paper: Paper) -> dict[str, object]:
     if isinstance(spec.scale, float):
         power = spec.shapes[0] if spec.is_stable else 1.0
         arguments["scale"] = _rounded(spec.scale ** (1 / power)) if isinstance(power, float) else 1
-    return arguments | {
-        "resampling": paper.resampling,
-        "resample_below": paper.resample_below,
-        "table": spec.table,
-    }
+    resampling = {"resampling": paper.resampling, "resample_below": paper.resample_below}
+    return arguments | resampling | {"table": spec.table}
 
 
 def _rounded(number: float) -> float:

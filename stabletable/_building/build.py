@@ -17,8 +17,7 @@ from .._storage.contents import Contents, pack
 from .._storage.format import read, write
 from .._storage.grid import CHARTS, Design
 from .regions import REGIONS, draw, error, seams
-from .shortcuts import density_shortcut, quantile_starts, tail_shortcut
-from .tabulate import tabulate_chart
+from .tabulate import density_shortcut, quantile_starts, tabulate_chart, tail_shortcut
 
 _POINTS_A_REGION = 20_000
 _CHECKS_A_REGION = 12
@@ -73,14 +72,13 @@ def _measure(contents: Contents, bar: tqdm) -> None:
 def _compute(design: Design, label: str) -> Contents:
     total = sum(_node_counts(design)) + (len(REGIONS) + 1) * _POINTS_A_REGION
     contents, needed = Contents(design, {}), design.grids()
+    precision = np.float32 if design.single else np.float64
     with tqdm(total=total, desc=label, unit=" integrals", unit_scale=True, disable=None) as bar:
         for chart, name in enumerate(CHARTS):
             if f"{name}/density/edge" in needed:
                 contents.grids |= tabulate_chart(design, chart, bar.update)
         for grid in contents.grids.values():
-            grid.coefficients = grid.coefficients.astype(
-                np.float32 if design.single else np.float64
-            )
+            grid.coefficients = grid.coefficients.astype(precision)
         if "shortcut" in needed:
             contents.grids |= density_shortcut(contents) | tail_shortcut(design)
         if "quantile_starts" in needed:

@@ -51,9 +51,8 @@ def _describe(contents: "Contents", path: Path) -> str:
         f"  {'region':<12}{'log pdf':>18}{'log cdf':>18}{'log sf':>18}",
     ]
     for region, errors in contents.errors.items():
-        lines.append(
-            f"  {region:<12}" + "".join(f"{p99:10.1e}{worst:8.1e}" for p99, worst in errors)
-        )
+        figures = "".join(f"{p99:10.1e}{worst:8.1e}" for p99, worst in errors)
+        lines.append(f"  {region:<12}{figures}")
     return "\n".join(lines)
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._arguments import tan_half_pi
 from .._lookup.charts import BRIDGE, SEAM
-from .._parameters import tan_half_pi
 from .._storage.grid import Design
 
 REGIONS = (

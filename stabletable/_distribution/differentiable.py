@@ -14,12 +14,11 @@ from .._lookup.entries import differentiate, look_up, look_up_into, route
 from .._lookup.layout import DENSITY, MASS
 from .._lookup.quantiles import NO_GUIDE, invert
 from .loading import load
-from .points import Points
+from .values import LOOKUP_PIECE, Points
 
 NO_SECOND_DERIVATIVES = (
     "stabletable has no second derivatives; take differences of the gradient instead"
 )
-_PIECE = 1 << 17
 _STEP = 1e-5  # of α and β, for the cdf's slopes
 _SAFE_LOG_DENSITY = -60.0  # above it no slope overflows float32
 
@@ -36,7 +35,7 @@ def logpdf(points: Points, rows: Rows) -> None:
         else:
             differentiate(table()._doubles, route(), piece[:3], tuple(row[place] for row in rows))
 
-    points.in_pieces(work, _PIECE)
+    points.in_pieces(work, LOOKUP_PIECE)
 
 
 def cdf(points: Points, rows: Rows) -> None:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._arguments import Values, common_shape, flat, labels, real, require, require_same_labels
 from .._lookup.elliptical import MOST_CHANNELS, look_up_radii
 from .._native.threads import in_pieces
-from .points import Source, check_ranges
+from .values import Source, check_ranges
 
 _PIECE = 1 << 16  # numbers, which stay in the cache
 _POWER_LAW = 1e120  # of the radius: beyond it the tail is its first term, for any α
@@ -40,20 +40,15 @@ def elliptical_logpdf(
     points, centre, index = real("x", x), real("loc", loc), real("alpha", alpha)
     of_x, of_loc = labels(x), labels(loc)
     if channels == 1 and points.ndim < 2:  # a plain series
-        points, centre, of_x, of_loc = (
-            points[..., None],
-            centre[..., None],
-            [*of_x, None],
-            [*of_loc, None],
-        )
+        points, centre = points[..., None], centre[..., None]
+        of_x, of_loc = [*of_x, None], [*of_loc, None]
     if points.shape[-1:] != (channels,):
         raise ValueError(
             f"x must have a column for each of {channels} channels; got {points.shape}"
         )
-    require_same_labels(x=of_x, loc=of_loc, alpha=[*labels(alpha), None], shape=labels(shape)[-1:])
-    require_same_labels(
-        **{"the rows of shape": labels(shape)[:1], "its columns": labels(shape)[-1:]}
-    )
+    rows, columns = labels(shape)[:1], labels(shape)[-1:]
+    require_same_labels(x=of_x, loc=of_loc, alpha=[*labels(alpha), None], shape=columns)
+    require_same_labels(**{"the rows of shape": rows, "its columns": columns})
     require("loc", centre, np.isfinite(centre), "finite")
     check_ranges(table, index, np.zeros(1))
     whole = common_shape(x=points, loc=centre, alpha=index[..., None])
@@ -86,12 +81,9 @@ def _overflowing(
 ) -> np.ndarray:
     """Where r² passes the largest double: from a nearer point on the same ray, by the power law."""
     sizes, channels = np.abs(halved).max(axis=1), len(whiten)
-    log_radii = np.log(sizes) + np.log(
-        2 * np.hypot.reduce(halved / sizes[:, None] @ whiten, axis=1, initial=0)
-    )
-    out = np.empty(len(halved))
-    look_up_radii(
-        table._doubles, np.full(len(out), _POWER_LAW**2), flat(alpha, alpha.shape), channels, out
-    )
+    ratios = 2 * np.hypot.reduce(halved / sizes[:, None] @ whiten, axis=1, initial=0)
+    log_radii, out = np.log(sizes) + np.log(ratios), np.empty(len(halved))
+    nearer = np.full(len(out), _POWER_LAW**2)
+    look_up_radii(table._doubles, nearer, flat(alpha, alpha.shape), channels, out)
     out -= (channels + alpha) * (log_radii - np.log(_POWER_LAW))
     return np.where((sizes == np.inf) | (alpha == 2) & (sizes > 0), -np.inf, out)

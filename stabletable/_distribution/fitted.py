@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .points import Points, Source
 from .sampling import Seed, rvs
-from .values import CDF, LOGCDF, LOGSF, Quantity, evaluate, quantiles
+from .values import CDF, LOGCDF, LOGSF, Points, Quantity, Source, evaluate, quantiles
 
 NAMES = ("alpha", "beta", "loc", "scale")
 _ENOUGH = 20  # simulated misfits as large as the sample's, after which more would change little
@@ -155,9 +154,8 @@ class Fit:
             ends = _normal_ends(estimates, self._spread[0], bounds, coverage)
         else:
             ends = _drawn_ends(estimates, self._changes, bounds, coverage)
-        ends[:2] = np.where(
-            self._spread[0][:2, None] < np.inf, ends[:2].clip(*bounds.T[..., None]), bounds
-        )
+        is_finite = self._spread[0][:2, None] < np.inf
+        ends[:2] = np.where(is_finite, ends[:2].clip(*bounds.T[..., None]), bounds)
         found = dict(zip(NAMES, ends, strict=False))
         return found | {"coefficients": ends[len(NAMES) :]} if self.coefficients.size else found
 

@@ -9,13 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import is_s1, labels, real, require, require_same_labels
-from .._parameters import s1_shift
-from . import posterior, regressors
+from .._arguments import is_s1, labels, real, require, require_same_labels, s1_shift
+from . import posterior
 from .fitted import NAMES, Evidence, Fit
 from .likelihood import ALPHA, BETA, LOC, LOG_SCALE, SLOPES, Likelihood, maximise, starting_point
-from .points import Points, Source
-from .values import LOGPDF, evaluate
+from .values import LOGPDF, Points, Source, evaluate
 
 _FEWEST, _SHORT = 5, 100
 _ENOUGH_EACH = 25  # values for each free parameter, from which the curvature gives its error
@@ -29,7 +27,7 @@ def _checked(sample: ArrayLike, x: ArrayLike | None) -> tuple[np.ndarray, np.nda
         raise ValueError(f"{name} must be one-dimensional; got shape {values.shape}")
     values = values.ravel()
     require(f"each value of {name}", values, np.isfinite(values), "finite (drop NaN and inf)")
-    columns = regressors.checked(x, values.size)
+    columns = _checked_columns(x, values.size)
     require_same_labels(y=labels(sample)[:1], x=labels(x)[:1])
     if values.size < (fewest := _FEWEST + 2 * columns.shape[1]):
         raise ValueError(f"{name} is too short: {values.size} values; a fit needs {fewest}")
@@ -111,10 +109,20 @@ def _best_search(
     return best
 
 
+class Line(NamedTuple):
+    """x @ coefficients = x @ start + design @ slopes + a constant."""
+
+    start: np.ndarray
+    centres: np.ndarray  # of the columns, taken out so that `loc` and the slopes move apart
+    design: np.ndarray  # each column about as informative as the intercept
+    mixing: np.ndarray  # coefficients = start + mixing @ slopes
+    residuals: np.ndarray  # y − (x − centres) @ start
+
+
 class _Report(NamedTuple):
     """The way from the likelihood's coordinates to α, β, loc, scale and the coefficients."""
 
-    line: regressors.Line
+    line: Line
     side: float
     s1: bool
 
@@ -169,7 +177,7 @@ def fit(
     if point.shape:
         raise ValueError("a fixed parameter must be a single number")
     known = {name: float(value) for name, value in given.items()}
-    line = regressors.first_line(y, columns, known.get("loc"))
+    line = _first_line(y, columns, known.get("loc"))
     centre = known.get("loc", float(np.median(line.residuals)))
     # A sample and its negative take the same path, so their fits are exact mirror images.
     ordered = np.sort(line.residuals - centre)
@@ -197,3 +205,82 @@ def fit(
         parameterization=parameterization,
         evidence=Evidence(table, residuals, coefficients, errors, correlation, refit, draw),
     )
+
+
+# A regression's columns in units of their own, and a first line that wild values do not move.
+
+_COLLINEAR = 1e-10  # of a column's size: what is left of it beside the earlier ones
+_ROUNDING = 1e-13  # of the values' size: a smaller residual is 0
+
+
+def _checked_columns(x: ArrayLike | None, rows: int) -> np.ndarray:
+    if x is None:
+        return np.empty((rows, 0))
+    columns = real("x", x)
+    columns = columns[:, None] if columns.ndim == 1 else columns
+    if columns.ndim != 2 or len(columns) != rows:
+        raise ValueError(
+            f"x must have a row for each of the {rows} values of y, and a column for each "
+            f"regressor; got shape {np.shape(x)}"
+        )
+    require("each value of x", columns, np.isfinite(columns), "finite (drop rows with NaN or inf)")
+    return columns
+
+
+def _typical(values: np.ndarray) -> float:
+    sizes = np.abs(values[values != 0])
+    return float(np.median(sizes)) if sizes.size else 0.0
+
+
+def _refuse_collinear(columns: np.ndarray, intercept: bool) -> None:
+    lengths = np.linalg.norm(columns, axis=0)
+    lost = np.abs(np.diag(np.linalg.qr(columns, mode="r"))) <= _COLLINEAR * lengths
+    if lost.any():
+        raise ValueError(
+            f"column {np.argmax(lost) - intercept} of x (counting from 0) is a combination of the "
+            f"earlier ones{' and the intercept' * intercept}, so it has no coefficient of its own"
+        )
+
+
+def _reweigh(y: np.ndarray, columns: np.ndarray, trust: np.ndarray) -> np.ndarray:
+    """Least absolute deviations and then Cauchy's likelihood, by reweighted least squares."""
+    residuals = y
+    for power in [0.5] * 30 + [1.0] * 20:
+        size = max(_typical(residuals), _ROUNDING)
+        roots = np.hypot(residuals / size, 1.0 if power == 1 else 0.1) ** -power
+        roots *= trust if power < 1 else 1.0
+        line = np.linalg.lstsq(columns * roots[:, None], y * roots)[0]
+        residuals = y - columns @ line
+    return line
+
+
+def _first_line(y: np.ndarray, x: np.ndarray, loc: float | None) -> Line:
+    """`loc` is the intercept, if it is fixed."""
+    count, intercept = x.shape[1], loc is None
+    if not count:
+        return Line(np.empty(0), np.empty(0), x, np.empty((0, 0)), y)
+    centres = np.median(x, axis=0) * intercept
+    spreads = np.array([_typical(column) for column in (x - centres).T])
+    if not spreads.all():
+        raise ValueError(
+            f"column {np.argmin(spreads)} of x (counting from 0) is constant; leave it out, "
+            "since loc is the intercept"
+        )
+    columns = np.column_stack([np.ones((len(y), int(intercept))), (x - centres) / spreads])
+    nearness = 1 / np.maximum(1, np.abs(columns).max(axis=1))
+    _refuse_collinear(columns * nearness[:, None], intercept)
+    centred = y - (np.median(y) if loc is None else loc)
+    size = _typical(centred)
+    # A far row of x may be the best evidence or a blunder, so one start trusts it and one does not.
+    lines = [_reweigh(centred / size, columns, trust) for trust in (np.ones(1), np.sqrt(nearness))]
+    misses = [centred / size - columns @ line for line in lines]
+    width = max(min(map(_typical, misses)), _ROUNDING)
+    best = np.argmin([np.log(np.hypot(miss, width)).sum() for miss in misses])
+    if np.median(np.abs(misses[best])) <= _ROUNDING * max(1, _typical(y) / size):
+        raise ValueError("the likelihood has no maximum: x gives most values of y exactly")
+
+    roots = 1 / np.hypot(misses[best] / width, 1) / np.sqrt(len(y) / 2)
+    mixing = np.linalg.inv(np.linalg.qr(columns[:, -count:] * roots[:, None], mode="r"))
+    start = lines[best][-count:] * (size / spreads)
+    design = columns[:, -count:] @ mixing
+    return Line(start, centres, design, mixing / spreads[:, None], y - (x - centres) @ start)

@@ -4,14 +4,14 @@ The maximum may lie on a bound or, for small α, among many.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize
 
 from .._lookup.entries import look_up, route
 from .._lookup.layout import DENSITY
-from .points import Points, Source
-from .values import LOGSF, evaluate, logpdf_and_gradient
+from .values import LOGSF, Points, Source, evaluate, logpdf_and_gradient
 
 # A point's coordinates. The location, the scale and the slopes are in the sample's `unit`.
 ALPHA, BETA, LOC, LOG_SCALE = range(4)
@@ -26,27 +26,19 @@ _LOG_SIZES = np.sinh(np.linspace(-1.0, 4.0, 60))  # span those quantiles for eve
 _COLLAPSED = -12.0  # of the log scale, in units of its start
 
 
+@dataclass
 class Likelihood:
-    """`design` has a column for each regressor, and `free` says which coordinates may move."""
+    table: Source
+    values: np.ndarray
+    design: np.ndarray  # a column for each regressor
+    unit: float
+    s1: bool
+    free: np.ndarray  # which coordinates may move
 
-    def __init__(
-        self,
-        table: Source,
-        values: np.ndarray,
-        design: np.ndarray,
-        unit: float,
-        s1: bool,
-        free: np.ndarray,
-    ) -> None:
-        self.table, self.values, self.design = table, values, design
-        self.unit, self.s1, self.free = unit, s1, free
-        self.bounds = (
-            table.alpha_range,
-            table.beta_range,
-            (-math.inf, math.inf),
-            (-_LOG_SCALE_REACH, _LOG_SCALE_REACH),
-            *[(-math.inf, math.inf)] * design.shape[1],
-        )
+    def __post_init__(self) -> None:
+        anywhere, log_scale = (-math.inf, math.inf), (-_LOG_SCALE_REACH, _LOG_SCALE_REACH)
+        shapes, slopes = (self.table.alpha_range, self.table.beta_range), self.design.shape[1]
+        self.bounds = (*shapes, anywhere, log_scale, *[anywhere] * slopes)
 
     def law(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """α, β, loc and scale, each as an array of one element."""
@@ -66,10 +58,8 @@ class Likelihood:
     def value(self, point: np.ndarray) -> float:
         points = self._points(point)
         standard = points.standard(points.scaled()), points.alpha, points.beta
-        total = look_up(
-            self.table._doubles, DENSITY, route(self.s1, shortcuts=False), *standard
-        ).sum()
-        return float(total - self.values.size * point[LOG_SCALE])
+        logs = look_up(self.table._doubles, DENSITY, route(self.s1, shortcuts=False), *standard)
+        return float(logs.sum() - self.values.size * point[LOG_SCALE])
 
     def scores(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The log-likelihood, and each value's gradient as a column."""
@@ -90,11 +80,8 @@ def starting_point(
     sizes = np.abs(centred[centred != 0])
     middle, outer = np.quantile(sizes, [0.5, 0.9])
     low, high = table.alpha_range
-    alphas = (
-        np.array([known["alpha"]])
-        if "alpha" in known
-        else np.linspace(0.95 * high + 0.05 * low, low, 20)
-    )
+    tried = np.linspace(0.95 * high + 0.05 * low, low, 20)
+    alphas = np.array([known["alpha"]]) if "alpha" in known else tried
     points = Points.of(np.exp(_LOG_SIZES), alphas[:, None], 0.0, 0.0, 1.0, "S0")
     tails = points.shaped(evaluate(table, LOGSF, points))
     levels = -np.log([0.25, 0.05])
@@ -254,9 +241,8 @@ def _refuse_collapse(likelihood: Likelihood, best: np.ndarray) -> None:
     ties = max(near.max(initial=exact), hidden)
     count = likelihood.values.size
     if likelihood.free[LOG_SCALE] and best[ALPHA] * (count - ties) <= ties + 0.5:
-        cause = (
-            f"{ties} of the {count} values are tied" if ties > exact else "the sample is too short"
-        )
+        tied = f"{ties} of the {count} values are tied"
+        cause = tied if ties > exact else "the sample is too short"
         raise ValueError(
             f"the likelihood has no maximum: {cause}, and the scale collapses onto one value; "
             "fix alpha or scale, or spread rounded values over their intervals"

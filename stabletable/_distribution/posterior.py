@@ -12,8 +12,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from .likelihood import ALPHA, BETA, LOC, LOG_SCALE, SLOPES, Likelihood
-from .points import Points
-from .values import logpdf_and_gradient
+from .values import Points, logpdf_and_gradient
 
 _CHAINS, _WARM_UP, _KEPT, _LEAPS = 64, 25, 40, 5
 _ACCEPTED = 0.7  # the share of moves that the warm-up aims at

@@ -5,12 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import Values, common_shape, flat, is_s1, law
+from .._arguments import Values, common_shape, flat, is_s1, law, s1_shift, tan_half_pi
 from .._integral.tangent import HALF_PI, excess, tangent
 from .._native.elementary import exp, log, sin
 from .._native.jit import inline, jit
 from .._native.memory import Doubles, stack
-from .._parameters import s1_shift, tan_half_pi
 
 _CANCELS = 0.1  # of |α − 1|: within it, S0 is not S1 less its shift, since both are huge
 _BLOCK = 128

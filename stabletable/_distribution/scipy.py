@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from scipy.stats import rv_continuous
 
-from .._arguments import Values, is_s1
-from .._parameters import s1_shift, tan_half_pi
+from .._arguments import Values, is_s1, s1_shift, tan_half_pi
 from .loading import load
 from .sampling import Seed, rvs
 from .table import Table
@@ -130,9 +129,8 @@ class LevyStable(_SciPysLaw):
     def _penalized_nnlf(self, theta: Sequence[float], x: ArrayLike) -> float:
         """What SciPy's optimizers minimize. They may step outside the table."""
         table = self._table()
-        if not table.alpha_range[0] <= theta[0] <= table.alpha_range[1]:
-            return np.inf
-        if not abs(theta[1]) <= table.beta_range[1]:
+        (low, high), limit = table.alpha_range, table.beta_range[1]
+        if not (low <= theta[0] <= high and abs(theta[1]) <= limit):
             return np.inf
         return super()._penalized_nnlf(self._located(*theta), x)
 

@@ -10,12 +10,11 @@ Each is a trapezoid sum in a variable that makes its integrand die away at both 
 import numpy as np
 from scipy.special import expit
 
+from .._arguments import tan_half_pi
 from .._lookup.charts import SEAM
 from .._lookup.entries import look_up, route
 from .._lookup.layout import DENSITY, TAIL
-from .._parameters import tan_half_pi
-from .points import Points, Source
-from .values import quantiles
+from .values import Points, Source, quantiles
 
 _PIECE = 256
 _POWER_LAW = 1e14  # beyond it a heavy tail is its first term, to the table's accuracy
@@ -70,16 +69,13 @@ def _standard(table: Source, p: np.ndarray, alpha: np.ndarray, beta: np.ndarray)
     out = np.where((alpha <= 1) & (beta < 1) & ~np.isnan(p), -np.inf, out)
     inner = (p > 0) & (p < 1) & np.isfinite(out) & ~far
     out[inner] = np.minimum(q[inner], 0.0)
-    for integral, sign, end, chosen in (
-        (_below, -1, out.copy(), inner),
-        (_above, 1, q, inner & (q > 0)),
-    ):
+    parts = (_below, -1, out.copy(), inner), (_above, 1, q, inner & (q > 0))
+    for integral, sign, end, chosen in parts:
         rows = np.flatnonzero(chosen)
         for start in range(0, rows.size, _PIECE):
             at = rows[start : start + _PIECE]
-            out[at] += sign * integral(
-                table, end[at, None], np.log(p[at, None]), alpha[at], beta[at]
-            )
+            found = integral(table, end[at, None], np.log(p[at, None]), alpha[at], beta[at])
+            out[at] += sign * found
     return out
 
 

@@ -12,8 +12,7 @@ from .._lookup.entries import look_up_number
 from . import values
 from .elliptical import elliptical_logpdf
 from .fitted import Fit
-from .points import Points, Source
-from .values import Gradient, Quantity, evaluate, logpdf_and_gradient, quantiles
+from .values import Gradient, Points, Quantity, Source, evaluate, logpdf_and_gradient, quantiles
 
 _NUMBER = float, int
 T = TypeVar("T", covariant=True)
@@ -62,11 +61,8 @@ def _of_points(work: Callable[..., T], quantity: Quantity | None = None) -> _Met
         points = Points.of(x, alpha, beta, loc, scale, parameterization)
         return points.shaped(evaluate(self, quantity, points)) if quantity else work(self, points)
 
-    method.__name__, method.__qualname__, method.__doc__ = (
-        work.__name__,
-        work.__qualname__,
-        work.__doc__,
-    )
+    for name in ("__name__", "__qualname__", "__doc__"):  # not `wraps`, which hides the signature
+        setattr(method, name, getattr(work, name))
     return cast(_Method[T], method)
 
 

@@ -10,6 +10,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from .._native.elementary import exp, log, log1p, sin
 from .._native.jit import helper, inline
@@ -17,20 +18,13 @@ from .._native.memory import Doubles, doubles, stack
 
 NODES = 16  # evaluated together, in one vectorized loop
 
-_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(NODES)
+_GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(NODES)
+_BASIS = legendre.legvander(_GAUSS_NODES, NODES - 1)
 # Weights that give a panel's two highest Legendre coefficients, which measure its error.
-_ROUGHNESS = (
-    np.polynomial.legendre.legvander(_GAUSS_NODES, NODES - 1).T[-2:] * _GAUSS_WEIGHTS * NODES
-)
-_EVEN_ROUGHNESS, _ODD_ROUGHNESS = _ROUGHNESS[0].copy(), _ROUGHNESS[1].copy()
+_EVEN_ROUGHNESS, _ODD_ROUGHNESS = (row * _GAUSS_WEIGHTS * NODES for row in _BASIS.T[-2:])
 _EVEN_NODES = np.linspace(-1.0, 1.0, NODES)
 # Weights that give the derivative at a panel's centre.
-_SLOPE_WEIGHTS: Any = np.polynomial.legendre.legval(
-    0.0,
-    np.polynomial.legendre.legder(
-        np.linalg.inv(np.polynomial.legendre.legvander(_GAUSS_NODES, NODES - 1))
-    ),
-)
+_SLOPE_WEIGHTS: Any = legendre.legval(0.0, legendre.legder(np.linalg.inv(_BASIS)))
 
 # The two-point Gauss rule for the law of log W, with W a standard exponential.
 _SPREAD = math.pi / math.sqrt(6)

@@ -11,9 +11,8 @@ from scipy.signal import lfilter
 
 from tvar_filter import TVAR, DataError, read_series
 from tvar_filter._changes import probability
-from tvar_filter._changes.points import points
-from tvar_filter._changes.prior import SHARES, Habit
-from tvar_filter._changes.units import standard
+from tvar_filter._changes.points import points, standard
+from tvar_filter._changes.probability import SHARES, Habit
 from tvar_filter._cli import main
 
 ROWS = np.arange(400)

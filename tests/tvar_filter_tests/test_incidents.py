@@ -13,7 +13,7 @@ from benchmark_alarms import EVENTFUL, ONSET, UNEVENTFUL, noise
 
 from tvar_filter import TVAR, SettingError, load_stream, read_series
 from tvar_filter._alarms import gauges
-from tvar_filter._alarms.limits import reach
+from tvar_filter._alarms.gauges import reach
 from tvar_filter._alarms.watch import Watch
 from tvar_filter._cli import main
 

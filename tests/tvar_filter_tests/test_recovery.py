@@ -11,7 +11,15 @@ from scipy import linalg, ndimage, signal, stats
 
 import stabletable
 from tvar_filter import TVAR, DataError, SettingError, read_series
-from tvar_filter._recovery import autoregression, hiss, impulses, laws, methods, pieces, windows
+from tvar_filter._recovery import (
+    autoregression,
+    hiss,
+    laws,
+    methods,
+    pieces,
+    search,
+    windows,
+)
 from tvar_filter._recovery.order import choose_order
 from tvar_filter._seasons.profile import profiles
 
@@ -73,17 +81,17 @@ def test_the_search_sums_over_every_pattern(shape):
     """With Gaussian laws each pattern's likelihood is a dense Gaussian's."""
     y, phi, rates = np.array([np.nan, np.nan, 0.2, 2.0, 0.9]), 0.8, np.array([0.1, 0.4, 0.9])
     problem, fit = small_problem(y, [0, 1], [1, -phi, 0], 0.3)
-    kernel, rows, opens = impulses.kernel, np.arange(1, 5), np.array([0, 0, 0, 1, 1], bool)
-    patterns, children = kernel.room(len(rows), 1)
-    patterns.covariance[0, 0] = 0.3 / (1 - phi**2)
-    squares = np.expm1(np.arange(60) / kernel.KNOTS_A_NAT)
+    rows, opens = np.arange(1, 5), np.array([0, 0, 0, 1, 1], bool)
+    beam, lineage = search.Beam(reach=1), search.new_lineage(len(rows))
+    beam.patterns["cov"][0] = 0.3 / (1 - phi**2)
+    squares = np.expm1(np.arange(60) / search.KNOTS_A_NAT)
     gaussian = np.c_[stats.norm.logpdf(np.sqrt(squares)), np.ones(60)]
     switch = np.log(np.c_[1 - rates, rates])
     signal_law = gaussian, fit.variance, np.zeros(5)
-    tables = kernel.Laws(*signal_law, gaussian, 20.0, np.array(shape), opens, switch)
-    found = kernel.search(y, (rows, fit.weights, problem.lags, 8), tables, patterns, children)
+    tables = search.Laws(*signal_law, gaussian, 20.0, np.array(shape), opens, switch)
+    found = search.search(beam.address, y, (rows, fit.weights, problem.lags, 8), tables, lineage)
     traced = np.zeros((len(rows), 2))
-    kernel.trace_back(children, np.exp(patterns.log_weight), traced)
+    search.trace_back(lineage, np.exp(beam.patterns["log_weight"]).reshape(2, -1), traced)
 
     prior = linalg.toeplitz(phi ** np.arange(3)) * 0.3 / (1 - phi**2)
     # The expected square of the first damaged sample's noise sets the loudness of the next.

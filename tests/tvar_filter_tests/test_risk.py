@@ -7,8 +7,8 @@ from scipy import stats
 
 import stabletable
 from tvar_filter import TVAR, SettingError, published, simulate
+from tvar_filter._results.risk import integrated_cdf
 from tvar_filter._spec.noise import noise_law
-from tvar_filter._spec.shortfall import integrated_cdf
 
 Z = np.array([-6.0, -2.0, -0.3, 0.0, 1.0, 5.0, 300.0])
 

@@ -1,4 +1,7 @@
-"""Eight gauges of how unusual the series is now, and the memory that they are read from."""
+"""Eight gauges of how unusual the series is now, and how high each may read.
+
+A gauge's limit comes from the peaks that it has reached before.
+"""
 
 import math
 
@@ -7,19 +10,109 @@ from numpy.typing import NDArray
 
 from stabletable._native.jit import helper
 from stabletable._native.structs import Struct, Vector, shaped
-from tvar_filter._alarms.limits import BLOCKS, Gauge
-from tvar_filter._alarms.novelty import (
-    LAGS,
-    LARGEST,
-    LEAST_LAG,
-    LONG_WEIGHT,
-    SHORT_WEIGHT,
-    Distances,
-    best_cycle,
-    compare,
-)
+from tvar_filter._base.arrays import Array
 
-Array = NDArray[np.float64]
+BLOCKS = 512  # whose peaks are remembered
+TAIL = 20  # the highest of those, to which an exponential tail is fitted
+_FREAKS = 3  # the highest peaks are capped, or one wild value would hide all lesser ones after it
+_FREAKISH = 20.0  # the cap, in excesses of the next peak
+_LEAST_EXCESS = 1e-3  # relative to the tail's base, so that tied peaks leave some room
+
+
+class Gauge(Struct):
+    """One measure of how unusual the series is now."""
+
+    last_reading: float
+    peak: float  # of the block under way
+    last_peak: float  # waits a block, so that an event is not judged against its own beginning
+    peaks: Vector[float] = shaped(BLOCKS)  # a ring
+    highest: Vector[float] = shaped(TAIL + 1)  # of those in use, falling
+    base: float  # of the tail
+    excess: float  # the sum of the tail's peaks above the base
+    shape: float  # the generalized Pareto law's, or 0 if the tail is no heavier than exponential
+    limit: float
+    calm: int  # the last row that read no more than the base
+
+
+@helper
+def tail_size(blocks: int) -> int:
+    return min(TAIL, 3 * blocks // 4)
+
+
+@helper
+def fit_tail(gauge: Gauge, first: int, stop: int) -> None:
+    """Find the highest peaks of the blocks from `first` up to `stop`."""
+    highest, size = gauge.highest, tail_size(stop - first)
+    for rank in range(size + 1):
+        highest[rank] = -math.inf
+    for block in range(first, stop):
+        peak, rank = gauge.peaks[block % BLOCKS], size
+        if peak > highest[rank]:
+            while rank > 0 and peak > highest[rank - 1]:
+                highest[rank] = highest[rank - 1]
+                rank -= 1
+            highest[rank] = peak
+    gauge.base = highest[size]
+    for rank in range(_FREAKS if size == TAIL else 0):
+        highest[rank] = min(highest[rank], gauge.base + _FREAKISH * (highest[_FREAKS] - gauge.base))
+    gauge.excess = size * _LEAST_EXCESS * abs(gauge.base)
+    spread = 0.0
+    for rank in range(size):
+        gauge.excess += highest[rank] - gauge.base
+        spread += (highest[rank] - gauge.base) * (size - 1 - 2 * rank) / max(size - 1, 1)
+    # From the law's first two L-moments.
+    gauge.shape = max(2 - gauge.excess / spread, 0.0) if spread > 0 else 0.0
+
+
+@helper
+def reach(blocks: int, rows: int, log_rate: float) -> float:
+    """How many excesses above the base lies the level that peaks pass at this rate a row.
+
+    A new peak passes the base with probability (k + 1) / (blocks + 1). If the k excesses are
+    exponential it then passes z times their sum with probability (1 + z)^-k, whatever their scale.
+    """
+    size = tail_size(blocks)
+    base_rate = (size + 1) / (blocks + 1) * blocks / rows
+    return max(math.expm1((math.log(base_rate) - log_rate) / size), 0.0)
+
+
+# The distance from the latest values to every earlier stretch of the series.
+
+Distances = NDArray[np.float32]  # by lag; single precision halves the time
+
+LAGS = 2048  # a week of five-minute values, or a day of one-minute values
+LEAST_LAG = 16  # a nearer stretch overlaps the latest one
+SHORT_WEIGHT = 1 / 2  # of the newest row, in each running mean
+LONG_WEIGHT = 1 / 16
+CYCLE_WEIGHT = 1 / 1024
+_TRUE_CYCLE = 0.8  # of the shorter lags' mean mismatch
+
+LARGEST = 1e18  # of a value, so that squares do not overflow
+_TINY = np.float32(1e-30)  # keeps the sums clear of subnormal numbers, which are slow
+_ROOT_UNIT = 2.0**96 / 1.75
+
+
+@helper
+def best_cycle(cycle: Distances, rows: int) -> tuple[int, bool]:
+    """The lag at which the series has repeated itself best, of those that it has had twice.
+
+    Also whether that is a true cycle: one that does clearly better than the shorter lags.
+    """
+    best, least, total, is_true = LEAST_LAG, np.inf, 0.0, False
+    unfilled = (1 - CYCLE_WEIGHT) ** max(rows - LEAST_LAG, 1)
+    for lag in range(LEAST_LAG, min(rows // 2, LAGS - 1)):
+        mismatch = cycle[lag] / (1 - unfilled)
+        unfilled *= 1 / (1 - CYCLE_WEIGHT)
+        # The last lag may only be on the way down to a cycle that is still too long.
+        if mismatch < least and mismatch <= cycle[lag + 1] / (1 - unfilled):
+            best, least = lag, mismatch
+            is_true = mismatch * (lag - LEAST_LAG) < _TRUE_CYCLE * total
+        total += mismatch
+    return best, is_true
+
+
+# The gauges, and the memory that they are read from.
+
 SHORT, LONG, CYCLE_SHORT, CYCLE_LONG, LEVEL_SHORT, LEVEL_LONG, ERROR, STEADINESS, GAUGES = range(9)
 
 PAST = 2 * LAGS  # two of the longest cycle
@@ -92,18 +185,31 @@ def take(learned: Learned, past: Array, y: float) -> None:
 
 
 @helper
-def _distances(
+def _compare(
     learned: Learned, past: Array, distances: Distances, first: int, stop: int
 ) -> tuple[float, float]:
-    short = learned.gauges[SHORT]
-    return compare(
-        past[learned.head],
-        past[learned.head + first : learned.head + stop],
-        _CYCLE_CAP * (short.base if learned.blocks > 2 else short.last_reading),
-        distances[0, first:stop],
-        distances[1, first:stop],
-        distances[2, first:stop],
-    )
+    """Take the newest value into these lags' sums. Returns the least short and long distances."""
+    value, earlier = past[learned.head], past[learned.head + first : learned.head + stop]
+    short, long = distances[0, first:stop], distances[1, first:stop]
+    cycle, gauge = distances[2, first:stop], learned.gauges[SHORT]
+    cap = _CYCLE_CAP * (gauge.base if learned.blocks > 2 else gauge.last_reading)
+    per_cap = np.float32(min(max(1 / (cap * cap), 1e-7), 1e20))  # a match must stay far below 1
+    # Positive floats sort as their bits do, and a minimum of integers is vectorized.
+    least_short = least_long = np.float32(np.inf).view(np.int32)
+    for lag in range(len(earlier)):
+        difference = np.float32(value - earlier[lag])
+        square = difference * difference + _TINY
+        # Quartering the bits gives the fourth root to 6%, in units of 1 / _ROOT_UNIT.
+        root = np.int32(np.float32(square).view(np.int32) >> 2).view(np.float32)
+        new_short = np.float32(1 - SHORT_WEIGHT) * short[lag] + square
+        new_long = np.float32(1 - LONG_WEIGHT) * long[lag] + root
+        mismatch = min(square * per_cap, np.float32(1))
+        cycle[lag] = np.float32(1 - CYCLE_WEIGHT) * cycle[lag] + mismatch
+        short[lag], long[lag] = new_short, new_long
+        least_short = np.int32(min(least_short, np.float32(new_short).view(np.int32)))
+        least_long = np.int32(min(least_long, np.float32(new_long).view(np.int32)))
+    roots = LONG_WEIGHT * _ROOT_UNIT * float(np.int32(least_long).view(np.float32))
+    return np.sqrt(SHORT_WEIGHT * np.int32(least_short).view(np.float32)), roots**2
 
 
 @helper
@@ -129,7 +235,7 @@ def read(learned: Learned, past: Array, distances: Distances, error: float, age:
     short = long = far = math.inf
     for first, stop in ((LEAST_LAG, LEAST_LAG + age), (LEAST_LAG + age, LAGS)):
         if first < stop:
-            near, far = _distances(learned, past, distances, first, stop)
+            near, far = _compare(learned, past, distances, first, stop)
             short, long = min(short, near), min(long, far)
     if learned.rows % _CYCLE_EVERY == 0:
         learned.cycle, learned.has_cycle = best_cycle(distances[2], learned.rows)

@@ -1,13 +1,12 @@
 """An incident in plain words, from the values up to its end."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tvar_filter._alarms.gauges import STEADINESS
-from tvar_filter._alarms.step import CYCLE, END, GAUGE, START
+from tvar_filter._alarms.watch import CYCLE, END, GAUGE, START
+from tvar_filter._base.arrays import Array
 from tvar_filter._data.robust import median
 
-Array = NDArray[np.float64]
 _BEFORE = 100  # rows that show what was usual
 _BRIEF = 4  # rows; a longer departure is no spike
 _LOPSIDED = 0.85  # the share of rows on one side of the usual that makes a shift of level
@@ -68,9 +67,8 @@ def reason(values: Array, incident: Array) -> str:
     was, due = during[worst], expected[worst]
     if cyclic is not None and _moved(during[far], before) < abs(was - due) / 4:
         seen, missed = _figures(was, due)
-        return (
-            f"the usual {'rise' if due > was else 'fall'} to {missed} did not come: it was {seen}"
-        )
+        move = "rise" if due > was else "fall"
+        return f"the usual {move} to {missed} did not come: it was {seen}"
     if incident[GAUGE] == STEADINESS and steps[1] == 0:
         return f"stuck at {during[-1]:.6g}"
     if incident[GAUGE] == STEADINESS and steps[1] < steps[0]:

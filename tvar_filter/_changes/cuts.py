@@ -13,27 +13,16 @@ from numpy.typing import NDArray
 from stabletable._native.jit import helper, jit
 from stabletable._native.lanes import exp, log_normal, maximum, total, where
 from stabletable._native.structs import Struct, Vector, pointer_to, shaped
-from tvar_filter._changes.segment import (
-    Bank,
-    Guesses,
-    Setting,
-    drift,
-    fill,
-    intercept_place,
-    predict,
-    squared_scale,
-    update,
-    wild_density,
-)
+from tvar_filter._base.arrays import Array
+from tvar_filter._changes import segment
+from tvar_filter._changes.segment import Bank, Guesses, Setting, fill, intercept_place
 
-Array = NDArray[np.float64]
+Records = NDArray[np.float32]  # what the backward pass needs, by row
 WIDTH = Guesses.WIDTH
 DROPPED, KEPT, SHARE, MERGE = range(4)  # what is recorded of a merge
 _LEAP_WIDTH = 5.0  # scales; of the law of a sudden change
 _CLEAR_LEAP = 4.0  # scales; a change that may be sudden is taken to be so beyond this
-_CLEAR_GAIN = (
-    1.5  # the log ratio of the steps after and before a row that a newborn's scale follows
-)
+_CLEAR_GAIN = 1.5  # a newborn's scale follows a larger log ratio of the steps after and before it
 _PATIENCE = 0.4  # the power of a guess's weight in the cost of merging it; below 1 keeps long shots
 
 
@@ -67,7 +56,7 @@ def _put(cutter: Cutter, guesses: Guesses, lane: int, value: float) -> Guesses:
 
 
 @helper
-def _merge(cutter: Cutter, kind: int, time: int, record: NDArray[np.float32]) -> None:
+def _merge(cutter: Cutter, kind: int, time: int, record: Records) -> None:
     """Merge the two neighbours that matter least, and put the freed lane last in the order."""
     bank, order, first = cutter.banks[kind], cutter.order, kind * WIDTH
     worth, age = exp(_PATIENCE * log_normal(maximum(bank.weight, 1e-300))), time - bank.born
@@ -122,7 +111,8 @@ def _jump(
     if sudden < 1 and (sudden == 0 or error**2 < _CLEAR_LEAP**2 * variance):
         return 1 - sudden
     width = _LEAP_WIDTH * math.sqrt(variance)
-    bank.given = _put(cutter, bank.given, lane, wild_density(fill(error), fill(width))[0])
+    density = segment.wild_density(fill(error), fill(width))[0]
+    bank.given = _put(cutter, bank.given, lane, density)
     bank.doubt = _put(cutter, bank.doubt, lane, 0.0)
     if kind.bend > 0:
         bank.mean[level, lane] += error
@@ -137,9 +127,7 @@ def _jump(
 
 
 @helper
-def _give_birth(
-    cutter: Cutter, time: int, value: float, gain: float, parents: NDArray[np.float32]
-) -> None:
+def _give_birth(cutter: Cutter, time: int, value: float, gain: float, parents: Records) -> None:
     """Start a guess of each kind from the likeliest one, and record every guess's weight."""
     best = 0
     for k in range(len(cutter.banks)):
@@ -149,43 +137,29 @@ def _give_birth(
             if parents[k * WIDTH + lane] > parents[best]:
                 best = k * WIDTH + lane
     parent, source = cutter.banks[best // WIDTH], best % WIDTH
-    error = (
-        value
-        - predict(parent, cutter.setting)[source]
-        - parent.mean[intercept_place(cutter.setting) + 1, source]
-    )
-    variance = (squared_scale(parent.log_scale, exp(parent.log_df)) + parent.unsure)[source]
+    trend = parent.mean[intercept_place(cutter.setting) + 1, source]
+    error = value - segment.predict(parent, cutter.setting)[source] - trend
+    variance = (segment.squared_scale(parent.log_scale, exp(parent.log_df)) + parent.unsure)[source]
     for k in range(len(cutter.banks)):
         bank, kind, lane = cutter.banks[k], cutter.kinds[k], cutter.order[(k + 1) * WIDTH - 1]
         _inherit(cutter, bank, lane, parent, source)
         scale_var = parent.log_scale_var[source] + kind.log_scale
         bank.log_scale_var = _put(cutter, bank.log_scale_var, lane, scale_var)
-        bank.log_df_var = _put(
-            cutter, bank.log_df_var, lane, parent.log_df_var[source] + kind.log_df
-        )
+        df_var = parent.log_df_var[source] + kind.log_df
+        bank.log_df_var = _put(cutter, bank.log_df_var, lane, df_var)
         bank.born = _put(cutter, bank.born, lane, time)
         # Learning row by row would be too slow for a large change of scale.
         moved = gain if kind.log_scale > 0 and abs(gain) > _CLEAR_GAIN else 0.0
         log_scale = max(parent.log_scale[source] + moved, math.log(cutter.setting.least_scale))
         bank.log_scale = _put(cutter, bank.log_scale, lane, log_scale)
-        share = _jump(cutter, kind, bank, lane, error, variance * math.exp(2 * moved)) / (
-            1 + moved**2
-        )
-        bank.weight = _put(cutter, bank.weight, lane, kind.hazard * share)
+        share = _jump(cutter, kind, bank, lane, error, variance * math.exp(2 * moved))
+        bank.weight = _put(cutter, bank.weight, lane, kind.hazard * (share / (1 + moved**2)))
 
 
 @jit
-def forwards(
-    address: int,
-    values: Array,
-    exog: Array,
-    centres: Array,
-    gains: Array,
-    skipped: int,
-    merges: NDArray[np.float32],
-    parents: NDArray[np.float32],
-) -> float:
+def forwards(address: int, rows: tuple, skipped: int, merges: Records, parents: Records) -> float:
     """Take every row, scoring all but the first `skipped`. Returns the log evidence, or -inf."""
+    values, exog, centres, gains = rows
     cutter = _cutter_at(address)
     setting, banks, evidence, hazard = cutter.setting, cutter.banks, 0.0, 0.0
     for k in range(len(banks)):
@@ -201,8 +175,8 @@ def forwards(
         move, setting.centre, weight = centres[time] - setting.centre, centres[time], 0.0
         for k in range(len(banks)):
             bank = banks[k]
-            drift(bank, setting, move - bank.leap)
-            update(bank, setting, values[time], time >= skipped)
+            segment.drift(bank, setting, move - bank.leap)
+            segment.update(bank, setting, values[time], time >= skipped)
             bank.leap = fill(0.0)
             bank.weight = where(bank.weight > 0, bank.weight, 0.0)  # a guess may overflow
             weight += total(bank.weight)
@@ -217,9 +191,7 @@ def forwards(
 
 
 @jit
-def backwards(
-    weights: Array, merges: NDArray[np.float32], parents: NDArray[np.float32], changes: Array
-) -> None:
+def backwards(weights: Array, merges: Records, parents: Records, changes: Array) -> None:
     """From the last row's weights, fill in each row's probability of each kind of change."""
     for time in range(len(merges) - 1, -1, -1):
         if merges[time, 0, DROPPED] == merges[time, 0, KEPT]:  # nothing was born

@@ -1,18 +1,139 @@
-"""Each row's probability of beginning a segment, given the whole series."""
+"""Each row's probability of beginning a segment, given the whole series.
+
+First comes what is believed before the values: the kinds of change, the drifts, and the first
+segment. The series is then judged under several such habits, in windows of bounded length.
+"""
 
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.compiling import announced
 from tvar_filter._changes import cuts
-from tvar_filter._changes.prior import ADDED_LAGS, HABITS, KINDS, SHARES, Habit, new_cutter
-from tvar_filter._changes.units import Standard
+from tvar_filter._changes.cuts import WIDTH, Cutter
+from tvar_filter._changes.points import Standard, robust_fit
 
-Array = NDArray[np.float64]
+# A column for each kind of change: of the level, the slope, the noise, the coefficients, and all.
+SHARES = np.array([0.25, 0.35, 0.12, 0.12, 0.16])
+_JUMPS = {  # the fields of a `Kind`
+    "leap": (1.0, 0, 0, 0, 0.3),
+    "bend": (0, 0.2, 0, 0, 0),
+    "coefficients": (0, 0, 0, 0.15, 0.3),
+    "intercept": (0, 1.0, 0, 0, 2.0),
+    "trend": (0, 1e-4, 0, 0, 1e-4),
+    "log_scale": (0, 0, 0.8, 0, 0.8),
+    "log_df": (0, 0, 0.6, 0, 0.4),
+}
+KINDS = len(SHARES)
+
+
+class Habit(NamedTuple):
+    """How the series moves within a segment. Each field is a place in its list below."""
+
+    lags: int = 0
+    trend: int = 0
+    scale: int = 0
+    coefficients: int = 0
+    level: int = 0
+    tail: int = 0
+
+    @property
+    def log_prior(self) -> float:
+        """What can mimic a change needs evidence: a wandering level, a steep trend, more lags."""
+        return -2.0 * (self.level + (self.trend == _STEEP)) - 20.0 * self.lags
+
+
+ADDED_LAGS = ((), (1, 2, 3))  # what too low an order leaves in the errors would pass for changes
+_TREND_FACTORS = (1.0, 100.0, 0.0, 0.0)  # on the variances of the first trend and of its jumps
+_STEEP, _WALK = 1, 3  # a random walk has a slope, but no trend in it
+# The variances of a step a row: of the log scale; of a coefficient and of its trend; and of the
+# intercept and of its trend, in squared scales.
+_SCALE_DRIFTS = (0.0, 3e-4, 5e-3)
+_COEFFICIENT_DRIFTS = ((0.0, 0.0), (1e-6, 1e-9), (3e-6, 3e-8), (1e-5, 1e-6))
+_LEVEL_DRIFTS = ((0.0, 0.0), (1e-3, 1e-8), (1e-2, 1e-4))
+# The first degrees of freedom, and their logarithm's variance. Learned row by row alone, tails
+# would explain an early leap away, however Gaussian the rest of the series.
+_TAILS = ((5.0, 1.2), (30.0, 0.1))
+_CHOICES = ADDED_LAGS, _TREND_FACTORS, _SCALE_DRIFTS, _COEFFICIENT_DRIFTS, _LEVEL_DRIFTS, _TAILS
+HABITS = Habit(*map(len, _CHOICES))
+_LEAST_TAIL_DRIFT, _TAIL_DRIFT = 1e-4, 0.3  # the second is a share of the scale's drift
+
+_OPENING = 30  # rows, and four more for each coefficient, whose fit centres the first segment
+# The variances of its parameters about that fit. The last three are in squared scales.
+_LOG_SCALE_VARIANCE, _PHI_VARIANCE = 0.7, 0.1
+_EXOG_VARIANCE, _INTERCEPT_VARIANCE, _TREND_VARIANCE = 100.0, 1.0, 1e-4
+_WALK_VARIANCE = 1e-6
+_TREND_ROWS = 100  # a coefficient's first trend is as unsure as this many rows' drift makes it
+
+
+def new_cutter(series: Standard, centre: float, habit: Habit, hazards: Array) -> Cutter:
+    """The guesses before the series' first row, given each kind's probability a row."""
+    order, regressors = len(series.lags), series.exog.shape[1]
+    trends = 1 + (order + regressors) * (habit.coefficients > 0)
+    cutter = Cutter(
+        kinds=KINDS,
+        guesses=KINDS * WIDTH,
+        order=order,
+        regressors=regressors,
+        size=order + regressors + 1 + trends,
+        memory=max(series.lags, default=1),
+    )
+    views: Any = cutter  # in Python, lanes and arrays of structs are NumPy views
+    views.lanes, views.order = np.arange(WIDTH), np.tile(np.arange(WIDTH), KINDS)
+    for name, values in {"hazard": hazards, **_JUMPS}.items():
+        views.kinds[name][:] = values
+    views.kinds["trend"][:] *= _TREND_FACTORS[habit.trend]
+    setting = cutter.setting
+    setting.lags[:], setting.centre = series.lags, centre
+    setting.least_scale = series.least_scale
+    setting.bound = np.nanmax(np.abs(series.values))
+    setting.scale_drift = _SCALE_DRIFTS[habit.scale]
+    setting.tail_drift = _LEAST_TAIL_DRIFT + _TAIL_DRIFT * setting.scale_drift
+    setting.coefficient_drift, setting.coefficient_bend = _COEFFICIENT_DRIFTS[habit.coefficients]
+    setting.level_drift, setting.level_bend = _LEVEL_DRIFTS[habit.level]
+    _open_first_segment(cutter, series, trends, habit)
+    return cutter
+
+
+def _open_first_segment(cutter: Cutter, series: Standard, trends: int, habit: Habit) -> None:
+    order, regressors, centre = len(series.lags), series.exog.shape[1], cutter.setting.centre
+    opening = series.part(0, max(series.lags, default=0) + _OPENING + 4 * (order + regressors))
+    fit = robust_fit(opening.values - centre, opening.exog, series.lags, series.least_scale)
+    intercept, variance = order + regressors, fit.deviation**2
+    cov = np.diag(
+        np.r_[
+            np.full(order, _PHI_VARIANCE),
+            np.full(regressors, _EXOG_VARIANCE * max(variance, 1.0)),
+            _INTERCEPT_VARIANCE * variance,
+            _TREND_VARIANCE * _TREND_FACTORS[habit.trend] * variance,
+            np.full(trends - 1, _TREND_ROWS * cutter.setting.coefficient_bend),
+        ]
+    )
+    # The coefficients turn about the first values, not about the centre.
+    turn = np.eye(len(cov))
+    turn[intercept, :order] = centre - np.nanmedian(series.values[:7])
+    turn[intercept, order:intercept] = -np.median(series.exog[:7], axis=0)
+    mean, cov = np.r_[fit.coefficients, np.zeros(trends)], turn @ cov @ turn.T
+    if habit.trend == _WALK and order:  # the coefficients add up to 1
+        gain = cov[:, :order].sum(axis=1)
+        spread = gain[:order].sum() + _WALK_VARIANCE
+        mean += gain * (1 - mean[:order].sum()) / spread
+        cov -= np.outer(gain, gain) / spread
+    banks: Any = cutter.banks
+    banks["weight"][0, 0], banks["born"][:] = 1.0, np.arange(-WIDTH, 0)
+    banks["past"][:] = series.values[0]
+    banks["mean"][:] = mean[:, None]
+    banks["cov"][:] = cov[np.tril_indices(len(cov))][:, None]
+    df, df_variance = _TAILS[habit.tail]
+    banks["log_scale"][:], banks["log_df"][:] = np.log(fit.deviation), np.log(df)
+    banks["log_scale_var"][:], banks["log_df_var"][:] = _LOG_SCALE_VARIANCE, df_variance
+
+
+# Each row's probability of beginning a segment, given the whole series.
+
 _WINDOW = 4096  # rows; a longer series is cut up, so that the memory is bounded
 _MARGIN = 512  # rows on either side of a window, as its context
 _LONGEST_GAP = _MARGIN // 2  # rows of a gap that are kept, so that a window sees across it
@@ -35,9 +156,8 @@ def change_probability(series: Standard) -> Array:
     rows = np.arange(len(series.values))
     gap = rows - np.maximum.accumulate(np.where(np.isnan(series.values), 0, rows))
     kept, changes = gap <= _LONGEST_GAP, np.zeros(len(rows))
-    changes[kept] = _over_habits(
-        series._replace(values=series.values[kept], exog=series.exog[kept])
-    )
+    shortened = series._replace(values=series.values[kept], exog=series.exog[kept])
+    changes[kept] = _over_habits(shortened)
     return changes
 
 
@@ -114,18 +234,9 @@ def _judge(whole: Standard, habit: Habit, hazard: Array, skipped: int) -> _Verdi
     cutter = new_cutter(series, centres[0], habit, hazard)
     merges = np.zeros((len(centres), KINDS, cuts.MERGE), np.float32)
     parents = np.zeros((len(centres), KINDS * cuts.WIDTH), np.float32)
-    arguments = (
-        cutter.address,
-        series.values,
-        series.exog,
-        centres,
-        _gains(series),
-        skipped,
-        merges,
-        parents,
-    )
+    rows = series.values, series.exog, centres, _gains(series)
     with announced():
-        log_evidence = cuts.forwards(*arguments)
+        log_evidence = cuts.forwards(cutter.address, rows, skipped, merges, parents)
     if log_evidence == -np.inf:  # values too far apart for the arithmetic
         return _judge(whole._replace(values=np.arcsinh(whole.values)), habit, hazard, skipped)
     cuts.backwards(np.array(cutter.banks["weight"]).ravel(), merges, parents, changes[present[0] :])

@@ -223,13 +223,11 @@ def _learn_noise(
     # Three points can overstate what one row tells, so a variance falls by two thirds at most.
     scale_left = clip(3 * (scale_2 * per - scale_1 * scale_1), 1 / 3, 1.5)
     df_left = clip(3 * (df_2 * per - df_1 * df_1), 1 / 3, 1.5)
-    bank.log_scale = maximum(
-        bank.log_scale + taught * scale_1 * scale_step, math.log(setting.least_scale)
-    )
+    log_scale = bank.log_scale + taught * scale_1 * scale_step
+    bank.log_scale = maximum(log_scale, math.log(setting.least_scale))
     bank.log_df = clip(bank.log_df + taught * df_1 * df_step, _LOG_DF_RANGE[0], _LOG_DF_RANGE[1])
-    bank.log_scale_var = minimum(
-        bank.log_scale_var * (1 + taught * _TRUST * (scale_left - 1)), _MOST_VARIANCE
-    )
+    bank.log_scale_var *= 1 + taught * _TRUST * (scale_left - 1)
+    bank.log_scale_var = minimum(bank.log_scale_var, _MOST_VARIANCE)
     bank.log_df_var *= 1 + taught * _TRUST * (df_left - 1)
     bank.doubt = taught * minimum(glitch * per, 1 - 1e-9)
     return density

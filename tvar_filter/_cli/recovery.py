@@ -21,8 +21,7 @@ from tvar_filter._reading.sound import Sound
 from tvar_filter._reading.sources import open_sound
 from tvar_filter._recovery import methods
 from tvar_filter._recovery.order import choose_order
-from tvar_filter._recovery.pieces import Piece, pieces
-from tvar_filter._recovery.recovered import Recovered
+from tvar_filter._recovery.pieces import Piece, Recovered, pieces
 from tvar_filter._seasons.lengths import FEWEST_PERIODS, YEAR
 
 from . import console, joint, sounds

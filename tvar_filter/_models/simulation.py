@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from tvar_filter._base import checks
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.errors import SettingError
 from tvar_filter._spec.noise import NoiseLaw, noise_law
 
-Array = NDArray[np.float64]
 _USUAL = {"alpha": 1.5, "beta": 0.0, "df": 4.0, "skew": 0.0}
 _USUAL |= {"outlier_share": 0.1, "outlier_ratio": 10.0}
 
@@ -96,10 +96,8 @@ def simulate(
         truth[shape.name] = _path(value, shape.name, length, *shape.allowed)
     for name in shapes:
         raise SettingError(f"{law.name} noise has no parameter {name!r}")
-    truth |= {
-        "scale": _path(scale, "scale", length, 0),
-        "location": _path(location, "location", length),
-    }
+    truth["scale"] = _path(scale, "scale", length, 0)
+    truth["location"] = _path(location, "location", length)
     before = np.zeros(order) if initial is None else _numbers(initial, "initial", order).ravel()
     if before.size != order:
         raise SettingError(f"initial must have {order} values, not {before.size}")

@@ -10,16 +10,16 @@ from tvar_filter._base import checks
 from tvar_filter._base.collector import collector_paused
 from tvar_filter._base.errors import SettingError
 from tvar_filter._data.regressors import exog_names
+from tvar_filter._engine.interface import Progress
 from tvar_filter._running.passes import run_series
 from tvar_filter._running.stream import Stream
-from tvar_filter._spec.arguments import every_lag, make_spec
-from tvar_filter._spec.model import Model
+from tvar_filter._spec.arguments import Model, every_lag, make_spec
 from tvar_filter._spec.noise import NoiseLaw, TableSource
 from tvar_filter._spec.parameters import Behaviour
 from tvar_filter._spec.spec import checked_options
 
 if TYPE_CHECKING:  # they import pandas, which a stream does without
-    from tvar_filter._recovery.recovered import Recovered
+    from tvar_filter._recovery.pieces import Recovered
     from tvar_filter._results.result import Result
 
 Setting = Behaviour | str | None
@@ -110,7 +110,7 @@ class TVAR(Model):
             exog: Regressors with a row for each value: an array, a Series or a DataFrame.
             progress: Called now and then with the number of values done since its last call.
         """
-        return self._result(False, y, seed, particles, coverage, exog, progress)
+        return self._result(False, y, exog, progress, seed, particles, coverage)
 
     def smooth(
         self,
@@ -127,7 +127,7 @@ class TVAR(Model):
         The arguments are those of `filter`, and so are the result's predictions and scores,
         which would mean nothing if they had seen the value. Fifteen values are enough.
         """
-        return self._result(True, y, seed, particles, coverage, exog, progress)
+        return self._result(True, y, exog, progress, seed, particles, coverage)
 
     def fill(
         self,
@@ -141,9 +141,9 @@ class TVAR(Model):
         The arguments are those of `filter`. Of the model, this uses the lags, the seasons, and
         what is known or constant of `phi` and `location`.
         """
-        from tvar_filter._recovery import methods, recovered
+        from tvar_filter._recovery import methods, pieces
 
-        return recovered.recover(y, self._spec, methods.fill, coverage, progress)
+        return pieces.recover(y, self._spec, methods.fill, coverage, progress)
 
     def clean(
         self,
@@ -158,10 +158,10 @@ class TVAR(Model):
         The arguments are those of `fill`. Impulses that recur in a rhythm with one shape, as
         heartbeats do, are left as signal unless `remove_recurring` is set.
         """
-        from tvar_filter._recovery import methods, recovered
+        from tvar_filter._recovery import methods, pieces
 
         method = methods.clean_all if remove_recurring else methods.clean
-        return recovered.recover(y, self._spec, method, coverage, progress)
+        return pieces.recover(y, self._spec, method, coverage, progress)
 
     def stream(
         self,
@@ -191,14 +191,7 @@ class TVAR(Model):
         return Stream(self, options, false_alarm_rate)
 
     def _result(
-        self,
-        smooth: bool,
-        y: ArrayLike,
-        seed: int | None,
-        particles: int | None,
-        coverage: float,
-        exog: ArrayLike | None,
-        progress: Callable[[int], object] | None,
+        self, smooth: bool, y: object, exog: object, progress: Progress, *options: object
     ) -> "Result":
         with collector_paused():
             from tvar_filter._data.prepared import prepare
@@ -207,5 +200,6 @@ class TVAR(Model):
 
         series, spec = prepare(y, exog), self._spec
         names = series.exog_names, series.exog_labels
-        options = checked_options(spec, seed, particles, coverage, *names)
-        return Result(self, [Piece(series, run_series(spec, options, series, smooth, progress))])
+        seed, particles, coverage = options
+        checked = checked_options(spec, seed, particles, coverage, *names)
+        return Result(self, [Piece(series, run_series(spec, checked, series, smooth, progress))])

@@ -17,12 +17,7 @@ from tvar_filter._engine.vector.engine import Array, Progress, Track, VectorEngi
 from tvar_filter._results.vector import outlook
 from tvar_filter._results.vector.filling import VectorRecovered
 from tvar_filter._results.vector.result import VectorResult
-from tvar_filter._results.vector.run import (
-    VERSION,
-    VectorRun,
-    columns_of,
-    later_rows,
-)
+from tvar_filter._results.vector.run import VERSION, VectorRun, columns_of, later_rows
 from tvar_filter._running import checkpoint
 
 _NO_TIMES = Timeline(pd.Index([]))

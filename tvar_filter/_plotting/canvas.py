@@ -142,9 +142,8 @@ def limits(values: Any, reach: float = 2.0, share: float = 0.005) -> tuple[float
     outside = min(max(2, int(share * len(values))), (len(values) - 1) // 2)
     low, high = np.partition(values, [outside, -1 - outside])[[outside, -1 - outside]]
     if high > low:
-        values = values[
-            (values >= low - reach * (high - low)) & (values <= high + reach * (high - low))
-        ]
+        beyond = reach * (high - low)
+        values = values[(values >= low - beyond) & (values <= high + beyond)]
     low, high = np.clip([values.min(), values.max()], -1e300, 1e300)
     margin = 0.07 * (high - low) or 0.1 * abs(high) or 1.0
     return float(low - margin), float(high + margin)

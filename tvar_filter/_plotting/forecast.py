@@ -50,9 +50,8 @@ def draw_fan(
 ) -> Any:
     """`fan` has a column for each of `LEVELS`."""
     steps = len(fan)
-    past = series.iloc[
-        -(max(100, 5 * steps) if history is None else whole(history, "history", 2)) :
-    ]
+    shown = max(100, 5 * steps) if history is None else whole(history, "history", 2)
+    past = series.iloc[-shown:]
     figure = canvas.new_figure(path, 3.6)
     axes, time, y = figure.subplots(), canvas.TimeAxis(past), past.to_numpy()
     # The mean step, so that weekends and uneven events take their share of the time.

@@ -41,9 +41,8 @@ def plot_recovery(
     time = canvas.TimeAxis(_at(before, near))
     detail.plot(time.x, y[near], ".-", color=canvas.GREY, linewidth=0.7, ms=4, label="before")
     detail.plot(time.x, signal[near], color=canvas.BLUE, linewidth=1, label="after")
-    canvas.style(
-        detail, "largest change" if changed else "longest gap" if filled.any() else "start"
-    )
+    shown = "largest change" if changed else "longest gap" if filled.any() else "start"
+    canvas.style(detail, shown)
     _mark_filled(detail, time.x, y[near], signal[near])
     time.apply(detail)
     return canvas.finish(figure, title, path)

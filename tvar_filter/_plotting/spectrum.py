@@ -65,9 +65,8 @@ def plot_resonances(
     found = spectrum.resonances(by_place, result.model.lags, rate, _COLUMNS)
     found = found.sort_values("bandwidth", ascending=False)  # the sharpest are drawn on top
     nyquist = (rate or 1.0) / 2
-    norm = require("matplotlib.colors", "Plotting").LogNorm(
-        *np.multiply(_BANDWIDTHS, nyquist), True
-    )
+    low, high = np.multiply(_BANDWIDTHS, nyquist)
+    norm = require("matplotlib.colors", "Plotting").LogNorm(low, high, clip=True)
     look = {"s": 4, "linewidths": 0, "cmap": "magma", "norm": norm, "rasterized": True}
     dots = axes.scatter(found.index, found["frequency"], c=found["bandwidth"] + 1e-300, **look)
     axes.set_ylim(0, nyquist)

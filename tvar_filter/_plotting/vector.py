@@ -138,29 +138,25 @@ def _correlations(result: Any, figure: Any) -> str:
     return "The noise's correlations. In each cell time runs right"
 
 
-def _spectra(name: str, about: str) -> Any:
+def _spectra(name: str) -> Any:
     def draw(result: Any, figure: Any, frequencies: Any = 33, rate: float | None = None) -> str:
-        table, count = (
-            getattr(result, name)(_positions(result), frequencies, rate=rate),
-            result.y.shape[1],
-        )
+        table = getattr(result, name)(_positions(result), frequencies, rate=rate)
+        count = result.y.shape[1]
         cells = table.to_numpy(copy=True).reshape(_TIMES, -1, count, count).transpose(3, 2, 1, 0)
         cells[np.arange(count), np.arange(count)] = np.nan
         axes = _pairs(result, figure, ("", "") if name == "coherence" else ("from", "to"))
         _maps(axes, cells, "squared", False, 1.0 if name == "coherence" else None)
         unit = "Hz" if rate or result.y.attrs.get("rate") else "cycles a row"
         span = f"{table.index[0][1]:g} to {table.index[-1][1]:g} {unit}"
+        about = name.replace("_", " ").capitalize()
         return f"{about}. In a cell, time runs right and frequency upwards, {span}"
 
     return draw
 
 
 def _impulse_response(result: Any, figure: Any, **options: Any) -> str:
-    table, axes, count = (
-        result.impulse_response(**options),
-        _pairs(result, figure),
-        result.y.shape[1],
-    )
+    table = result.impulse_response(**options)
+    axes, count = _pairs(result, figure), result.y.shape[1]
     curves = table.to_numpy().reshape(-1, count, count).swapaxes(1, 2) * _usual_scales(result)
     most, places = np.nanmax(abs(curves)), np.linspace(_RIM, 1 - _RIM, len(curves))
     axes.set_facecolor("#F2F2F2")
@@ -168,9 +164,8 @@ def _impulse_response(result: Any, figure: Any, **options: Any) -> str:
         zero, x = to + 0.5, source + places
         y = zero - _CELL / 2 * curves[:, to, source] / most
         axes.fill_between(x, zero, y, color=GREY if to == source else BLUE, linewidth=0.5)
-    return (
-        f"Responses to a shock, over {len(curves) - 1} steps. A cell spans ±{most:.2g} noise scales"
-    )
+    steps = len(curves) - 1
+    return f"Responses to a shock, over {steps} steps. A cell spans ±{most:.2g} noise scales"
 
 
 _KINDS = {
@@ -179,10 +174,8 @@ _KINDS = {
     "coefficients": _coefficients,
     "correlations": _correlations,
     "impulse_response": _impulse_response,
-    "partial_directed_coherence": _spectra(
-        "partial_directed_coherence", "Partial directed coherence"
-    ),
-    "coherence": _spectra("coherence", "Coherence"),
+    "partial_directed_coherence": _spectra("partial_directed_coherence"),
+    "coherence": _spectra("coherence"),
     "forecast": _forecast,
     "fill": _fill,
 }

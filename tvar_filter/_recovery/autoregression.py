@@ -5,9 +5,10 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .kernels import banded, regressions
+from tvar_filter._base.arrays import Rows
+
+from . import kernels
 from .laws import fit_degrees
 from .windows import (
     Array,
@@ -18,8 +19,6 @@ from .windows import (
     local_variance,
     window_regression,
 )
-
-Rows = NDArray[np.int64]
 
 WHITE = np.ones(1)
 LEAD_IN = 3  # a piece begins with missing values, so many times the longest lag
@@ -41,7 +40,7 @@ class Problem:
     """
 
     y: Array
-    lags: NDArray[np.int64]  # 0, then the model's
+    lags: Rows  # 0, then the model's
     known: Array  # the weights that are given, and NaN for the others
     constant: Mask  # which of them are one for the whole piece
     least_variance: Array | float  # of the innovations
@@ -85,12 +84,12 @@ class Problem:
         """Each block's weighted sums of the products of its equations' terms."""
         size = len(self.lags) + 1
         sums = np.empty((-(-len(x) // self.hop), size, size))
-        regressions.sum_products(x, weight, self.lags, np.empty((size, self.hop)), sums)
+        kernels.sum_products(x, weight, self.lags, np.empty((size, self.hop)), sums)
         return sums
 
     def innovations(self, weights: Array, x: Array) -> Array:
         errors = np.zeros(len(x))
-        regressions.innovations(x, weights, self.lags, self.hop, errors)
+        kernels.innovations(x, weights, self.lags, self.hop, errors)
         return errors
 
     def equations(self, weights: Array, place: Rows) -> tuple:
@@ -148,12 +147,12 @@ def believe(problem: Problem, fit: Fit, noise: Array | float = 0.0, shape: Array
     mean = problem.guess.copy()
     mean[noisy] = np.clip(mean[noisy], -_TAME, _TAME)
     errors = problem.innovations(fit.weights, mean)
-    banded.add_equations(problem.equations(fit.weights, place), fit.precision, errors, band, shift)
+    kernels.add_equations(problem.equations(fit.weights, place), fit.precision, errors, band, shift)
     present = np.where(problem.missing, -1, place)
     readings = noisy, present, shape[None], np.arange(len(shape)), count
     errors = np.convolve((mean - problem.guess) * ~problem.missing, shape)
-    banded.add_equations(readings, precision, errors, band, shift)
-    banded.invert(band, shift, np.zeros(problem.reach + 1))
+    kernels.add_equations(readings, precision, errors, band, shift)
+    kernels.invert(band, shift, np.zeros(problem.reach + 1))
     mean[unknown] += shift
     return Belief(mean, place, band)
 
@@ -175,7 +174,7 @@ def refit(problem: Problem, belief: Belief, fit: Fit) -> Fit:
     weight = part * fit.tameness
     sums = problem.sums(belief.mean, weight)
     equations = problem.equations(fit.weights, belief.place)
-    banded.add_covariances(equations, weight, belief.band, sums, doubt)
+    kernels.add_covariances(equations, weight, belief.band, sums, doubt)
     seen = part * np.clip(1 - doubt * fit.precision, 0, 1)  # the readings reveal so much of each
     stretch = part.sum() / seen.sum()
     counts = grouped(seen, problem.hop)

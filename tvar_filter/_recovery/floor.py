@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft, linalg
 
-Array = NDArray[np.float64]
+from tvar_filter._base.arrays import Array, Rows
 
 _SHARES = 1 - np.geomspace(1, 0.002, 40)  # of the highest floor that there can be, from none
 
@@ -19,7 +18,7 @@ class Floor(NamedTuple):
     polynomial: Array  # 1, then minus each coefficient
 
 
-def white_floor(x: Array, lags: NDArray[np.int64]) -> Floor:
+def white_floor(x: Array, lags: Rows) -> Floor:
     """The likeliest floor under a series that is not constant. `lags` begins with 0.
 
     For each variance of the noise, the Yule–Walker equations without it give a spectrum, and

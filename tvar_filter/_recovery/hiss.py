@@ -74,9 +74,8 @@ def remove(
 def _gaussians(distance: Array, doubt: Array, scale: float) -> tuple[Array, Array]:
     """Each distance's density under each of the stable law's Gaussians, and their variances."""
     variances = doubt[:, None] + scale**2 * VARIANCES
-    return np.exp(-0.5 * distance[:, None] ** 2 / variances) / np.sqrt(
-        variances
-    ) + 1e-200, variances
+    densities = np.exp(-0.5 * distance[:, None] ** 2 / variances) / np.sqrt(variances)
+    return densities + 1e-200, variances
 
 
 def _likeliest(distance: Array, doubt: Array, scale: float, mixtures: Array) -> tuple[int, float]:

@@ -8,9 +8,8 @@ from scipy import linalg
 
 from stabletable import Table
 
-from . import laws
+from . import laws, search
 from .autoregression import LEAD_IN, Belief, Fit, Problem, believe, refit
-from .kernels import search as kernel
 from .laws import Stable
 from .suspects import WIDE, Glance, misfits, run_numbers, runs_with, widened
 from .windows import Array, Mask, local_median
@@ -82,10 +81,8 @@ def find(problem: Problem, table: Table, first: Glance) -> Findings:
     odd = misfits(problem, fit, belief.mean)[0]
     suspect = suspect | odd
     never = switch._replace(rates=np.full(3, _NEVER))
-    rival = max(
-        _search(problem, table, fit, t, never, suspect).likelihood for t in (CLUSTERED, LONE)
-    )
-    rival += _PRICE * np.log(len(odd))
+    undamaged = (_search(problem, table, fit, t, never, suspect) for t in (CLUSTERED, LONE))
+    rival = max(each.likelihood for each in undamaged) + _PRICE * np.log(len(odd))
     found = _search(problem, table, fit, CLUSTERED, switch, suspect)
     if found.worth < rival and found.probability.max() > 0.5:  # the first law may be at fault
         switch = _learn(problem, table, found, found.belief(problem, SUSPECT))
@@ -105,9 +102,8 @@ def find(problem: Problem, table: Table, first: Glance) -> Findings:
         belief = found.belief(problem, SUSPECT, suspect)
         switch, fit = _learn(problem, table, found, belief), refit(problem, belief, fit)
         odd, missed = misfits(problem, fit, belief.mean)[0], np.zeros_like(missed)
-        ceiling = np.maximum(
-            _MOST_RISE * local_median(fit.variance, WIDE, 8), problem.least_variance
-        )
+        usual = local_median(fit.variance, WIDE, 8)
+        ceiling = np.maximum(_MOST_RISE * usual, problem.least_variance)
         level = dataclasses.replace(fit, variance=np.minimum(fit.variance, ceiling))
         found = _search(problem, table, level, temper, switch, odd | suspect)._replace(fit=fit)
         if np.abs(found.probability - before).sum() < _SETTLED * (found.probability.sum() + 1):
@@ -122,12 +118,12 @@ def _search(
     count, reach, (law, rates, shape) = len(suspect), problem.reach, switch
     opens = widened(suspect, 2) & ~problem.missing
     rows = reach + np.flatnonzero(widened(opens | problem.missing, 0, reach)[reach:])
-    patterns, children = kernel.room(len(rows), reach)
-    patterns.mean[0, 0], patterns.covariance[0, 0] = problem.guess[0], np.eye(reach)
-    patterns.recent_variance[0, 0] = fit.variance[reach]
+    beam, lineage = search.Beam(reach=reach), search.new_lineage(len(rows))
+    beam.patterns["mean"][0], beam.patterns["cov"][0] = problem.guess[0], np.eye(reach)
+    beam.patterns["recent_variance"][0] = fit.variance[reach]
     variance = fit.variance.copy()
     variance[: LEAD_IN * reach] *= _OPEN_START
-    tables = kernel.Laws(
+    tables = search.Laws(
         innovation=laws.tabulated_student(min(fit.degrees, temper.degrees), temper.wild_share),
         variance=variance,
         trust=np.full(count, temper.trust),
@@ -138,9 +134,9 @@ def _search(
         log_switch=np.log(np.c_[1 - rates, rates]),
     )
     equations = rows, fit.weights, problem.lags, problem.hop
-    likelihood = kernel.search(problem.y, equations, tables, patterns, children)
+    likelihood = search.search(beam.address, problem.y, equations, tables, lineage)
     traced, (probability, noise) = np.zeros((len(rows), 2)), np.zeros((2, count))
-    kernel.trace_back(children, np.exp(patterns.log_weight), traced)
+    search.trace_back(lineage, np.exp(beam.patterns["log_weight"]).reshape(2, -1), traced)
     probability[rows] = np.minimum(traced[:, 0], 1.0) * ~problem.missing[rows]
     noise[rows] = traced[:, 1] / (traced[:, 0] + _NEVER)
     return Findings(fit, switch, probability, noise, likelihood)
@@ -170,20 +166,16 @@ def _learn(problem: Problem, table: Table, found: Findings, belief: Belief) -> S
     damaged = probability > SUSPECT
     rows = np.flatnonzero(damaged & ~np.roll(damaged, _ONSET))
     whitened = shape @ (problem.guess - belief.mean)[rows - np.arange(len(shape))[:, None]]
-    sizes = np.abs(whitened)
-    sizes = np.r_[laws.typical(sizes), _PRIOR_SIZES]
+    sizes = np.r_[laws.typical(np.abs(whitened)), _PRIOR_SIZES]
     alphas, scales = laws.alphas(table, _ALPHAS), np.median(sizes) * np.geomspace(0.4, 2, 9)
     likelihood = np.sum(table.logpdf(sizes[:, None, None], alphas[:, None], 0, 0, scales), axis=0)
     row, column = np.unravel_index(likelihood.argmax(), likelihood.shape)
 
     starts, ones, twos, threes = _run_counts(probability)
-    rates = np.array(
-        [
-            (starts + _PRIOR_STARTS) / np.count_nonzero(~problem.missing),
-            (max(twos - threes - 1, 0) + _PRIOR_STAY) / (ones - twos + 1),  # not its own precedent
-            (threes + _PRIOR_STAY) / (twos + 1),
-        ]
-    )
+    after_none = (starts + _PRIOR_STARTS) / np.count_nonzero(~problem.missing)
+    # A continuation is not its own precedent.
+    after_one = (max(twos - threes - 1, 0) + _PRIOR_STAY) / (ones - twos + 1)
+    rates = np.array([after_none, after_one, (threes + _PRIOR_STAY) / (twos + 1)])
     return Switch(Stable(float(alphas[row]), float(scales[column])), rates.clip(max=0.995), shape)
 
 

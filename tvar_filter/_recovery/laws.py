@@ -5,14 +5,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import nnls
 
 from stabletable import Table
+from tvar_filter._base.arrays import Array
 
-from .kernels.search import KNOTS_A_NAT
-
-Array = NDArray[np.float64]
+from .search import KNOTS_A_NAT
 
 DEGREES = (1.5, 2.0, 3.0, 4.0, 6.0, 10.0, 30.0)  # of freedom, that Student's law may have
 VARIANCES = 2 * 3.0 ** np.arange(-3, 15)  # of the Gaussians that make a stable law, in scales²

@@ -16,11 +16,9 @@ def choose_order(y: np.ndarray, least: int = 1) -> int:
     """The order that Schwarz's criterion prefers in excerpts from all through the series."""
     orders = np.array(ORDERS[:-1] if len(y) > LONG else ORDERS)
     orders = orders[(orders * _EQUATIONS_A_LAG <= len(y)) | (orders == 1)]
-    starts = np.linspace(0, max(len(y) - _EXCERPT, 0), min(len(y) // _EXCERPT + 1, _EXCERPTS))
-    costs = [
-        _costs(y[start : start + _EXCERPT].astype(float), orders) for start in map(int, starts)
-    ]
-    mean = np.mean(costs, axis=0)
+    count = min(len(y) // _EXCERPT + 1, _EXCERPTS)
+    starts = np.linspace(0, max(len(y) - _EXCERPT, 0), count, dtype=int)
+    mean = np.mean([_costs(y[start:][:_EXCERPT].astype(float), orders) for start in starts], axis=0)
     best = orders[np.argmax(mean <= mean.min() + _LEAST_GAIN)]
     return int(min(max(best, least), orders[-1]))
 

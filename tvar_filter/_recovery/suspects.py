@@ -7,8 +7,8 @@ from scipy import ndimage
 
 from tvar_filter._data.robust import NORMAL_MAD
 
+from . import kernels
 from .autoregression import Fit, Problem, rough_fit
-from .kernels import regressions
 from .laws import thinned
 from .windows import Array, Mask, local_median
 
@@ -54,7 +54,7 @@ def misfits(problem: Problem, fit: Fit, x: Array) -> tuple[Mask, Array]:
     """The samples of x that are too far from what the others imply, and the usual such distance."""
     count, present, pull = len(x), ~problem.missing, np.zeros(len(x))
     errors = problem.innovations(fit.weights, x)
-    regressions.pulls(errors, fit.weights, problem.lags, problem.hop, pull)
+    kernels.pulls(errors, fit.weights, problem.lags, problem.hop, pull)
     stiffness = np.repeat((fit.weights[:, :-1] ** 2).sum(axis=1), problem.hop)[:count]
     size, usual = np.abs(pull) / stiffness, np.sqrt(problem.least_variance / stiffness)
     medians = np.maximum(local_median(size[present], WIDE, 3), local_median(size[present], _NARROW))

@@ -9,16 +9,13 @@ import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from scipy.special import softmax
 
+from tvar_filter._base.arrays import Array, Mask
 from tvar_filter._data.neighbours import around
 
-from .kernels.regressions import LEAST_SQUARES, TILE, solve
+from .kernels import LEAST_SQUARES, TILE, solve
 from .laws import student
-
-Array = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 
 COEFFICIENT_WINDOWS = (1.5, 5.0, 20.0, 80.0)  # in blocks; the whole piece is one more
 VARIANCE_WINDOWS = (1000.0, 600.0, 150.0, 40.0, 12.0, 4.0)  # in samples

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tvar_filter._changes.units import Standard, standard
+from tvar_filter._changes.points import Standard, standard
 from tvar_filter._results.extension import Piece, joined
 from tvar_filter._running.floor import Floor
 from tvar_filter._seasons.profile import profiles
-from tvar_filter._spec.model import Model
+from tvar_filter._spec.arguments import Model
 
 
 def _column(name: str) -> "functools.cached_property[pd.Series]":

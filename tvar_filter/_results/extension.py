@@ -52,10 +52,7 @@ def extend(
     if not len(rows.values):
         return list(pieces)
     rows = labelled_after(last.timeline, rows.but(attrs=last.attrs | rows.attrs))
-    done, context = (
-        sum(len(piece.series.values) for piece in pieces),
-        max(1, run.spec.order),
-    )
+    done, context = sum(len(piece.series.values) for piece in pieces), max(1, run.spec.order)
     # Smoothed estimates all change. And hindsight must not reach into the start-up, whose rows the
     # trace may hold in other places than the engine took them in.
     anew = run.smoothed or done < run.startup + context
@@ -93,11 +90,7 @@ def _further(run: Run, series: Prepared, start: int, context: int, progress: Pro
     trace.data[:, :context] = run.trace.data[:, -context:]
     engine.follow_clock(shifts, start)
     engine.advance(values, exog, trace, progress, start=context)
+    state = engine.state()
     return dataclasses.replace(
-        run,
-        values=series.values,
-        exog=series.exog,
-        trace=trace,
-        state=engine.state(),
-        shifts=shifts,
+        run, values=series.values, exog=series.exog, trace=trace, state=state, shifts=shifts
     )

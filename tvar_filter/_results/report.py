@@ -5,13 +5,14 @@ import textwrap
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tvar_filter._results import added_noise, changes, events
+from tvar_filter._base.arrays import Array
+from tvar_filter._data.robust import NORMAL_MAD
+from tvar_filter._recovery.floor import white_floor
+from tvar_filter._results import events
 from tvar_filter._results.estimates import Estimates
 from tvar_filter._seasons.lengths import CLEAR_CYCLE, is_harmonic, spectral_lengths
 
-Array = NDArray[np.float64]
 _FEW_SCORED = 100
 _STUCK = 30  # equal values in a row
 _FEW_PARTICLES = 5
@@ -20,11 +21,8 @@ _PERIODS_TO_HALVE = 20
 
 def _pit_distance(pit: Array) -> float:
     """Kolmogorov's distance from the uniform law."""
-    if pit.size == 0:
-        return 0.0
-    return float(
-        np.abs(np.sort(pit) - (np.arange(pit.size) + 0.5) / pit.size).max() + 0.5 / pit.size
-    )
+    even = (np.arange(pit.size) + 0.5) / pit.size
+    return float(np.abs(np.sort(pit) - even).max() + 0.5 / pit.size)
 
 
 def _scored(result: Estimates) -> Array:
@@ -135,8 +133,8 @@ def _about_the_estimates(result: Estimates) -> list[str]:
 
 
 def warnings(result: Estimates) -> list[str]:
-    found = _about_the_predictions(result) + added_noise.hint(result) + _about_the_estimates(result)
-    return found + _about_the_values(result)
+    kinds = _about_the_predictions, _about_added_noise, _about_the_estimates, _about_the_values
+    return [warning for about in kinds for warning in about(result)]
 
 
 def _number(value: float) -> float | None:
@@ -145,7 +143,7 @@ def _number(value: float) -> float | None:
 
 def facts(result: Estimates, warned: list[str]) -> dict[str, Any]:
     pit, spec = _scored(result), result._spec
-    jumps = changes.positions(result)
+    jumps = events.positions(result)
     parameters = {
         name: {
             "last": _number(result.mean[name].iloc[-1]),
@@ -204,9 +202,8 @@ def _parts(facts: dict[str, Any]) -> tuple[str, list[list[str]], list[str]]:
         )
         ess = f"; median effective particles {facts['median_ess']:.0f}" if has_particles else ""
         lines.append(f"PIT distance from uniform {facts['pit_distance']:.3f}{ess}.")
-        jumps = (
-            "" if facts["change_points"] is None else f"; change points: {facts['change_points']:,}"
-        )
+        count = facts["change_points"]
+        jumps = "" if count is None else f"; change points: {count:,}"
         lines.append(f"Anomalies at a false-alarm rate of 0.001: {facts['anomalies']:,}{jumps}.")
     lines += [f"Warning: {warning}" for warning in facts["warnings"]] or ["No sign of trouble."]
     return heading, table, lines
@@ -243,3 +240,80 @@ class Summary(str):
         )
         below = "<br>".join(map(html.escape, lines))
         return f"<p><b>{html.escape(heading)}</b></p><table>{rows}</table><p>{below}</p>"
+
+
+# Whether a run's errors look like noise that was added to the series, and does not drive it.
+
+_MOST_VALUES = 20_000  # the last so many are judged
+_LARGE = 6.0  # deviations of the errors, for an impulse
+_PLAIN_ECHO = 3.0  # and for the echo that it would leave
+_FEWEST_ECHOES, _ECHOING_SHARE = 5, 0.4
+_ECHO_RANGE = (0.7, 1.4)  # an added impulse has 1, and an innovation 0
+_FLOOR_EVIDENCE, _LOUD = 25.0, 0.1  # nats, and the share of the variance
+_AS_GOOD = 1.05  # times the run's squared errors
+_LOPSIDED = 1.2  # the ratio of the errors' upper reach to their lower
+
+
+def _about_added_noise(result: Estimates) -> list[str]:
+    """A pointer to `clean`, or nothing."""
+    lags = np.array(result._spec.lags, np.int64)
+    y = (result.y - result.cycle).to_numpy()[-_MOST_VALUES:]
+    if not len(lags) or result._run.exog.shape[1] or len(y) < 100 + 4 * lags[-1]:
+        return []
+    if _is_own_scatter(result):
+        return []
+    with np.errstate(all="ignore"):
+        if not (_impulses_echo(result, y, lags) or _has_floor(result, y, lags)):
+            return []
+    return [
+        "The errors look like noise added to the series, which pulls phi towards 0. "
+        "model.clean(y) removes such noise, and estimates the signal's own parameters."
+    ]
+
+
+def _is_own_scatter(result: Estimates) -> bool:
+    """Counts, and sizes that scatter to one side as magnitudes do, are the data and no damage."""
+    y = result.y.dropna().to_numpy()[-_MOST_VALUES:]
+    if y.min() < 0:
+        return False
+    low, middle, high = result.residual.quantile([0.05, 0.5, 0.95])
+    return bool((y % 1 == 0).all() or high - middle > _LOPSIDED * (middle - low))
+
+
+def _impulses_echo(result: Estimates, y: np.ndarray, lags: np.ndarray) -> bool:
+    """The series does not follow on from an added impulse, so later errors repeat it times −φ."""
+    mean, reach = result.mean.iloc[-len(y) :], int(lags[-1])
+    phi, location = mean.to_numpy()[:, : len(lags)], mean["location"].to_numpy()
+
+    def errors(rows: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """Of the values as they were read, by the estimates at the rows `known`."""
+        return y[rows] - location[known] - np.sum(phi[known] * y[rows[:, None] - lags], axis=1)
+
+    rows = np.arange(reach, len(y) - reach)
+    error = np.nan_to_num(errors(rows, rows - 1))
+    size = np.abs(error / mean["scale"].to_numpy()[rows - 1])
+    size *= NORMAL_MAD / np.median(size[size > 0]) if size.any() else 0.0
+    strength = np.sum(phi[rows - 1] ** 2, axis=1)
+    large = np.flatnonzero(size > _LARGE)
+    first = large[np.diff(large, prepend=-np.inf) > reach]  # the others may be its echo
+    first = first[size[first] * np.sqrt(strength[first]) > _PLAIN_ECHO]
+    at = rows[first]
+    echo = sum(-phi[at - 1, k] * errors(at + lag, at - 1) for k, lag in enumerate(lags))
+    ratio = echo / (error[first] * strength[first])
+    echoes = np.count_nonzero((ratio > _ECHO_RANGE[0]) & (ratio < _ECHO_RANGE[1]))
+    return bool(echoes >= max(_FEWEST_ECHOES, _ECHOING_SHARE * len(first)))
+
+
+def _has_floor(result: Estimates, y: np.ndarray, lags: np.ndarray) -> bool:
+    """White noise leaves a floor in the spectrum.
+
+    So do parameters that change, but then the run predicts better than a fixed model can.
+    """
+    low, high = np.nanquantile(y, [0.01, 0.99])
+    if not high > low:
+        return False
+    predicted = (result.predicted - result.cycle).to_numpy()[-len(y) :]
+    x, predicted = ((np.clip(a, low, high) - low) / (high - low) for a in (y, predicted))
+    floor = white_floor(x[~np.isnan(x)], np.r_[0, lags])
+    loud = floor.evidence > _FLOOR_EVIDENCE and floor.noise > _LOUD * np.nanvar(x)
+    return bool(loud and floor.error < _AS_GOOD * np.nanmean((x - predicted) ** 2))

@@ -12,24 +12,22 @@ from numpy.typing import ArrayLike
 from tvar_filter._alarms.rate import HIGHEST_RATE, RATE
 from tvar_filter._base import checks
 from tvar_filter._base.errors import SettingError
-from tvar_filter._results import changes as _changes
-from tvar_filter._results import events as _events
-from tvar_filter._results import report as _report
-from tvar_filter._results import risk as _risk
+from tvar_filter._engine.interface import Engine
+from tvar_filter._results import events, report, risk
 from tvar_filter._results.estimates import Estimates
 from tvar_filter._results.extension import extend
-from tvar_filter._running import forecast as _forecast
-from tvar_filter._running import passes as _passes
+from tvar_filter._running import passes
 from tvar_filter._running.floor import KEPT
+from tvar_filter._running.forecaster import Forecaster, Latest
 from tvar_filter._running.frames import as_frame
-from tvar_filter._spec import spectrum as _spectrum
+from tvar_filter._spec import spectrum
 from tvar_filter._spec.noise import s1_location
 
 if TYPE_CHECKING:
     from tvar_filter._plotting.canvas import Target
 
 
-class Result(Estimates):
+class Result(Estimates, Forecaster):
     """Estimates, predictions and scores, with one row for each value of y and with y's index.
 
     The start-up's rows have estimates, but no prediction or score. A missing value has a
@@ -73,7 +71,7 @@ class Result(Estimates):
         probability = checks.probability(probability, "the quantile's probability")
         if probability == 0.5:
             return self.predicted.rename(probability)
-        quantile = _passes.predictive_quantile(self._run, probability).clip(self._floors)
+        quantile = passes.predictive_quantile(self._run, probability).clip(self._floors)
         return self._series.labelled(quantile, probability)
 
     def expected_shortfall(self, probability: float) -> pd.Series:
@@ -82,69 +80,22 @@ class Result(Estimates):
         Where the predicted law has no mean it is -inf, with a warning.
         """
         probability = checks.probability(probability, "the shortfall's probability")
-        shortfall = _risk.of_each_value(self._run, probability, self._floors)
+        shortfall = risk.of_each_value(self._run, probability, self._floors)
         return self._series.labelled(shortfall, probability)
 
-    def forecast(
-        self,
-        steps: int = 1,
-        quantiles: Sequence[float] = _forecast.QUANTILES,
-        *,
-        paths: int = _forecast.PATHS,
-        exog: ArrayLike | None = None,
-        seed: int | None = None,
-        dates: _forecast.Dates = False,
-        undo: bool | str = False,
-        last: float | None = None,
-    ) -> pd.DataFrame:
-        """Predictive quantiles of the next values. (A mean may not exist.)
+    def _running(self) -> Engine:
+        return self._pieces[-1].run.engine()
 
-        Args:
-            steps: How many values.
-            quantiles: Their probabilities.
-            paths: The number of sample paths that they are taken from, where they need any.
-            exog: The regressors' next values, if the run had any.
-            seed: By default the run's.
-            dates: True labels the rows with the times that follow y's. Or give the labels.
-            undo: A transform to undo, so that the forecast is in the original units: "diff", "log"
-                or "log-return", or True for the one that `read_series` made.
-            last: For `undo`, the last value before the transform, unless `read_series` noted it.
-
-        Returns:
-            A row for each step, counted from 1, and a column for each probability.
-        """
-        asked = _forecast.Request(steps, paths, exog, seed, dates, undo, last)
-        return _forecast.quantiles(
-            self._pieces[-1].run.engine(), quantiles, asked, self._latest(undo)
-        )
-
-    def forecast_paths(
-        self,
-        steps: int = 1,
-        paths: int = 1000,
-        *,
-        exog: ArrayLike | None = None,
-        seed: int | None = None,
-        dates: _forecast.Dates = False,
-        undo: bool | str = False,
-        last: float | None = None,
-    ) -> pd.DataFrame:
-        """Sample paths of the next values: a row for each step, and a column for each path."""
-        asked = _forecast.Request(steps, paths, exog, seed, dates, undo, last)
-        return _forecast.paths(self._pieces[-1].run.engine(), asked, self._latest(undo))
-
-    def _latest(self, undo: bool | str) -> _forecast.Latest:
+    def _latest(self, undo: bool | str) -> Latest:
         values = np.concatenate([piece.series.values[-KEPT:] for piece in self._pieces])
-        return _forecast.Latest(
-            values, self._pieces[-1].series.timeline, y=self.y if undo else None
-        )
+        return Latest(values, self._pieces[-1].series.timeline, y=self.y if undo else None)
 
     def risk(
         self,
         steps: int = 1,
         probability: float = 0.025,
         *,
-        paths: int = _risk.PATHS,
+        paths: int = risk.PATHS,
         exog: ArrayLike | None = None,
         seed: int | None = None,
     ) -> pd.DataFrame:
@@ -157,9 +108,9 @@ class Result(Estimates):
             `expected_shortfall`, the sum's mean below it. Where the noise has no mean that is
             -inf, with a warning.
         """
-        probability = _risk.checked_probability(probability, paths)
+        probability = risk.checked_probability(probability, paths)
         sample = self.forecast_paths(steps, paths, exog=exog, seed=seed)
-        return _risk.of_sums(self._run, sample, probability)
+        return risk.of_sums(self._run, sample, probability)
 
     def anomalies(self, false_alarm_rate: float = 0.001) -> pd.DataFrame:
         """The values that their prediction did not expect, and those that proved to be glitches.
@@ -171,7 +122,7 @@ class Result(Estimates):
             Those rows, with `position` (counted from 0), `y`, `predicted`, `tail_probability`
             and `glitch_probability`.
         """
-        return _events.anomalies(self, false_alarm_rate)
+        return events.anomalies(self, false_alarm_rate)
 
     def incidents(self, false_alarm_rate: float = RATE) -> pd.DataFrame:
         """The stretches in which the series did something that it had not done before.
@@ -185,7 +136,7 @@ class Result(Estimates):
             judged from the rows up to it alone. `start` and `end` are index labels, `severity` is
             1 at the limit and grows with the excess, and `reason` says what happened.
         """
-        return _events.incidents(self, false_alarm_rate)
+        return events.incidents(self, false_alarm_rate)
 
     def change_points(self, min_probability: float = 0.5) -> pd.DataFrame:
         """The lasting changes, each judged from the values on both sides of it.
@@ -198,7 +149,7 @@ class Result(Estimates):
             the `earliest` and `latest` index between which nine tenths of it lie. `what` names the
             clearest change, with its values `before` and `after`; `description` has the others too.
         """
-        return _changes.change_points(self, min_probability)
+        return events.change_points(self, min_probability)
 
     def spectrum(
         self,
@@ -222,9 +173,9 @@ class Result(Estimates):
         Returns:
             A row for each time, and a column for each frequency.
         """
-        rate = self.y.attrs.get("rate") if rate is None else rate
-        power = _spectrum.spectrum(self.mean, self._spec.lags, frequencies, rate, max_rows)
-        return _spectrum.scaled(power, scaling, rate, self.residual, self.mean["scale"])
+        rate = self._rate(rate)
+        power = spectrum.spectrum(self.mean, self._spec.lags, frequencies, rate, max_rows)
+        return spectrum.scaled(power, scaling, rate, self.residual, self.mean["scale"])
 
     def poles(self, *, rate: float | None = None, max_rows: int | None = 5000) -> pd.DataFrame:
         """The roots of the autoregression at each time. `rate` and `max_rows` are `spectrum`'s.
@@ -233,8 +184,7 @@ class Result(Estimates):
             `order` rows for each time, the largest root first, with `number` (from 1), the complex
             `pole`, its `radius`, its `frequency` and whether it is `stable`.
         """
-        rate = self.y.attrs.get("rate") if rate is None else rate
-        return _spectrum.poles(self.mean, self._spec.lags, rate, max_rows)
+        return spectrum.poles(self.mean, self._spec.lags, self._rate(rate), max_rows)
 
     def resonances(self, *, rate: float | None = None, max_rows: int | None = 5000) -> pd.DataFrame:
         """The resonances at each time, from stable poles. The arguments are `spectrum`'s.
@@ -244,8 +194,10 @@ class Result(Estimates):
             `frequency`, `bandwidth` at half power, `radius`, and `reflected`: whether the estimate
             was unstable, so that its mirror image in the unit circle stands in for it.
         """
-        rate = self.y.attrs.get("rate") if rate is None else rate
-        return _spectrum.resonances(self.mean, self._spec.lags, rate, max_rows)
+        return spectrum.resonances(self.mean, self._spec.lags, self._rate(rate), max_rows)
+
+    def _rate(self, given: float | None) -> float | None:
+        return self.y.attrs.get("rate") if given is None else given
 
     @property
     def s1_mean(self) -> pd.DataFrame:
@@ -266,15 +218,15 @@ class Result(Estimates):
     @functools.cached_property
     def warnings(self) -> list[str]:
         """Why this run should not be trusted, if so, and what to try."""
-        return _report.warnings(self)
+        return report.warnings(self)
 
     def summary(self) -> str:
         """The run in plain words: the last estimates, the fit, and any warnings."""
-        return _report.Summary(self.to_dict())
+        return report.Summary(self.to_dict())
 
     def to_dict(self) -> dict[str, Any]:
         """The summary as data that `json.dumps` takes."""
-        return _report.facts(self, self.warnings)
+        return report.facts(self, self.warnings)
 
     def to_frame(self) -> pd.DataFrame:
         """One table of what a stream gives too.
@@ -335,12 +287,12 @@ class Result(Estimates):
         anomalies = incidents = np.zeros(0, int)
         if false_alarm_rate is not None:
             anomalies = self.anomalies(false_alarm_rate)["position"].to_numpy()
-            incidents = _events.spans(self, min(false_alarm_rate, HIGHEST_RATE))
-        marked = Events(anomalies, incidents, _changes.positions(self) or [])
+            incidents = events.spans(self, min(false_alarm_rate, HIGHEST_RATE))
+        marked = Events(anomalies, incidents, events.positions(self) or [])
         return plot_result(self, marked, path, parameters, truth, title)
 
     def __repr__(self) -> str:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        return _report.Summary(self.to_dict())._repr_html_() + (self.mean._repr_html_() or "")
+        return report.Summary(self.to_dict())._repr_html_() + (self.mean._repr_html_() or "")

@@ -1,17 +1,14 @@
 """Quantiles and expected shortfalls: of each value, and of the sum of the next ones."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from tvar_filter._base import checks
-from tvar_filter._base.errors import SettingError
+from tvar_filter._base.arrays import Array
+from tvar_filter._base.errors import SettingError, warn
 from tvar_filter._running.passes import Run, predictive_quantile
-from tvar_filter._spec.shortfall import integrated_cdf, quantile
+from tvar_filter._spec.noise import Law
 
-Array = NDArray[np.float64]
 PATHS = 100_000
 _FARTHEST, _FEWEST = 100, 10  # paths: those that the law stands in for; the least below a quantile
 _ADVICE = "The quantile still holds."
@@ -40,11 +37,11 @@ def of_each_value(run: Run, probability: float, floors: Array) -> Array:
     between = integral(quantiles) - np.nan_to_num(integral(floors), posinf=0.0)
     shortfall = (quantiles - np.where(quantiles > floors, between, 0.0) / probability).clip(floors)
     if (lacking := np.isinf(shortfall)).any():
-        warnings.warn(
+        warn(
             f"The lower tail of the predicted law has no mean in {lacking.sum():,} of "
             f"{len(floors) - run.startup:,} rows, so the expected shortfall is -inf there. "
             f"{_ADVICE}",
-            stacklevel=3,
+            UserWarning,
         )
     return shortfall
 
@@ -69,10 +66,10 @@ def of_sums(run: Run, paths: pd.DataFrame, probability: float) -> pd.DataFrame:
     excess = _tail_over_distance(run, far)
     if np.isinf(excess):
         shapes = "".join(f", {name} {value:.3g}" for name, value in _last_shapes(run).items())
-        warnings.warn(
+        warn(
             f"The lower tail of the noise ({run.spec.law.name}{shapes}) has no mean, so the "
             f"expected shortfall is -inf. {_ADVICE}",
-            stacklevel=3,
+            UserWarning,
         )
     shortfall = level - (near + excess * (median - edge)) / probability
     return pd.DataFrame({"quantile": level, "expected_shortfall": shortfall}, paths.index)
@@ -85,6 +82,44 @@ def _last_shapes(run: Run) -> dict[str, float]:
 
 def _tail_over_distance(run: Run, probability: float) -> float:
     """E[max(q - Z, 0)] / (median - q), at the noise's quantile q."""
-    law, shapes = run.spec.law, [*_last_shapes(run).values(), 0.0, 0.0][:2]
-    edge, median = (quantile(law, p, *shapes) for p in (probability, 0.5))
-    return float(integrated_cdf(law, *np.array([[edge, *shapes]]).T)[0]) / (median - edge)
+    law, (first, second, *_) = run.spec.law, [*_last_shapes(run).values(), 0.0, 0.0]
+    edge, median = law.quantiles(np.array([probability, 0.5]), first, second, reach=256, rounds=40)
+    return float(integrated_cdf(law, *np.array([[edge, first, second]]).T)[0]) / (median - edge)
+
+
+# The mean of a noise law's lower tail, for any law, from its distribution function F.
+#
+# Below the p-quantile q, the mean is q - G(q) / p, where G(z) = E[max(z - Z, 0)] is the integral
+# of F up to z. G is infinite where the tail has no mean.
+
+# The trapezoid rule in the log of the distance. A power tail's terms then fall geometrically.
+_STEP = 0.4
+_DISTANCES = np.exp(_STEP * np.arange(-20, 46))
+_LEAST_FALL = 1e-5  # from one term to the next; with less, the sum is taken to diverge
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+_BLOCK = 2048  # rows at a time, to bound the memory
+
+
+def integrated_cdf(law: Law, z: Array, first: Array, second: Array) -> Array:
+    """G(z) of the standard law, for one-dimensional arrays."""
+    out = np.empty(len(z))
+    for start in range(0, len(z), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        out[rows] = _integral(law, z[rows, None], first[rows, None], second[rows, None])
+    return out
+
+
+def _integral(law: Law, z: Array, first: Array, second: Array) -> Array:
+    end = np.minimum(z, 0.0)
+    distances = _DISTANCES * np.maximum(-end, 1.0)
+    terms = _STEP * distances * np.exp(law.logcdf(end - distances, first, second))
+    # Both ends go on as geometric series.
+    ratio = terms[:, -1] / np.maximum(terms[:, -2], 1e-300)
+    beyond = terms[:, -1] * ratio / np.maximum(1 - ratio, _LEAST_FALL)
+    total = terms[:, 0] / np.expm1(_STEP) + terms.sum(axis=1) + beyond
+    if (z > 0).any():  # the rest, from 0 to z, by Gauss's rule in asinh
+        half = np.arcsinh(z - end) / 2
+        places = half * (_NODES + 1)
+        below = np.exp(law.logcdf(np.sinh(places), first, second))
+        total += half * np.cosh(places) * below @ _WEIGHTS
+    return np.where(ratio > 1 - _LEAST_FALL, np.inf, total)

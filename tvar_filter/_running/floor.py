@@ -9,11 +9,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tvar_filter._base.arrays import Array
 from tvar_filter._data.floors import floor_of
-
-Array = NDArray[np.float64]
 
 KEPT = 2048  # values, and the most rows between two judgements
 FIRST_JUDGED = 16  # rows; after that, whenever there are half as many again

@@ -1,51 +1,27 @@
 """Forecasts as tables: an engine's paths or quantiles, with dates and in original units."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from tvar_filter._base import checks
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.errors import DataError, SettingError, warn
 from tvar_filter._data.future import future
 from tvar_filter._data.timeline import Timeline
 from tvar_filter._data.transforms import TRANSFORMED, end_of
 from tvar_filter._engine.interface import Engine
 from tvar_filter._running.floor import floor_after
+from tvar_filter._running.forecaster import Latest, Request
 
-Array = NDArray[np.float64]
-Dates = bool | ArrayLike
-
-QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-PATHS = 10_000
 _LARGEST_LOG = 700.0
 EXPLOSIVE = (
     "The series is explosive: it has been growing by a factor at each step, and the forecast goes "
     "on so. If that cannot last, forecast its logarithms or its differences."
 )
-
-
-class Request(NamedTuple):
-    """A user's arguments, which `Result.forecast` describes."""
-
-    steps: int
-    paths: int
-    exog: ArrayLike | None = None
-    seed: int | None = None
-    dates: Dates = False
-    undo: bool | str = False
-    last: float | None = None
-
-
-class Latest(NamedTuple):
-    """What is known of the series' end."""
-
-    values: Array  # the last ones at least
-    timeline: Timeline | None = None
-    unlabelled: int = 0  # rows that came after those
-    y: pd.Series | None = None
 
 
 def paths(engine: Engine, asked: Request, latest: Latest) -> pd.DataFrame:
@@ -82,18 +58,24 @@ def _begin(engine: Engine, asked: Request, latest: Latest) -> tuple[Array, Any, 
     )
     if engine.is_explosive():
         warn(EXPLOSIVE, RuntimeWarning)
-    if np.ndim(asked.dates) == 0 and not isinstance(asked.dates, bool | np.bool_):
-        raise SettingError(f"dates must be True, False or {steps:,} dates, not {asked.dates!r}")
-    if np.ndim(asked.dates) > 0:
-        index = pd.Index(asked.dates)
-        if len(index) != steps:
-            raise SettingError(f"there are {len(index):,} dates for {steps:,} steps")
-        return regressors, rows, index
-    if asked.dates:
-        if times is None:
-            times = (latest.timeline or Timeline(pd.Index([]))).following(steps, latest.unlabelled)
-        return regressors, rows, times.rename(times.name or "time")
-    return regressors, rows, pd.RangeIndex(1, steps + 1, name="step")
+
+    def following(steps: int) -> pd.Index:
+        line = latest.timeline or Timeline(pd.Index([]))
+        found = line.following(steps, latest.unlabelled) if times is None else times
+        return found.rename(found.name or "time")
+
+    return regressors, rows, labels(asked.dates, steps, following)
+
+
+def labels(dates: bool | ArrayLike, steps: int, following: Callable[[int], pd.Index]) -> pd.Index:
+    """Of a forecast's rows: the dates given, the times that are `following`, or the steps."""
+    if isinstance(dates, bool | np.bool_):
+        return following(steps) if dates else pd.RangeIndex(1, steps + 1, name="step")
+    if np.ndim(dates) == 0:
+        raise SettingError(f"dates must be True, False or {steps:,} dates, not {dates!r}")
+    if len(index := pd.Index(dates)) != steps:
+        raise SettingError(f"there are {len(index):,} dates for {steps:,} steps")
+    return index
 
 
 def _sample(engine: Engine, regressors: Array, asked: Request, latest: Latest) -> Array:

@@ -2,13 +2,9 @@
 
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from tvar_filter._base.arrays import Array
 from tvar_filter._engine import trace as columns
 from tvar_filter._engine.trace import Trace
-
-Array = NDArray[np.float64]
 
 
 def _column(column: int, meaning: str) -> Any:

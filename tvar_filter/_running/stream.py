@@ -3,13 +3,14 @@
 import math
 import os
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from tvar_filter._alarms.rate import RATE, checked_rate
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.errors import DataError
 from tvar_filter._data.inputs import as_number
 from tvar_filter._data.regressors import Labels, one_row
@@ -18,11 +19,10 @@ from tvar_filter._engine.interface import BREAKDOWN, STARTUP, Engine
 from tvar_filter._engine.trace import PREDICTED, Trace
 from tvar_filter._running import checkpoint
 from tvar_filter._running.floor import Floor
-from tvar_filter._running.passes import engine_class, new_engine
-from tvar_filter._running.startup import Startup
+from tvar_filter._running.forecaster import Forecaster, Latest
+from tvar_filter._running.passes import Startup, engine_class, new_engine
 from tvar_filter._running.step import Step
-from tvar_filter._spec.arguments import to_settings
-from tvar_filter._spec.model import Model
+from tvar_filter._spec.arguments import Model, to_settings
 from tvar_filter._spec.spec import Options, stored_options
 
 if TYPE_CHECKING:
@@ -31,12 +31,9 @@ if TYPE_CHECKING:
     from tvar_filter._alarms.watch import Watch
     from tvar_filter._data.later import Recent
     from tvar_filter._data.prepared import Prepared
-    from tvar_filter._running.forecast import Latest
-
-Array = NDArray[np.float64]
 
 
-class Stream:
+class Stream(Forecaster):
     """A filter that takes values as they come. `TVAR.stream` and `load_stream` make one.
 
     After the start-up it gives exactly what `filter` gives, in constant memory. Threads may
@@ -138,46 +135,6 @@ class Stream:
         frame = as_frame(trace, series)
         return frame.assign(alarm=series.timeline.on_rows(raised)) if alarms else frame
 
-    def forecast(
-        self,
-        steps: int = 1,
-        quantiles: Sequence[float] = (0.05, 0.25, 0.5, 0.75, 0.95),
-        *,
-        paths: int = 10_000,
-        exog: ArrayLike | None = None,
-        seed: int | None = None,
-        dates: bool | ArrayLike = False,
-        undo: bool | str = False,
-        last: float | None = None,
-    ) -> "pd.DataFrame":
-        """Predictive quantiles of the next values, as `Result.forecast` gives them.
-
-        `dates=True` goes on from the times that `update_many` has had.
-        """
-        from tvar_filter._running import forecast
-
-        asked = forecast.Request(steps, paths, exog, seed, dates, undo, last)
-        with self._lock:
-            return forecast.quantiles(self._running(), quantiles, asked, self._latest())
-
-    def forecast_paths(
-        self,
-        steps: int = 1,
-        paths: int = 1000,
-        *,
-        exog: ArrayLike | None = None,
-        seed: int | None = None,
-        dates: bool | ArrayLike = False,
-        undo: bool | str = False,
-        last: float | None = None,
-    ) -> "pd.DataFrame":
-        """Sample paths of the next values, as `Result.forecast_paths` gives them."""
-        from tvar_filter._running import forecast
-
-        asked = forecast.Request(steps, paths, exog, seed, dates, undo, last)
-        with self._lock:
-            return forecast.paths(self._running(), asked, self._latest())
-
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, atomically. `load_stream` goes on from it exactly."""
         self._save(path)
@@ -212,11 +169,8 @@ class Stream:
         line, rows = series.timeline, trace.data.T.copy()
         for at, label in zip(line.places.steps.tolist(), line.index, strict=True):
             ready = not math.isnan(rows[at, PREDICTED])
-            yield (
-                count + at + 1,
-                label,
-                Step(ready, series.values.item(at), rows[at], trace, raised.item(at)),
-            )
+            step = Step(ready, series.values.item(at), rows[at], trace, raised.item(at))
+            yield count + at + 1, label, step
 
     def _take(self, series: "Prepared") -> Trace:
         values, exog = series.values, series.exog
@@ -230,9 +184,7 @@ class Stream:
         trace.data[:, :done] = np.nan
         return trace
 
-    def _latest(self) -> "Latest":
-        from tvar_filter._running.forecast import Latest
-
+    def _latest(self, undo: bool | str) -> Latest:
         recent, values = self._recent, self._floor.recent()
         if recent is None:
             return Latest(values)

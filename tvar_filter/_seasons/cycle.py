@@ -11,14 +11,12 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
 from stabletable._native.jit import helper, jit
 from stabletable._native.structs import Matrix, Struct, Symmetric, Vector, pointer_to, shaped
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.compiling import compiled
 from tvar_filter._data.robust import robust_spread
-
-Array = NDArray[np.float64]
 
 PERIODS_KEPT = 8
 FADING = 0.85  # the weight of a period in a profile, relative to the next
@@ -63,19 +61,7 @@ class CycleState(Struct):
 
 _state_at = pointer_to(CycleState)
 _PROFILES, _RINGS = ("heights", "steps"), ("seen", "usual")
-_SAVED = (
-    "time",
-    "cycle",
-    "origin",
-    "spread",
-    "scale",
-    "values",
-    "levels",
-    "sums",
-    "blend",
-    "information",
-    "evidence",
-)
+_SAVED = [name for name in CycleState._fields if name not in (*_PROFILES, "expected", "work")]
 
 
 @helper
@@ -292,9 +278,8 @@ class Cycle:
 
     def restore(self, state: Mapping[str, Array]) -> None:
         for name in _SAVED:
-            setattr(
-                self._state, name, np.reshape(state[name], np.shape(getattr(self._state, name)))
-            )
+            shape = np.shape(getattr(self._state, name))
+            setattr(self._state, name, np.reshape(state[name], shape))
         for name, ring in self._rings().items():
             ring[:] = np.reshape(state[name], ring.shape)
 

@@ -134,10 +134,8 @@ class _Seasonal(Engine):
 
     def _attach(self, trace: Trace) -> None:
         """Make room for the rows that the inner engine takes."""
-        self._values, self._exog = (
-            np.zeros(len(trace)),
-            np.zeros((len(trace), len(self._cycles) - 1)),
-        )
+        self._values = np.zeros(len(trace))
+        self._exog = np.zeros((len(trace), len(self._cycles) - 1))
         self._predicted, self._cycle = trace.data[PREDICTED], trace[CYCLE]
         self._inner_trace, self._trace = self._without_cycle(trace), trace
 

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from tvar_filter._base.arrays import Array
 
 WEEK, YEAR = 7, 365
 MOST_ROWS = 2**16  # the last ones are searched

@@ -10,18 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
-from scipy import special
+from scipy import linalg, signal, special, stats
 
+from tvar_filter._base.arrays import Array, Rows
 from tvar_filter._data.robust import robust_regression
-from tvar_filter._seasons import regressions
-from tvar_filter._seasons.cycle import Past
-from tvar_filter._seasons.excursion import find_excursion
-from tvar_filter._seasons.regressions import TINY
+from tvar_filter._seasons.cycle import LEVEL_CLIP, Past, replayed
 from tvar_filter._seasons.terms import Terms
-
-Array = NDArray[np.float64]
-Rows = NDArray[np.int64]
 
 RUNG_RATIO = 1.5
 FEWEST_ERRORS = 30  # on a rung
@@ -141,7 +135,7 @@ class Outlook:
     def scores(self, count: int, rng: np.random.Generator) -> Array:
         """Standard normal paths, as (steps, count), that hang together as the errors do."""
         irregular, steps = self._past.levels + self._terms.deviation, int(self._horizons[-1])
-        scores = regressions.gaussian_errors(irregular, self._shortest + 2, steps, count, rng)
+        scores = gaussian_errors(irregular, self._shortest + 2, steps, count, rng)
         return scores[-len(self._horizons) :]
 
     def _standard(self, probabilities: Array) -> Array:
@@ -156,9 +150,8 @@ class Outlook:
             centres = self._terms.guess(origins, horizons) + terms @ rung.centre
             by_phase = rung.by_phase[(origins + horizons) % self._shortest]
             widths = np.exp(self._signs(origins, centres, by_phase) @ rung.width)
-            errors = np.outer(
-                widths * self._growth(horizons), rung.shape(probabilities, self._shortest)
-            )
+            shape = rung.shape(probabilities, self._shortest)
+            errors = np.outer(widths * self._growth(horizons), shape)
             table[steps] += shares[steps, None] * (centres[:, None] + errors)
         return table
 
@@ -185,7 +178,7 @@ class Outlook:
         counts = _totals_by_phase(phases, np.ones(len(sizes)), self._shortest)
         of_others = np.log((totals[phases] - sizes / size) / (counts[phases] - 1))
         signs = self._signs(origins, self._past.values[targets] - errors, of_others)
-        width = regressions.log_linear(signs, sizes / size, weights, WIDTH_PRIOR * shared**0.5)
+        width = log_linear(signs, sizes / size, weights, WIDTH_PRIOR * shared**0.5)
 
         errors *= (1 + OPTIMISM * overlap) / np.exp(signs @ width)
         order = errors.argsort()
@@ -198,13 +191,11 @@ class Outlook:
     ) -> tuple[Array, Array]:
         misses = self._past.values[origins + horizon] - self._terms.guess(origins, horizon)
         centre = None
-        for _ in range(regressions.ROUNDS if self._exog else 1):
+        for _ in range(ROUNDS if self._exog else 1):
             terms = self._all_terms(origins, horizon, centre)
             priors = np.full(terms.shape[1], prior_rows)
             priors[len(priors) - 3 * len(self._exog) :] = 1.0
-            centre, _ = robust_regression(
-                terms, misses, misses, priors, TINY, weights, regressions.ROUNDS
-            )
+            centre, _ = robust_regression(terms, misses, misses, priors, TINY, weights, ROUNDS)
         assert centre is not None
         return centre, misses - terms @ centre
 
@@ -231,3 +222,95 @@ class Outlook:
         if lower is not top:
             power = math.log(top.size / lower.size) / math.log(top.horizon / lower.horizon)
         return np.maximum(horizons / top.horizon, 1) ** np.clip(power, 0, 0.5)
+
+
+# A series that has left its usual range and not come back: a long spike, or a new level.
+#
+# Its past holds no lesson on which it is. So it is forecast as if it had stayed, and the excursion
+# is added with the probability that it still lasts.
+
+BEYOND = 3.0  # times the 90% quantile of the earlier deviations
+BRIEF = 4  # rows; a run of so few must lie twice as far, since the regressions know its like
+LONGEST = 3  # periods of the longest season; by then the profiles and the level have followed
+
+
+class Excursion(NamedTuple):
+    rows: int
+    size: float
+
+    def removed(self, past: Past) -> Past:
+        """The rows as they would have been without it."""
+        values = past.values.copy()
+        values[-self.rows :] -= self.size
+        return replayed(values, past.seasons)
+
+    def added(self, table: Array, levels: Array, day: int, wanted: Array) -> Array:
+        """The `wanted` quantiles of each step, from those at `levels` without the excursion.
+
+        At first it is as likely as not to last as long again. After half a day that grows fast.
+        """
+        half_life = (self.rows - 1) * (1 + (2 * self.rows / day) ** 2)
+        shares = np.diff(np.r_[0, (levels[1:] + levels[:-1]) / 2, 1])
+        mixed = np.empty((len(table), len(wanted)))
+        for step, quantiles in enumerate(table):
+            lasts = half_life / (half_life + step + 1)
+            values = np.r_[quantiles, quantiles + self.size]
+            order = values.argsort()
+            weights = np.outer([1 - lasts, lasts], shares).ravel()[order]
+            mixed[step] = np.interp(wanted, weights.cumsum() - weights / 2, values[order])
+        return mixed
+
+
+def find_excursion(past: Past, usual: Array) -> Excursion | None:
+    """The longest run of last rows, two or more, all far to one side of the level before them.
+
+    `usual` has the height that the profiles expected at each row.
+    """
+    flat, most = past.values - usual, min(LONGEST * past.seasons[-1], len(usual) // 2)
+    earlier = abs(flat - past.levels)[:-most]
+    if np.isnan(earlier).all():
+        return None
+    latest, before = flat[::-1][:most], past.levels[::-1][1 : most + 1]
+    nearest = np.fmax(np.fmin.accumulate(latest) - before, before - np.fmax.accumulate(latest))
+    is_present = ~np.isnan(latest)
+    count = is_present.cumsum()
+    reach = BEYOND * (1 + BRIEF / count.clip(1)) * np.nanquantile(earlier, 0.9)
+    is_run = (nearest > reach) & is_present & (count > 1)
+    if not is_run.any():
+        return None
+    rows = int(np.flatnonzero(is_run)[-1]) + 1
+    return Excursion(rows, float(np.nanmedian(latest[:rows]) - before[rows - 1]))
+
+
+# The small regressions of the errors' width, and of how they hang together.
+
+ROUNDS = 3
+TINY = 1e-9  # of the series' spread: errors count as no smaller than this
+MOST_LAGS = 200
+
+
+def log_linear(terms: Array, sizes: Array, weights: Array, prior_rows: float) -> Array:
+    """A gamma regression of sizes with a mean of 1. The first term, the constant, is not shrunk."""
+    prior = np.diag(np.r_[0, np.full(terms.shape[1] - 1, prior_rows)])
+    inverse, coefficients = np.linalg.inv((terms.T * weights) @ terms + prior), np.zeros(len(prior))
+    for _ in range(ROUNDS + 1):
+        excess = np.minimum(sizes * np.exp(-terms @ coefficients) - 1, LEVEL_CLIP)
+        coefficients += inverse @ (terms.T @ (weights * excess) - prior @ coefficients)
+    return coefficients
+
+
+def gaussian_errors(
+    series: Array, lags: int, steps: int, count: int, rng: np.random.Generator
+) -> Array:
+    """Standard normal paths that hang together as the errors of forecasts of the series do.
+
+    They come from Yule and Walker's autoregression on its ranks, which is always stationary.
+    """
+    scores = stats.norm.ppf(stats.rankdata(series) / (len(series) + 1))
+    lags = min(lags, MOST_LAGS, len(series) // 10)
+    covariances = signal.correlate(scores, scores)[len(scores) - 1 :][: lags + 1]
+    covariances[0] += TINY
+    recursion = np.r_[1, -linalg.solve_toeplitz(covariances[:-1], covariances[1:])]
+    response = signal.lfilter([1], recursion, np.eye(1, steps)[0])
+    paths = signal.lfilter([1], recursion, rng.standard_normal((count, steps)))
+    return (paths / np.sqrt(np.cumsum(response**2))).T

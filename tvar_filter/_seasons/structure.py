@@ -14,15 +14,12 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numba
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage, special, stats
 
 from stabletable._native.jit import helper, jit
-from tvar_filter._base.compiling import compiled
-
-Array = NDArray[np.float64]
+from tvar_filter._base.arrays import Array
+from tvar_filter._base.compiling import announced
 
 LEVEL, BRIEF_SLOPE, LASTING_SLOPE, SWING, FIRST_HARMONIC = range(5)  # places in the state
 DAMPING = (1.0, 0.75, 0.995)  # of the first three, in one row
@@ -48,6 +45,16 @@ WILD = 8.0  # deviations: no error counts for more against a member
 SCALE_PRIOR, SCALE_MEMORY = 3.0, 60.0  # rows
 
 
+class _Member(NamedTuple):
+    """One Kalman filter: its proportions, and the state that it has reached."""
+
+    noise: float
+    damping: Array
+    drift: Array
+    mean: Array
+    cov: Array
+
+
 @helper
 def _move(mean: Array, cov: Array, damping: Array, drift: Array) -> None:
     for slope in (BRIEF_SLOPE, LASTING_SLOPE):
@@ -66,20 +73,12 @@ def _move(mean: Array, cov: Array, damping: Array, drift: Array) -> None:
 
 
 @jit
-def _filter(
-    values: Array,
-    design: Array,
-    noise: float,
-    damping: Array,
-    drift: Array,
-    mean: Array,
-    cov: Array,
-    out: Array,
-) -> tuple[float, float]:
+def _filter(values: Array, design: Array, member: _Member, out: Array) -> tuple[float, float]:
     """Take one member's state through the rows, and write each prediction's mean and variance.
 
     Returns the log likelihood of all values but the first, and the factor of every variance.
     """
+    noise, damping, drift, mean, cov = member
     gain, likelihood, factor, rows = np.empty(len(mean)), 0.0, 1.0, SCALE_PRIOR
     for t in range(len(values)):
         predicted, variance = 0.0, noise
@@ -128,16 +127,6 @@ def _harmonics(rows: int, seasons: Sequence[int]) -> tuple[Array, Array, Array]:
     return np.reshape(waves, (-1, rows)).T, np.array(numbers), np.array(lengths)
 
 
-class _Member(NamedTuple):
-    """In the order of `_filter`'s arguments."""
-
-    noise: float
-    damping: Array
-    drift: Array
-    mean: Array
-    cov: Array
-
-
 class _Sizes(NamedTuple):
     """Of a series' parts, roughly. They set the scales of the priors."""
 
@@ -172,15 +161,14 @@ class _Bank:
         members = _members(numbers, lengths, exog.shape[1], _Sizes(*np.divide(sizes, unit)))
         self.future = design[rows:]
 
-        vector, matrix = numba.float64[::1], numba.float64[:, ::1]
-        kinds = vector, matrix, numba.float64, vector, vector, vector, matrix, matrix
-        run = compiled(_filter, *kinds).entry_point
         standard = np.clip(values / unit - origin / unit, -1e100, 1e100)
         past, unseen = np.empty((2, rows)), np.full(len(self.future), np.nan)
-        fits = np.array([run(standard, design[:rows], *member, past) for member in members])
+        with announced():
+            fits = np.array([_filter(standard, design[:rows], member, past) for member in members])
         ahead = np.empty((MEMBERS, 2, len(unseen)))
-        for (*fixed, mean, cov), out in zip(members, ahead, strict=True):
-            run(unseen, self.future, *fixed, mean.copy(), cov.copy(), out)
+        for member, out in zip(members, ahead, strict=True):
+            twin = member._replace(mean=member.mean.copy(), cov=member.cov.copy())
+            _filter(unseen, self.future, twin, out)
 
         fitness = TEMPER * (fits[:, 0] - (len(present) - 1) * math.log(unit))
         self.evidence, weights = special.logsumexp(fitness), special.softmax(fitness)
@@ -218,12 +206,8 @@ def _members(numbers: Array, lengths: Array, regressors: int, sizes: _Sizes) -> 
     effects = np.full((MEMBERS, regressors), sizes.whole**2)
     priors = np.c_[first, size * shares * sizes.season**2, effects]
     drifts = np.c_[step * noise, steady[:, 1:], drift * shares / lengths, 0 * effects]
-    return [
-        _Member(
-            noise.item(k), damping[k].copy(), drifts[k].copy(), np.zeros(len(prior)), np.diag(prior)
-        )
-        for k, prior in enumerate(priors)
-    ]
+    rows = zip(noise.ravel().tolist(), damping.copy(), drifts.copy(), priors, strict=True)
+    return [_Member._make([*fixed, np.zeros(len(prior)), np.diag(prior)]) for *fixed, prior in rows]
 
 
 class Structure:

@@ -4,12 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from tvar_filter._base.arrays import Array, Rows
 from tvar_filter._seasons.cycle import PERIODS_KEPT, Past, smoothing_reach
-
-Array = NDArray[np.float64]
-Rows = NDArray[np.int64]
 
 # In the first guess:
 LONGER_WEIGHT = 0.7  # of a season's profile, against the shorter ones together
@@ -85,9 +82,8 @@ class Terms:
         }
 
         self._climbs = np.pad(np.nancumsum(past.steps, axis=1), ((0, 0), (1, 0)))
-        window = pd.DataFrame(past.heights.T).rolling(
-            2 * smoothing_reach(shortest) + 1, center=True
-        )
+        width = 2 * smoothing_reach(shortest) + 1
+        window = pd.DataFrame(past.heights.T).rolling(width, center=True)
         self._roughness = past.heights - window.mean().to_numpy().T
 
     def guess(self, origins: Rows, horizons: Rows | int) -> Array:

@@ -3,12 +3,11 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stabletable._native.elementary import exp, log, log_normal
 from stabletable._native.jit import helper, inline, jit
+from tvar_filter._base.arrays import Array
 
-Array = NDArray[np.float64]
 # The skewed t's peak lies this many skews below 0, which makes 0 its mean as df grows. A change of
 # the scale then moves neither the series' mean nor, to make up for it, the location.
 SKEW_SHIFT = math.sqrt(8 / math.pi)

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 import stabletable
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.checks import real
 from tvar_filter._base.compiling import compiled, native_address
 from tvar_filter._base.errors import SettingError
 from tvar_filter._spec import densities
 
-Array = NDArray[np.float64]
 Real = float | Array
 TableSource = str | os.PathLike[str] | stabletable.Table | None
 Batch = Callable[..., None]  # compiled, and called as `Kernels` says
@@ -73,12 +73,27 @@ class Law:
         """Standard values, one for each pair of shapes."""
         raise NotImplementedError
 
+    def logcdf(self, z: Array, first: Real, second: Real) -> Array:
+        """The standard law's, with the shapes broadcast to z."""
+        kernels, logs = self.kernels(), np.empty(z.size)
+        flat = (np.array(np.broadcast_to(x, z.shape), float).ravel() for x in (z, first, second))
+        kernels.logcdf(kernels.data, *flat, logs)
+        return logs.reshape(z.shape)
+
+    def quantiles(self, p: Array, first: Real, second: Real, reach: float, rounds: int) -> Array:
+        """The standard law's, by bisection in asinh(z), which lies within ±`reach`."""
+        place, goal = np.zeros(p.shape), np.log(p)
+        for done in range(1, rounds + 1):
+            is_below = self.logcdf(np.sinh(place), first, second) < goal
+            place += np.where(is_below, reach, -reach) / 2**done
+        return np.sinh(place)
+
 
 class StableLaw(Law):
     name = "stable"
 
     def __init__(self, table: TableSource) -> None:
-        self.table = table if isinstance(table, stabletable.Table) else _load_table(table)
+        self.table = table if isinstance(table, stabletable.Table) else stabletable.load(table)
         alpha, beta = self.table.alpha_range, self.table.beta_range
         self.shapes = (Shape("alpha", alpha, alpha, 0.71), Shape("beta", beta, beta))
 
@@ -111,10 +126,6 @@ def s1_location(location: Real, alpha: Real, beta: Real, scale: Real) -> Array:
     """The S1 location of a stable law in the S0 form."""
     slope = np.where(alpha == 1, 2 / np.pi * np.log(scale), np.tan(np.pi / 2 * alpha))
     return location - beta * scale * slope
-
-
-def _load_table(table: str | os.PathLike[str] | None) -> stabletable.Table:
-    return stabletable.load() if table is None else stabletable.load(table)
 
 
 def _sample_mixture(rng: np.random.Generator, share: Array, ratio: Array) -> Array:
@@ -251,14 +262,7 @@ class NoiseLaw(Law):
         return Kernels(_NO_DATA, _batch(logpdf), _batch(logcdf))
 
     def sample(self, rng: np.random.Generator, first: Array, second: Array) -> Array:
-        # Inversion of the cdf, by bisection in asinh(z).
-        goal = np.log(rng.random(first.size))
-        shapes = [np.array(shape, dtype=float).ravel() for shape in (first, second)]
-        place, logs = np.zeros(first.size), np.empty(first.size)
-        for halvings in range(28):
-            self._kernels.logcdf(_NO_DATA, np.sinh(place), *shapes, logs)
-            place += np.where(logs < goal, 32.0, -32.0) / 2**halvings
-        return np.sinh(place).reshape(first.shape)
+        return self.quantiles(rng.random(first.shape), first, second, reach=64, rounds=28)
 
 
 def _with_two_shapes(function: Scalar, count: int) -> Scalar:

@@ -8,9 +8,8 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tvar_filter._engine.interface import Array
+from tvar_filter._base.arrays import Array, Mask
 from tvar_filter._engine.particles.reports import OVERHANG
 from tvar_filter._engine.particles.state import (
     FIRST_SHAPE,
@@ -20,8 +19,6 @@ from tvar_filter._engine.particles.state import (
     SECOND_SHAPE,
     Filter,
 )
-
-Flags = NDArray[np.bool_]
 
 _LEAST_VARIANCE, _ROUNDING = 1e-200, 1e-13
 # Passes that agree differ by a χ² over the parameters. Half of it beyond this, and 2 more for each
@@ -58,7 +55,7 @@ def _whitened(total: Array, floor: Array, columns: Array) -> Array:
     return white
 
 
-def multiply(ahead: Gaussians, behind: Gaussians, unknown: Flags) -> tuple[Array, Array, Flags]:
+def multiply(ahead: Gaussians, behind: Gaussians, unknown: Mask) -> tuple[Array, Array, Mask]:
     """The product's means and variances, and at which rows the two contradict each other."""
     apart, both = behind.mean - ahead.mean, ahead.variance + behind.variance + _LEAST_VARIANCE
     gain = ahead.variance / both
@@ -82,7 +79,7 @@ def _bounded(run: Filter, j: int, unbounded: Array) -> Array:
     return np.clip(run.low[j] + (run.high[j] - run.low[j]) * share, run.low[j], run.high[j])
 
 
-def _allowance(run: Filter, mean: Array, unknown: Flags) -> Array:
+def _allowance(run: Filter, mean: Array, unknown: Mask) -> Array:
     """The factors by which the product's deviations are widened."""
     allowance = np.ones_like(mean)
     if unknown[FIRST_SHAPE:FIRST_SLOPE].any():
@@ -97,7 +94,7 @@ def _allowance(run: Filter, mean: Array, unknown: Flags) -> Array:
     return allowance
 
 
-def estimates(run: Filter, centre: Array, variance: Array, unknown: Flags) -> Array:
+def estimates(run: Filter, centre: Array, variance: Array, unknown: Mask) -> Array:
     """The Gaussians as a trace's estimates, in its order: (4 · parameters, rows)."""
     deviation, shapes = np.sqrt(variance), (FIRST_SHAPE, SECOND_SHAPE)
     mean, std = centre.copy(), deviation.copy()

@@ -11,15 +11,9 @@ from numpy.typing import NDArray
 from stabletable._native.jit import helper, inline, jit
 from stabletable._native.lanes import absolute, any_of, clip, exp, fill, sine, total, where
 from tvar_filter._engine import trace as column
+from tvar_filter._engine.particles import reports
 from tvar_filter._engine.particles.random import normals
-from tvar_filter._engine.particles.reports import (
-    DENSITY,
-    log_mixture,
-    note_moments,
-    predict,
-    rank,
-    summarize,
-)
+from tvar_filter._engine.particles.reports import DENSITY
 from tvar_filter._engine.particles.state import (
     FIRST_SHAPE,
     FIRST_SLOPE,
@@ -180,11 +174,11 @@ def remember(run: Filter, value: float) -> float:
 
 
 @inline
-def recall(history: History, lags: NDArray, doubts: NDArray, row: int) -> None:
-    """For the backward pass: take the row's past from what the forward pass made of it."""
+def recall(history: History, past: NDArray, row: int) -> None:
+    """For the backward pass: take the lags and the doubt that the forward pass had at the row."""
     for k in range(len(history.lags)):
-        history.lags[k] = lags[row - k - 1] if row > k else 0.0
-    history.doubt = doubts[row]
+        history.lags[k] = past[0, row - k - 1] if row > k else 0.0
+    history.doubt = past[1, row]
 
 
 @jit
@@ -198,44 +192,37 @@ def forward(
         read_regressors(run.history, exog, row)
         walk(run)
         project(run)
-        trace[column.PREDICTED, row] = predict(run)
+        trace[column.PREDICTED, row] = reports.predict(run)
         log_score = pit = tail = math.nan
         if not math.isnan(value):
-            pit, tail = rank(run, value)
+            pit, tail = reports.rank(run, value)
             has_lags = run.history.time >= len(run.history.lags)
-            log_score = weigh(run, value) if has_lags else log_mixture(run, value, DENSITY)
+            log_score = weigh(run, value) if has_lags else reports.log_mixture(run, value, DENSITY)
         trace[column.LOG_SCORE, row], trace[column.PIT, row] = log_score, pit
         trace[column.TAIL_PROBABILITY, row] = tail
         trace[column.RECENT_CHANGE, row] = math.nan
-        summarize(run, trace, row)
+        reports.summarize(run, trace, row)
         lag = remember(run, value)
         if notes:
             note = notes_at(notes).rows[row - notes_at(notes).first_row]
             note.doubt, note.lag = doubt, lag
-            note_moments(run, note)
+            reports.note_moments(run, note)
         resample(run)
 
 
 @jit
 def backward(
-    address: int,
-    notes: int,
-    values: NDArray,
-    exog: NDArray,
-    lags: NDArray,
-    doubts: NDArray,
-    start: int,
-    stop: int,
+    address: int, notes: int, values: NDArray, exog: NDArray, past: NDArray, start: int, stop: int
 ) -> None:
     """Take the same regressions, the last first, and note what the later ones say of each row."""
     run = filter_at(address)
     for row in range(stop - 1, start - 1, -1):
         note = notes_at(notes).rows[row - notes_at(notes).first_row]
         read_regressors(run.history, exog, row)
-        recall(run.history, lags, doubts, row)
+        recall(run.history, past, row)
         walk(run)
         project(run)
-        note_moments(run, note)
+        reports.note_moments(run, note)
         note.log_score = math.nan
         if not math.isnan(values[row]) and row >= len(run.history.lags):
             project(run)  # again, since the note has spoiled it

@@ -13,16 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.signal import lfilter
 
 from tvar_filter._base import checks
 from tvar_filter._base.compiling import announced
+from tvar_filter._data.neighbours import around
 from tvar_filter._engine.vector import state as s
 from tvar_filter._engine.vector.engine import Array
-from tvar_filter._recovery.kernels.banded import invert
+from tvar_filter._recovery.kernels import invert
 
-from . import law
-from .run import VectorRun
+from .run import VectorRun, reach
 
 _DEGREES = 6.0  # of the Student's law that weighs the rows
 _MOST_TERMS, _MOST_ORDER, _ROWS_A_TERM = 192, 48, 10  # of the long model
@@ -88,12 +87,12 @@ def _fills(run: VectorRun, coverage: float) -> list[Array]:
     if not modelled.any():
         return [plain]
     y = ((np.where(_unsound(run), np.nan, values)[:, alive] - centre) / unit).clip(-1e30, 1e30)
-    reach = law.reach(np.median(track.trace[:, : s.VOLUME], axis=0), len(alive), coverage)
+    stretch = reach(np.median(track.trace[:, : s.VOLUME], axis=0), len(alive), coverage)
     smoothed, fills = _smoothed_model(run, alive), []
     for model in filter(None, [smoothed, _long_model(run, y, smoothed)]):
         mean, scale = _solve(y, model)
         fills.append(plain.copy())
-        found = np.array([centre + unit * mean, reach * unit * scale])
+        found = np.array([centre + unit * mean, stretch * unit * scale])
         fills[-1][:, modelled] = found[:, modelled[:, alive]]
     return fills
 
@@ -121,7 +120,7 @@ def _unsound(run: VectorRun) -> Array:
     """The values of dead channels, and artefacts."""
     trace, surprises = run.track.trace, np.nan_to_num(abs(run.track.block(s.SURPRISE)))
     struck = (trace[:, [s.ALONE]] < 0.5) | (surprises == surprises.max(axis=1, keepdims=True))
-    return (np.r_[trace[1:, s.GLITCH], 0][:, None] > 0.5) & struck | (run.track.block(s.SCALE) == 0)
+    return (run.glitch_probability[:, None] > 0.5) & struck | (run.track.block(s.SCALE) == 0)
 
 
 def _smoothed_model(run: VectorRun, alive: Any) -> _Model:
@@ -134,9 +133,7 @@ def _smoothed_model(run: VectorRun, alive: Any) -> _Model:
 
 def _around(sums: Array, blocks: float) -> Array:
     """Each block's sums, with those of the others weighted down by their distance."""
-    poles = [1.0, -np.exp(-1 / blocks)]
-    both = lfilter([1.0], poles, sums, axis=0) + lfilter([1.0], poles, sums[::-1], axis=0)[::-1]
-    return both - sums + _WHOLE * min(1.0, 10 * blocks / len(sums)) * sums.sum(axis=0)
+    return sums + around(sums, blocks) + _WHOLE * min(1.0, 10 * blocks / len(sums)) * sums.sum(0)
 
 
 def _long_model(run: VectorRun, y: Array, smoothed: _Model) -> _Model | None:
@@ -162,15 +159,15 @@ def _long_model(run: VectorRun, y: Array, smoothed: _Model) -> _Model | None:
         return weights[first : first + stride, None] * regression
 
     sums = np.array([part.T @ part for part in map(rows, counted[::stride])])
-    counts, reach = np.add.reduceat(whole > order, counted[::stride]), _ROWS_A_TERM * terms / stride
-    sums, usual = _around(sums, reach), np.median(smoothed.scales / volume[:, None], axis=0)
+    counts, span = np.add.reduceat(whole > order, counted[::stride]), _ROWS_A_TERM * terms / stride
+    sums, usual = _around(sums, span), np.median(smoothed.scales / volume[:, None], axis=0)
     ridge = np.outer(np.arange(1, order + 1) ** 2, 2 * _RIDGE * usual**2)
     lagged = sums[:, :terms, :terms] + np.diag(np.r_[ridge.ravel(), 0.0])
     coefficients = np.linalg.solve(lagged, sums[:, :terms, terms:])
     errors = (rows(k * stride) @ np.r_[-c, np.eye(channels)] for k, c in enumerate(coefficients))
     shapes = _around(np.array([e.T @ e / 2 for e in errors]), _NOISE_ROWS / stride)
     # The errors are of rows that it was fitted to, which flatters it.
-    factor = (1 + terms / _around(counts, reach)) / _around(counts, _NOISE_ROWS / stride)
+    factor = (1 + terms / _around(counts, span)) / _around(counts, _NOISE_ROWS / stride)
     scales = np.sqrt(shapes.diagonal(axis1=1, axis2=2))
     correlations = shapes / (scales[:, None] * scales[..., None])
     scales = (scales * np.sqrt(factor)[:, None])[counted // stride] * volume[:, None]

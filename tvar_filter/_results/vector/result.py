@@ -15,9 +15,7 @@ from tvar_filter._engine.vector import state as s
 from tvar_filter._engine.vector.engine import Array, Progress
 from tvar_filter._spec.spectrum import frequency_grid
 
-from . import links
-from .outlook import Outlook, sample
-from .portfolio import Portfolio
+from .outlook import Outlook, Portfolio, sample
 from .run import VERSION, VectorRun
 
 _TIMES = 100  # that spectra are given at, unless positions are
@@ -47,9 +45,7 @@ class VectorResult(Outlook):
         self._following = series.timeline.following
         self.alpha = series.labelled(run.alpha.copy(), "alpha")
         self.log_score = series.labelled(trace[:, s.SCORE].copy(), "log_score")
-        self.glitch_probability = series.labelled(
-            np.r_[trace[1:, s.GLITCH], 0], "glitch_probability"
-        )
+        self.glitch_probability = series.labelled(run.glitch_probability, "glitch_probability")
         self.loglik = float(self.log_score.sum())
 
     @functools.cached_property
@@ -107,7 +103,11 @@ class VectorResult(Outlook):
         if correlated:
             scale = self.scale.iloc[position].where(lambda scale: scale > 0, 1.0).to_numpy()
             shock = self.correlations(position) * scale[:, None] / scale
-        responses = links.impulse_response(self.coefficients(position), shock, steps)
+        coefficients, responses = self.coefficients(position), np.zeros((steps + 1, *shock.shape))
+        responses[0] = shock
+        for step in range(1, steps + 1):
+            earlier = responses[:step][::-1][: len(coefficients)]
+            responses[step] = (coefficients[: len(earlier)] @ earlier).sum(axis=0)
         return self._by_pair(responses, pd.RangeIndex(steps + 1, name="step"))
 
     def partial_directed_coherence(
@@ -129,7 +129,7 @@ class VectorResult(Outlook):
         Returns:
             A row for each (time, frequency), and a column for each (from, to).
         """
-        return self._spectra(links.directed, positions, frequencies, rate)
+        return self._spectra(_directed, positions, frequencies, rate)
 
     def coherence(
         self,
@@ -139,7 +139,7 @@ class VectorResult(Outlook):
         rate: float | None = None,
     ) -> pd.DataFrame:
         """The magnitude-squared coherence, laid out as `partial_directed_coherence` is."""
-        return self._spectra(links.coherence, positions, frequencies, rate)
+        return self._spectra(_coherence, positions, frequencies, rate)
 
     def anomalies(self, false_alarm_rate: float = 0.001) -> pd.DataFrame:
         """The rows that were not expected, and those that proved to hold an artefact.
@@ -196,16 +196,12 @@ class VectorResult(Outlook):
     def summary(self) -> str:
         """The run in plain words."""
         found, last = self.anomalies(), self.scale.iloc[-1]
+        most = f", most often in {found['channel'].value_counts().index[0]}" if len(found) else ""
         lines = [
             f"{self.model!r}, {'smoothed' if self.smoothed else 'filtered'}: {len(self.alpha):,} "
             f"rows of {len(last)} channels, {self.y.isna().to_numpy().sum():,} values missing.",
             f"Log score {self.log_score.mean():.4g} a row; last alpha {self.alpha.iloc[-1]:.2f}.",
-            f"Anomalies: {len(found):,}"
-            + (
-                f", most often in {found['channel'].value_counts().index[0]}."
-                if len(found)
-                else "."
-            ),
+            f"Anomalies: {len(found):,}{most}.",
         ]
         dead = ", ".join(map(str, last.index[~(last > 0)]))
         return "\n".join(lines + [f"Dead or still warming up at the end: {dead}."] * bool(dead))
@@ -235,9 +231,9 @@ class VectorResult(Outlook):
         size = 80.0 * len(rows) * len(grid) * len(self._run.columns) ** 2
         checks.refuse_if_too_large(size, "these spectra", "ask for fewer positions or frequencies")
         scales = self._run.track.block(s.NOISE_SCALE)[self._steps(rows)]
-        whitening = links.whitening(self.coefficients(rows), scales, grid / rate)
+        white = _whitening(self.coefficients(rows), scales, grid / rate)
         alive = scales[:, None] > 0
-        found = measure(whitening, self.correlations(rows))
+        found = measure(white, self.correlations(rows))
         found[~np.broadcast_to(alive[..., None] & alive[..., None, :], found.shape)] = np.nan
         times = self.alpha.index.to_flat_index()[rows]
         names = [times.name or "time", "frequency"]
@@ -247,3 +243,28 @@ class VectorResult(Outlook):
         names = self._run.columns.to_flat_index()
         pairs = pd.MultiIndex.from_product([names, names], names=["from", "to"])
         return pd.DataFrame(numbers.swapaxes(-1, -2).reshape(len(index), len(pairs)), index, pairs)
+
+
+# What an autoregression says of the links between channels, by frequency.
+#
+# Coefficients are [position, lag − 1, to, from].
+
+
+def _whitening(coefficients: Array, scales: Array, cycles: Array) -> Array:
+    """I − Σ A[k]·exp(−2πi·f·k), in the noise's scales, as [position, frequency, to, from]."""
+    scales = np.where(scales > 0, scales, np.nan)
+    scaled = np.nan_to_num(coefficients * (scales[:, None, :] / scales[:, :, None])[:, None])
+    waves = np.exp(-2j * np.pi * np.outer(cycles, np.arange(1, coefficients.shape[1] + 1)))
+    return np.eye(scales.shape[1]) - np.einsum("fk,tkij->tfij", waves, scaled, optimize=True)
+
+
+def _directed(whitening: Array, correlations: Array) -> Array:
+    power = abs(whitening) ** 2
+    return power / power.sum(axis=2, keepdims=True)
+
+
+def _coherence(whitening: Array, correlations: Array) -> Array:
+    transfer = np.linalg.inv(whitening)
+    spectra = transfer @ correlations[:, None] @ transfer.conj().swapaxes(2, 3)
+    power = spectra.diagonal(axis1=2, axis2=3).real
+    return np.minimum(abs(spectra) ** 2 / (power[..., None] * power[..., None, :]), 1.0)

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import stabletable
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.errors import DataError
 from tvar_filter._data.later import labelled_after, merged
 from tvar_filter._data.prepared import Given, Prepared, given, prepare
 from tvar_filter._data.timeline import Timeline
-from tvar_filter._engine.vector import hindsight
 from tvar_filter._engine.vector import state as s
-from tvar_filter._engine.vector.engine import Array, Progress, Track, VectorEngine, check_size
-
-from . import law
+from tvar_filter._engine.vector.engine import Progress, Track, VectorEngine, check_size, smooth
 
 VERSION = 1  # of what a saved result and a checkpoint hold for several channels
 
@@ -48,9 +47,8 @@ def later_rows(rows: Any, columns: pd.Index | None, after: Timeline | None) -> G
         theirs = columns if len(theirs) == len(columns) else theirs[:0]
     if not columns.isin(theirs).all():
         lacking = f"lack the channel {columns[~columns.isin(theirs)][0]!r}"
-        what = (
-            lacking if len(theirs) else f"have {new.values.shape[1]} channels, not {len(columns)}"
-        )
+        counted = f"have {new.values.shape[1]} channels, not {len(columns)}"
+        what = lacking if len(theirs) else counted
         raise DataError(f"the new rows {what}; give NaN for a missing value")
     return new.but(values=new.values[:, theirs.get_indexer(columns)], name=list(columns))
 
@@ -81,7 +79,7 @@ class VectorRun:
 
     def smoothed(self, jointly: bool = False) -> "VectorRun":
         """It takes this run's track over."""
-        alpha = hindsight.smooth(self.series.values, self.track, jointly)
+        alpha = smooth(self.series.values, self.track, jointly)
         return dataclasses.replace(self, smoothed_alpha=alpha)
 
     def extended(self, more: object, progress: Progress) -> "VectorRun":
@@ -110,6 +108,11 @@ class VectorRun:
     def alpha(self) -> Array:
         return self.track.trace[:, s.ALPHA] if self.smoothed_alpha is None else self.smoothed_alpha
 
+    @property
+    def glitch_probability(self) -> Array:
+        """Each row's, which the next row settles."""
+        return np.r_[self.track.trace[1:, s.GLITCH], 0]
+
     def framed(self, steps: Array) -> pd.DataFrame:
         line = self.series.timeline
         return pd.DataFrame(line.on_rows(steps), line.index, self.columns, copy=True)
@@ -121,7 +124,7 @@ class VectorRun:
         with np.errstate(divide="ignore", invalid="ignore"):
             errors = abs(self.series.values - track.block(s.PREDICTED)) / track.block(s.SCALE)
         worst = np.fmax.reduce(np.maximum(surprises, errors), axis=1)
-        tail = law.tail_probability(track.trace, surprises.shape[1], worst)
+        tail = _beyond(track.trace, surprises.shape[1], worst)
         return np.minimum(tail * np.sum(surprises >= 0, axis=1), 1.0)
 
     def numbers(self) -> Array:
@@ -137,3 +140,21 @@ class VectorRun:
         names = [f"{kind}_{name}" for kind in kinds for name in self.columns]
         names += ["alpha", "log_score", "tail_probability"]
         return pd.DataFrame(line.on_rows(self.numbers()), line.index, names)
+
+
+# The law of one channel's error, in its own scale: a mixture of symmetric stable laws.
+
+
+def _beyond(trace: Array, channels: int, size: Array) -> Array:
+    """For each row of the trace, the probability of an error of this size or more, either way."""
+    lone = trace[:, s.LONE_SHARE] / channels
+    scales = np.c_[np.exp(np.outer(trace[:, s.SPACING] / 2, s.SPREAD)), trace[:, s.LONE_SCALE]]
+    tails = stabletable.load().sf(size[:, None] / scales, trace[:, [s.ALPHA]])
+    return 2 * (tails[:, :-1] @ s.SPREAD_SHARES * (1 - lone) + tails[:, -1] * lone)
+
+
+def reach(numbers: Array, channels: int, coverage: float) -> float:
+    """The size that an error stays within with that probability, under one row's law."""
+    sizes = np.geomspace(1e-6, 1e12, 2000)
+    tails = _beyond(np.tile(numbers, (len(sizes), 1)), channels, sizes)
+    return float(np.interp(-np.log1p(-coverage), -np.log(tails), sizes))

@@ -1,1 +1,0 @@
-"""The loops over samples, compiled. docs/recovery.md has their equations."""
