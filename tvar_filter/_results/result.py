@@ -18,7 +18,8 @@ from tvar_filter._results.estimates import Estimates
 from tvar_filter._results.extension import extend
 from tvar_filter._running import passes
 from tvar_filter._running.floor import KEPT
-from tvar_filter._running.forecaster import Forecaster, Latest
+from tvar_filter._running.forecast import Latest
+from tvar_filter._running.forecaster import Forecaster
 from tvar_filter._running.frames import as_frame
 from tvar_filter._spec import spectrum
 from tvar_filter._spec.noise import s1_location

@@ -1,7 +1,7 @@
 """Forecasts as tables: an engine's paths or quantiles, with dates and in original units."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,33 @@ from tvar_filter._data.timeline import Timeline
 from tvar_filter._data.transforms import TRANSFORMED, end_of
 from tvar_filter._engine.interface import Engine
 from tvar_filter._running.floor import floor_after
-from tvar_filter._running.forecaster import Latest, Request
 
 _LARGEST_LOG = 700.0
 EXPLOSIVE = (
     "The series is explosive: it has been growing by a factor at each step, and the forecast goes "
     "on so. If that cannot last, forecast its logarithms or its differences."
 )
+
+
+class Request(NamedTuple):
+    """A user's arguments, which `Forecaster.forecast` describes."""
+
+    steps: int
+    paths: int
+    exog: ArrayLike | None = None
+    seed: int | None = None
+    dates: bool | ArrayLike = False
+    undo: bool | str = False
+    last: float | None = None
+
+
+class Latest(NamedTuple):
+    """What is known of the series' end."""
+
+    values: Array  # the last ones at least
+    timeline: Timeline | None = None
+    unlabelled: int = 0  # rows that came after those
+    y: pd.Series | None = None
 
 
 def paths(engine: Engine, asked: Request, latest: Latest) -> pd.DataFrame:

@@ -2,40 +2,18 @@
 
 import contextlib
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from tvar_filter._base.arrays import Array
 from tvar_filter._engine.interface import Engine
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from tvar_filter._data.timeline import Timeline
+    from tvar_filter._running.forecast import Latest
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-
-
-class Request(NamedTuple):
-    """A user's arguments, which `Forecaster.forecast` describes."""
-
-    steps: int
-    paths: int
-    exog: ArrayLike | None = None
-    seed: int | None = None
-    dates: bool | ArrayLike = False
-    undo: bool | str = False
-    last: float | None = None
-
-
-class Latest(NamedTuple):
-    """What is known of the series' end."""
-
-    values: Array  # the last ones at least
-    timeline: "Timeline | None" = None
-    unlabelled: int = 0  # rows that came after those
-    y: "pd.Series | None" = None
 
 
 class Forecaster:
@@ -47,7 +25,7 @@ class Forecaster:
         """An engine that has taken the last value."""
         raise NotImplementedError
 
-    def _latest(self, undo: bool | str) -> Latest:
+    def _latest(self, undo: bool | str) -> "Latest":
         raise NotImplementedError
 
     def forecast(
@@ -81,7 +59,7 @@ class Forecaster:
         """
         from tvar_filter._running import forecast
 
-        asked = Request(steps, paths, exog, seed, dates, undo, last)
+        asked = forecast.Request(steps, paths, exog, seed, dates, undo, last)
         with self._lock:
             return forecast.quantiles(self._running(), quantiles, asked, self._latest(undo))
 
@@ -99,6 +77,6 @@ class Forecaster:
         """Sample paths of the next values: a row for each step, and a column for each path."""
         from tvar_filter._running import forecast
 
-        asked = Request(steps, paths, exog, seed, dates, undo, last)
+        asked = forecast.Request(steps, paths, exog, seed, dates, undo, last)
         with self._lock:
             return forecast.paths(self._running(), asked, self._latest(undo))

@@ -19,7 +19,7 @@ from tvar_filter._engine.interface import BREAKDOWN, STARTUP, Engine
 from tvar_filter._engine.trace import PREDICTED, Trace
 from tvar_filter._running import checkpoint
 from tvar_filter._running.floor import Floor
-from tvar_filter._running.forecaster import Forecaster, Latest
+from tvar_filter._running.forecaster import Forecaster
 from tvar_filter._running.passes import Startup, engine_class, new_engine
 from tvar_filter._running.step import Step
 from tvar_filter._spec.arguments import Model, to_settings
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from tvar_filter._alarms.watch import Watch
     from tvar_filter._data.later import Recent
     from tvar_filter._data.prepared import Prepared
+    from tvar_filter._running.forecast import Latest
 
 
 class Stream(Forecaster):
@@ -184,7 +185,9 @@ class Stream(Forecaster):
         trace.data[:, :done] = np.nan
         return trace
 
-    def _latest(self, undo: bool | str) -> Latest:
+    def _latest(self, undo: bool | str) -> "Latest":
+        from tvar_filter._running.forecast import Latest
+
         recent, values = self._recent, self._floor.recent()
         if recent is None:
             return Latest(values)
