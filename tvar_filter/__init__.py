@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from tvar_filter._plotting.forecast import plot_forecast as plot_forecast
     from tvar_filter._plotting.spectrum import plot_resonances as plot_resonances
     from tvar_filter._plotting.spectrum import plot_spectrum as plot_spectrum
-    from tvar_filter._reading.public import read_series as read_series
+    from tvar_filter._reading.series import read_series as read_series
     from tvar_filter._recovery.pieces import Recovered as Recovered
     from tvar_filter._results.result import Result as Result
     from tvar_filter._running.step import Step as Step
@@ -69,7 +69,7 @@ _EXPORTS = {
     "plot_forecast": "_plotting.forecast",
     "plot_resonances": "_plotting.spectrum",
     "plot_spectrum": "_plotting.spectrum",
-    "read_series": "_reading.public",
+    "read_series": "_reading.series",
     "select_model": "_workflows.selection",
     "select_order": "_workflows.order",
     "simulate": "_models.simulation",

@@ -19,7 +19,7 @@ from tvar_filter import TVAR, DataError, SettingError, filter_many, load_stream,
 from tvar_filter._base import processes
 from tvar_filter._base.parallel import InThisThread
 from tvar_filter._cli import files, main
-from tvar_filter._cli.stream_state import exclusive
+from tvar_filter._cli.stream import exclusive
 from tvar_filter.published import djuric2002, gencaga2007
 
 # Older pandas reads floats exactly only when asked to.

@@ -10,7 +10,7 @@ import pytest
 from scipy.signal import lfilter
 
 from tvar_filter import TVAR, read_series
-from tvar_filter._reading import bulk
+from tvar_filter._reading import text as bulk
 
 FILES = Path(__file__).parent / "files"
 CASES = list(csv.DictReader((FILES / "cases.tsv").read_text().splitlines(), delimiter="\t"))

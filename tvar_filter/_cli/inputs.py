@@ -8,8 +8,8 @@ import pandas as pd
 
 from tvar_filter._base.errors import DataError, ReadError
 from tvar_filter._data.prepared import Prepared, prepare
+from tvar_filter._data.times import shown
 from tvar_filter._data.transforms import transform
-from tvar_filter._reading.facts import show_time
 from tvar_filter._reading.series import Reader, Reading
 
 from .arguments import UsageError, reading_options
@@ -68,7 +68,7 @@ def with_regressors(options: Namespace, reading: Reading) -> Reading:
 
 def _place(exog: pd.DataFrame, row: int) -> str:
     label = exog.index[row]
-    return f"row {label:,}" if exog.index.name == "row" else show_time(label)
+    return f"row {label:,}" if exog.index.name == "row" else shown(label)
 
 
 def _transformed(exog: pd.DataFrame, how: str, used: np.ndarray) -> pd.DataFrame:

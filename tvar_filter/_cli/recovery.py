@@ -16,8 +16,8 @@ from tvar_filter._data.prepared import prepare
 from tvar_filter._models.tvar import TVAR
 from tvar_filter._plotting.recovery import plot_recovery
 from tvar_filter._reading.options import counted
+from tvar_filter._reading.recordings import Sound
 from tvar_filter._reading.series import Reader
-from tvar_filter._reading.sound import Sound
 from tvar_filter._reading.sources import open_sound
 from tvar_filter._recovery import methods
 from tvar_filter._recovery.order import choose_order

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 import soundfile
 
-from tvar_filter._reading.sound import Sound
+from tvar_filter._reading.recordings import Sound
 
 from .arguments import UsageError
 

@@ -1,15 +1,19 @@
 """`tvar-filter stream`: a row for each value as it comes, and a state that outlives a kill."""
 
+import errno
 import os
 import stat
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import nullcontext, suppress
-from typing import Any
+from contextlib import contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
 
 from tvar_filter._base.errors import DataError, ReadError
-from tvar_filter._reading.marks import Watchful
+from tvar_filter._reading.numbers import Watchful
 from tvar_filter._running import checkpoint
 from tvar_filter._running.step import Step
 from tvar_filter._running.stream import Stream
@@ -21,8 +25,7 @@ from .arguments import UsageError, model_settings, run_settings
 from .console import say
 from .models import model_of
 from .outputs import Outputs, is_pipe
-from .stream_input import LineReader, Row, arrivals
-from .stream_state import Seen, exclusive
+from .stream_input import LineReader, Row, Seen
 from .tables import number_cells, text_cell
 
 
@@ -31,14 +34,18 @@ def run(options: Namespace) -> int:
     if not options.state:
         if options.replay:
             raise UsageError("--replay needs --state")
-        return _filter(options, _new_stream(options), Seen(None, 0))
+        return _filter(options, model_of(options).stream(**_settings(options)), Seen(None, 0))
     if is_pipe(options.state):
         raise UsageError(f"--state must be a file, not {options.state}")
     outputs.claim(options.state)
     with exclusive(options.state):
-        resumes = os.path.exists(options.state)
-        stream = _resumed_stream(options) if resumes else _new_stream(options)
-        record = checkpoint.read(options.state)[1].get("input") if resumes else None
+        if os.path.exists(options.state):
+            stream, record = (
+                _resumed_stream(options),
+                checkpoint.read(options.state)[1].get("input"),
+            )
+        else:
+            stream, record = model_of(options).stream(**_settings(options)), None
         _end_torn_row()
         return _filter(options, stream, Seen(record, stream.count))
 
@@ -58,7 +65,7 @@ def _filter(options: Namespace, stream: Stream, seen: Seen) -> int:
             saved = written
 
     try:
-        rows = _rows(reader, options)
+        rows = reader.rows(sys.stdin.buffer)
         for piece in _pieces(seen.unseen(rows) if options.replay else rows):
             if stream.count == 0 and piece[0].exog:  # their names are known from the header on
                 stream = stream.model.stream(**_settings(options), exog=list(piece[0].exog))
@@ -66,18 +73,14 @@ def _filter(options: Namespace, stream: Stream, seen: Seen) -> int:
             with interrupts.held() if stream.ready else nullcontext():
                 taken = [row._replace(value=unmarked(row.value)) for row in piece]
                 for count, time, step in _steps(stream, taken, options.keep_going):
-                    numbers = step.to_dict()
-                    first = {"row": str(count)}
-                    first |= {"time": text_cell(time)} if reader.time_columns else {}
-                    last = {"alarm": str(int(step.alarm))} if options.alarms else {}
+                    numbers, cells = step.to_dict(), {"row": str(count)}
+                    cells |= {"time": text_cell(time)} if reader.time_columns else {}
+                    cells |= zip(numbers, number_cells([*numbers.values()]), strict=True)
+                    cells |= {"alarm": str(int(step.alarm))} if options.alarms else {}
                     if needs_header:
-                        print(",".join(map(text_cell, [*first, *numbers, *last])))
+                        print(",".join(map(text_cell, cells)))
                         needs_header = False
-                    print(
-                        ",".join(
-                            [*first.values(), *number_cells([*numbers.values()]), *last.values()]
-                        )
-                    )
+                    print(",".join(cells.values()))
                 sys.stdout.flush()
                 for row in piece if options.state else ():
                     seen.add(row)
@@ -114,7 +117,6 @@ def _steps(stream: Stream, rows: list[Row], keep_going: bool) -> Iterator[tuple[
             step = stream.update(row.value, row.exog or None)
             yield stream.count, row.time, step
         return
-    import pandas as pd
 
     times, values, exog = zip(*rows, strict=True)
     labels = pd.Index(times, object, name="time")
@@ -134,20 +136,9 @@ def _steps(stream: Stream, rows: list[Row], keep_going: bool) -> Iterator[tuple[
             yield from _steps(stream, [row], keep_going)
 
 
-def _rows(reader: LineReader, options: Namespace) -> Iterator[Row | None]:
-    """The input's rows, and None whenever all that has come is given."""
-    for lines in arrivals(sys.stdin.buffer, options.replay, bool(options.state)):
-        yield from filter(None, map(reader.read, lines))
-        yield None
-
-
 def _settings(options: Namespace) -> dict[str, Any]:
     rate = options.false_alarm_rate
     return run_settings(options) | ({} if rate is None else {"false_alarm_rate": rate})
-
-
-def _new_stream(options: Namespace) -> Stream:
-    return model_of(options).stream(**_settings(options))
 
 
 def _resumed_stream(options: Namespace) -> Stream:
@@ -163,9 +154,8 @@ def _resumed_stream(options: Namespace) -> Stream:
         if settings.keys() - {"noise"}:
             asked = to_settings(model_of(given, stream._spec.order)._spec)["parameters"]
             stored |= {k: settings[k] for k in settings.keys() & asked if asked[k] == stored[k]}
-    for name, value in (
-        {"method": options.method, "order": options.order} | settings | run
-    ).items():
+    wanted = {"method": options.method, "order": options.order} | settings | run
+    for name, value in wanted.items():
         theirs = stored.get(name)
         if value is not None and value != (theirs["kind"] if isinstance(theirs, dict) else theirs):
             raise UsageError(
@@ -198,3 +188,39 @@ def _end_torn_row() -> None:
             return
         say("the output's last row is cut short, so do not trust it; going on below it")
     print(flush=True)
+
+
+@contextmanager
+def exclusive(state: str) -> Iterator[None]:
+    """Lock a file beside the state, which itself is replaced at each save. A kill unlocks it."""
+    target = Path(os.path.realpath(state))
+    path = target.with_name(f".{target.name[:200]}.lock")
+    while True:
+        with path.open("ab") as file:
+            if not _lock(file):
+                raise UsageError(f"{state} is in use by another command; give each its own --state")
+            if not (path.exists() and os.path.samestat(os.fstat(file.fileno()), path.stat())):
+                continue  # its last holder removed it meanwhile
+            try:
+                yield
+            finally:
+                if sys.platform == "win32":  # which removes no open file
+                    file.close()
+                with suppress(OSError):
+                    path.unlink()
+            return
+
+
+def _lock(file: IO[bytes]) -> bool:
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:  # some network file systems have no locks
+        return error.errno not in (errno.EACCES, errno.EAGAIN, errno.EDEADLK)
+    return True

@@ -1,7 +1,13 @@
-"""Lines from a pipe as values. Unlike a file, a pipe cannot be read ahead to settle its layout."""
+"""Lines from a pipe as values, and the record by which a `--state` knows those that it has seen.
 
+Unlike a file, a pipe cannot be read ahead to settle its layout.
+"""
+
+import dataclasses
+import itertools
 import math
 import re
+import zlib
 from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -9,15 +15,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tvar_filter._data.names import is_time_name
-from tvar_filter._reading.cells import DIGITS, MISSING_MARKS, NUMERIC, Kind, kind_of, tidy
+from tvar_filter._reading.cells import MISSING_MARKS, NUMERIC, Kind, kind_of, tidy
+from tvar_filter._reading.layout import WHOLE_LINE, find_separator, split
 from tvar_filter._reading.numbers import read_number
 from tvar_filter._reading.options import Options, ReadError, quoted
-from tvar_filter._reading.splitting import WHOLE_LINE, find_separator, split
 from tvar_filter._reading.table import Table
 
 from .console import say
 
 _LONGEST_LINE = 2**20
+
+_HEAD = 32  # rows at the start of an input, by which another input is told from it at once
 
 
 class Row(NamedTuple):
@@ -26,7 +34,7 @@ class Row(NamedTuple):
     exog: dict[str, float]
 
 
-def arrivals(pipe: Any, growing: bool = False, kept: bool = False) -> Iterator[list[str]]:
+def _arrivals(pipe: Any, growing: bool, kept: bool) -> Iterator[list[str]]:
     """The whole lines of each read, which takes whatever has come and waits for no more.
 
     In a `growing` log, a last line without its end may still be being written. Elsewhere it is
@@ -63,7 +71,13 @@ class LineReader:
         self.regressors: dict[str, int] = {}  # each one's field, by its name
         self.time_columns: list[int] = []
 
-    def read(self, line: str) -> Row | None:
+    def rows(self, pipe: Any) -> Iterator[Row | None]:
+        """The input's rows, and None whenever all that has come is given."""
+        for lines in _arrivals(pipe, self.options.replay, bool(self.options.state)):
+            yield from filter(None, map(self._read, lines))
+            yield None
+
+    def _read(self, line: str) -> Row | None:
         """None if the line has no data."""
         self.line_number += 1
         text = line.strip()
@@ -96,8 +110,7 @@ class LineReader:
         if self.options.decimal is None and "," in text and "." not in text:
             raise ReadError("has a comma; give the decimal mark with --decimal")
         if self.decimal == ",":
-            valid = DIGITS[","].fullmatch(re.sub(r"^[+-]|[eE][+-]?\d+$", "", text))
-            text = text.replace(".", "").replace(",", ".") if valid else ""
+            text = text.translate(str.maketrans(",.", ".,"))
         value = None if "_" in text else read_number(text)
         if value is None or math.isinf(value):
             raise ReadError("has no finite number")
@@ -140,3 +153,83 @@ class LineReader:
         self.column = found[0]
         self.separator = WHOLE_LINE if self.width == 1 else separator
         return True
+
+
+@dataclasses.dataclass
+class _Input:
+    """Enough of some rows to know them again."""
+
+    count: int = 0
+    checksum: int | None = 0  # None where some rows came by other ways than this command
+    head: list[int] = dataclasses.field(default_factory=list)  # the checksum after each
+
+    def add(self, row: Row) -> None:
+        self.count += 1
+        if self.checksum is not None:
+            text = repr((row.time, row.value, *row.exog.values()))
+            self.checksum = zlib.crc32(text.encode(), self.checksum)
+            if self.count <= _HEAD:
+                self.head.append(self.checksum)
+
+    def may_begin_with(self, start: "_Input") -> bool:
+        if self.checksum is None:
+            return True
+        if start.count == self.count:
+            return start.checksum == self.checksum
+        return start.count > len(self.head) or start.checksum == self.head[start.count - 1]
+
+
+class Seen:
+    """The rows that a state has taken: all of them, and those since it last ran without --replay.
+
+    A replayed input may be either, for the second is what a rotated log holds.
+    """
+
+    def __init__(self, stored: dict[str, Any] | None, count: int) -> None:
+        self.whole = _Input(**stored["whole"]) if stored else _Input(count, None if count else 0)
+        self.latest = _Input(**stored["latest"]) if stored else _Input(count, self.whole.checksum)
+        self._continues = False
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"whole": dataclasses.asdict(self.whole), "latest": dataclasses.asdict(self.latest)}
+
+    def add(self, row: Row) -> None:
+        if not self._continues:
+            self.latest, self._continues = _Input(), True
+        self.whole.add(row)
+        self.latest.add(row)
+
+    def unseen(self, rows: Iterator[Row | None]) -> Iterator[Row | None]:
+        """The rows that follow those seen, once they prove to be the same. None marks a pause."""
+        self._continues = True
+        expected, held = self._recognize(rows)
+        if expected.checksum is None:
+            say(f"the state has no record of its input; skipping {expected.count} values unchecked")
+        rows, found = itertools.chain(held, rows), _Input()
+        for row in itertools.islice(filter(None, rows), expected.count):
+            found.add(row)
+            if not expected.may_begin_with(found):
+                break
+        if found.count < expected.count or not expected.may_begin_with(found):
+            raise ValueError(
+                f"with --replay the input must hold the {expected.count} values already seen, and "
+                "this is another; if the log was rotated, give the new one once without --replay"
+            )
+        if expected is self.whole:
+            self.whole, self.latest = found, dataclasses.replace(found, head=[*found.head])
+        return rows
+
+    def _recognize(self, rows: Iterator[Row | None]) -> tuple[_Input, list[Row]]:
+        """Which of the two the input starts as, and the rows that were read to tell."""
+        # An input that cannot be checked is the last resort.
+        first, other = self.whole, self.latest
+        if first.checksum is None and other.checksum is not None:
+            first, other = other, first
+        start, held = _Input(), []
+        for row in itertools.islice(filter(None, rows), min(first.count, _HEAD)):
+            start.add(row)
+            held.append(row)
+            if not first.may_begin_with(start):
+                break
+        agrees = len(held) == min(first.count, _HEAD) and first.may_begin_with(start)
+        return first if agrees else other, held

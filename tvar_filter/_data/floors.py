@@ -38,11 +38,8 @@ def floor_of(values: Array) -> float:
     for width in np.multiply(_WIDTHS, high / 2 - lowest / 2):
         resting, over = _two_bands(above, width)
         is_resolved = len(levels) > 1 and levels[1] / 2 - lowest / 2 <= width
-        if (
-            is_resolved
-            and resting > _PILE * (over + math.sqrt(resting))
-            and _recurs(above <= width)
-        ):
+        is_pile = resting > _PILE * (over + math.sqrt(resting))
+        if is_resolved and is_pile and _recurs(above <= width):
             return lowest
 
     # The count in the band below zero, if the counts went on thinning out as they do above it.

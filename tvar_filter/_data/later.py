@@ -1,4 +1,7 @@
-"""Rows that come after a series: which of them are new, and at which steps they stand."""
+"""Rows that come after a series: which of them are new, and at which steps they stand.
+
+They may extend a result, go into a stream, or be a forecast's regressors.
+"""
 
 from typing import Any, NamedTuple
 
@@ -7,12 +10,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tvar_filter._base.errors import DataError, warn
-from tvar_filter._data.clock import Clock, Places
+from tvar_filter._data.inputs import Labels, as_exog, regressors
 from tvar_filter._data.prepared import Given, Prepared
 from tvar_filter._data.rhythms import HOUR, from_plain
 from tvar_filter._data.stored_labels import index_from, plain_index
-from tvar_filter._data.timeline import SPELT_BY, Timeline
-from tvar_filter._data.times import is_text, shown, times_of
+from tvar_filter._data.timeline import SPELT_BY, Clock, Places, Timeline
+from tvar_filter._data.times import in_order, is_text, shown, times_of
 
 Array = NDArray[np.float64]
 
@@ -55,18 +58,14 @@ def merged(old: Prepared, more: Given) -> Prepared:
     line = old.timeline
     if line.times is None:
         return Prepared.joined([old, more.on(Timeline(more.index))])
-    stored = more.but(
-        values=line.on_rows(old.values),
-        exog=line.on_rows(old.exog),
-        index=line.index,
-        times=line.times,
-    )
+    values, exog = line.on_rows(old.values).copy(), line.on_rows(old.exog).copy()
+    stored = more.but(values=values, exog=exog, index=line.index, times=line.times)
     rows = same_rows(stored.times, more.times)
     if _continues_a_stamp(stored.times, more.times):
         rows[:] = -1
     known = rows >= 0
     for name in ("values", "exog"):
-        ours, theirs = getattr(stored, name).copy(), getattr(more, name)[known]
+        ours, theirs = getattr(stored, name), getattr(more, name)[known]
         if (differs := _differs(ours[rows[known]], theirs)).any():
             row = int(differs.argmax())
             raise DataError(
@@ -75,7 +74,6 @@ def merged(old: Prepared, more: Given) -> Prepared:
                 "corrected series anew"
             )
         ours[rows[known]] = np.where(np.isnan(ours[rows[known]]), theirs, ours[rows[known]])
-        stored = stored.but(**{name: ours})
     new = more.take(~known)
     index = stored.index.append(new.index)
     whole = stored.but(
@@ -85,9 +83,7 @@ def merged(old: Prepared, more: Given) -> Prepared:
         times=times_of(index) if is_text(index) else stored.times.append(new.times),
     )
     series = whole.in_order().prepared()
-    return old._replace(
-        values=series.values, exog=series.exog, timeline=series.timeline, attrs=more.attrs
-    )
+    return series._replace(name=old.name, exog_labels=old.exog_labels, exog_names=old.exog_names)
 
 
 class Recent(NamedTuple):
@@ -204,3 +200,55 @@ def _seen(recent: Recent, more: Given) -> int:
             raise DataError(f"{what}; start another stream, or pass bare values")
         warn(f"{what.capitalize()}. They are left out.")
     return old
+
+
+def future(
+    exog: object,
+    steps: int,
+    count: int,
+    labels: Labels,
+    timeline: Timeline | None,
+    skipped: int,
+    seasonal: bool,
+) -> tuple[NDArray[np.float64], Any, pd.Index | None]:
+    """The regressors at each step, the steps that are asked for, and their times if exog has any.
+
+    More steps are taken than asked for where exog skips times, or a season must follow the local
+    clock ahead. `skipped` values have come since the timeline's last.
+    """
+    if exog is None and count:
+        raise DataError(f"the forecast needs exog: the regressors' next {steps} values")
+    given = regressors(exog, steps, labels)
+    numbers, times = given.numbers, None
+    if given.rows is not None and (times := times_of(given.rows)) is not None:
+        rows = in_order(given.rows, times, numbers)
+        numbers, times = numbers[rows], times[rows]
+    if timeline is None or timeline.times is None:
+        return as_exog(numbers, np.zeros(steps), count), slice(None), None
+    if times is not None:
+        times = timeline.alike(times)[0]
+        later = np.flatnonzero(_is_later(times, timeline))[skipped * (len(times) > steps) :][:steps]
+        if len(later) < steps:
+            raise DataError(
+                f"exog has {len(later):,} rows after {shown(timeline.times[-1])}, and the forecast "
+                f"needs {steps:,}; give the regressors' next values, or an array"
+            )
+        numbers, times = numbers[later], times[later]
+    numbers = as_exog(numbers, np.zeros(steps), count)
+    if times is None and not (seasonal and getattr(timeline.times, "tz", None)):
+        return numbers, slice(None), None
+    rows, shifts = timeline.ahead(steps, times, skipped)
+    for at, k in sorted(shifts.items() if seasonal else [], reverse=True):
+        rows[rows >= at] += k
+    rows = np.maximum(rows, 0)
+    nearest = np.searchsorted(np.maximum.accumulate(rows), np.arange(rows.max() + 1))
+    return numbers[nearest], rows, times
+
+
+def _is_later(times: pd.Index, timeline: Timeline) -> NDArray[np.bool_]:
+    try:
+        return times > timeline.times[-1]
+    except TypeError:
+        raise DataError(
+            f"the times of exog ({times.dtype}) are of another kind than the series'; convert them"
+        ) from None

@@ -13,9 +13,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tvar_filter._base.errors import DataError
-from tvar_filter._data.containers import as_table, computed
-from tvar_filter._data.inputs import as_exog, as_floats, as_values
-from tvar_filter._data.regressors import Labels, Regressors, exog_names, regressors
+from tvar_filter._data import inputs
+from tvar_filter._data.inputs import Labels, Regressors
 from tvar_filter._data.timeline import Timeline
 from tvar_filter._data.times import in_order, times_of
 
@@ -82,9 +81,8 @@ class Given:
 
     def take(self, rows: Any) -> "Given":
         index = None if self.index is None else self.index[rows]
-        times = (
-            None if self.times is None else index if self.times is self.index else self.times[rows]
-        )
+        times = self.times if self.times is None else self.times[rows]
+        times = index if self.times is self.index else times
         return self.but(values=self.values[rows], exog=self.exog[rows], index=index, times=times)
 
     def in_order(self) -> "Given":
@@ -97,14 +95,11 @@ class Given:
         exog, given = timeline.on_steps(self.exog), self.regressors
         theirs = None if timeline.steps is None or given.rows is None else times_of(given.rows)
         if theirs is not None and len(theirs) > len(self.values) and theirs.is_unique:
-            found = theirs.get_indexer(
-                timeline.without_gaps.times
-            )  # regressors may have the absent rows
+            found = theirs.get_indexer(timeline.without_gaps.times)  # they may have absent rows
             exog[found >= 0] = given.numbers[found[found >= 0]]
-        names = given.labels(), exog_names(given.names, exog.shape[1])
-        return Prepared(
-            timeline.on_steps(self.values), exog, timeline, self.name, self.attrs, *names
-        )
+        names = given.labels(), inputs.exog_names(given.names, exog.shape[1])
+        values = timeline.on_steps(self.values)
+        return Prepared(values, exog, timeline, self.name, self.attrs, *names)
 
     def prepared(self) -> Prepared:
         index = pd.RangeIndex(len(self.values)) if self.index is None else self.index
@@ -130,42 +125,42 @@ def given(
     A run that goes on gives the `count` and the `labels` of the regressors that it has had, and the
     timeline that these rows come `after`.
     """
-    y = computed(y)
+    y = inputs.computed(y)
     values, index, name = _channels(y, what) if channels else _series(y, what)
     times = None
     if index is not None:
         index, times = after.alike(index) if after and len(index) else (index, times_of(index))
-    theirs = regressors(exog, len(values), labels, getattr(y, "dims", [None])[0])
+    theirs = inputs.regressors(exog, len(values), labels, getattr(y, "dims", [None])[0])
     strict = isinstance(y, pd.Series) and isinstance(exog, pd.Series | pd.DataFrame)
     paired = _paired(theirs, index, times, strict)
     present = values if values.ndim == 1 else np.fmax.reduce(values, axis=1)
     attrs = dict(getattr(y, "attrs", {}))
-    return Given(
-        values, as_exog(paired, present, count), index, times, name, attrs, theirs
-    ).in_order()
+    exog = inputs.as_exog(paired, present, count)
+    return Given(values, exog, index, times, name, attrs, theirs).in_order()
 
 
 def _series(y: object, what: str) -> tuple[Array, pd.Index | None, Any]:
-    table = as_table(y)
+    table = inputs.as_table(y)
     if table is None or len(table.columns) != 1 or isinstance(y, pd.DataFrame):
-        return as_values(y, what), None, None
-    return as_values(table.columns[0], what), table.rows, table.names[0]
+        return inputs.as_values(y, what), None, None
+    return inputs.as_values(table.columns[0], what), table.rows, table.names[0]
 
 
 def _channels(y: object, what: str) -> tuple[Array, pd.Index | None, Any]:
     if isinstance(y, pd.DataFrame) and times_of(y.index) is None:
         dated = [name for name, kind in y.dtypes.items() if kind.kind == "M"]
         y = y.set_index(dated) if len(dated) == 1 else y
-    table = as_table(y)
+    table = inputs.as_table(y)
     if table is None or not table.columns:
-        values = as_floats(y, what)
+        values = inputs.as_floats(y, what)
         if values.ndim != 2:
             raise DataError(
                 f"{what} must have a column for each channel, not the shape {values.shape}"
             )
         return values, None, None
     columns = [
-        as_values(c, f"channel {n!r}") for n, c in zip(table.names, table.columns, strict=True)
+        inputs.as_values(c, f"channel {n!r}")
+        for n, c in zip(table.names, table.columns, strict=True)
     ]
     if len({len(column) for column in columns}) > 1:
         raise DataError(f"the channels of {what} differ in length")
@@ -182,10 +177,8 @@ def _paired(given: Regressors, index: pd.Index | None, times: pd.Index | None, s
         if times.equals(their_times[::-1]):
             return given.numbers[::-1]
         rows = np.arange(len(theirs))[in_order(theirs, their_times, given.numbers)]
-        if (
-            their_times[rows].is_unique
-            and (found := their_times[rows].get_indexer(times)).min(initial=0) >= 0
-        ):
+        ordered = their_times[rows]
+        if ordered.is_unique and (found := ordered.get_indexer(times)).min(initial=0) >= 0:
             return given.numbers[rows[found]]
     elif not strict:
         if their_times is not None and not their_times.is_monotonic_increasing:

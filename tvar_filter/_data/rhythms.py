@@ -68,17 +68,11 @@ class Rhythm:
         apart, single = np.diff(at), float(np.mean(moves == 1))
         misfit = abs(apart - np.rint(apart))
         on_slots = float(np.mean((misfit < _NEAR) & (apart > _NEAR)))
-        # Wide jitter still shows as a phase that lasts, which a run of random waits loses.
-        chance = 0.1 * len(at) + 2 * math.sqrt(len(at))
-        keeps_time = (
-            on_slots >= _ON_SLOTS
-            or np.cos(2 * np.pi * (at[_AROUND:] - at[:-_AROUND])).sum() > chance
-        )
+        keeps_time = on_slots >= _ON_SLOTS or _phase_lasts(at)
         if single < _SINGLE or np.mean(abs(apart) < _NEAR) > _SHARED or not keeps_time:
             return 0.0, 0.0
-        return single + 2 * on_slots + len(moves) / np.maximum(moves, 1.0).sum() / 2, -round(
-            float(misfit.mean()), 9
-        )
+        filled = len(moves) / np.maximum(moves, 1.0).sum()
+        return single + 2 * on_slots + filled / 2, -round(float(misfit.mean()), 9)
 
     def steps_in(self, span: float) -> float:
         """How many slots a whole day, week or year has."""
@@ -187,9 +181,8 @@ def _usual_step(apart: Array) -> float:
     rising = np.sort(apart[apart > 0])
     median = rising[(len(rising) - 1) // 4]
     for _ in range(3):
-        cluster = rising[
-            rising.searchsorted(median / 2) : rising.searchsorted(1.5 * median, "right")
-        ]
+        low, high = rising.searchsorted(median / 2), rising.searchsorted(1.5 * median, "right")
+        cluster = rising[low:high]
         median = cluster[(len(cluster) - 1) // 2]
     # Over a run of single steps the jitter cancels, but for the run's two ends.
     single = abs(apart - median) <= median / 2
@@ -199,6 +192,12 @@ def _usual_step(apart: Array) -> float:
     # The first of those is close to any short step, so the median has its turn before it.
     exact = (median,) if np.mean(cluster == median) > 0.5 else ()
     return float(next((s for s in (*exact, *rounded) if abs(s - mean) <= error), mean))
+
+
+def _phase_lasts(at: Array) -> bool:
+    """Wide jitter still shows as a phase that lasts, which a run of random waits loses."""
+    chance = 0.1 * len(at) + 2 * math.sqrt(len(at))
+    return bool(np.cos(2 * np.pi * (at[_AROUND:] - at[:-_AROUND])).sum() > chance)
 
 
 def _spread(moves: Whole) -> Whole:
@@ -252,22 +251,15 @@ def _timetables(times: Array, step: float, dated: bool) -> Iterator[Timetable]:
         filled = np.unique(np.floor((times - start) / cell).astype(np.int64))
         closed = np.zeros(1, bool)
         for period in periods:
-            closed = _closed(
-                filled, np.resize(closed, max(round(period / cell), 1)), dated and period == WEEK
-            )
+            closed = np.resize(closed, max(round(period / cell), 1))
+            closed = _closed(filled, closed, dated and period == WEEK)
         # A brief lull that has some rows is no closure.
         if closed.any() and (closed.mean() > _SHARED or not closed[filled % len(closed)].any()):
-            found = Timetable(
-                step,
-                period=periods[-1],
-                start=start,
-                grain=grain,
-                closed=_runs(closed).astype(float) * cell,
-            )
+            stretches = _runs(closed).astype(float) * cell
+            found = Timetable(step, period=periods[-1], start=start, grain=grain, closed=stretches)
             if ((apart := np.diff(found.position(times))) > 0).any():
-                yield dataclasses.replace(
-                    found, step=max(round(_usual_step(apart) / grain), 1) * grain
-                )
+                grains = max(round(_usual_step(apart) / grain), 1)
+                yield dataclasses.replace(found, step=grains * grain)
 
 
 def _closed(filled: Whole, closed: NDArray[np.bool_], weekly: bool) -> NDArray[np.bool_]:
@@ -311,20 +303,19 @@ def _monthly(times: Array, step: float, origin: int) -> Monthly:
     """With the places that meet most of the last dates."""
     left = dates = _dates(times[-48:], origin)
     places, loose = [], False
-    for _ in range(max(round(MONTH / step), 1)):
+    in_a_month, months_apart = max(round(MONTH / step), 1), max(round(step / MONTH), 1)
+    for _ in range(in_a_month):
         months, hits = left.astype("M8[M]"), []
         for place in range(len(_PLACES)):
             hits.append(_place(months, place) == left)
             if hits[-1].all():
                 break
         best = int(np.argmax(np.sum(hits, axis=1)))
-        if hits[best].sum() < _SINGLE * len(dates) / max(round(MONTH / step), 1):
+        if hits[best].sum() < _SINGLE * len(dates) / in_a_month:
             days = (dates - dates.astype("M8[M]")).astype(int) + 1
             places, loose = [_PLACES.index((0, int(np.median(days)), 1))], True
             break
         places.append(best)
         left = left[~hits[best]]
     start = float(np.median(times[-48:] % DAY))
-    return Monthly(
-        max(round(step / MONTH), 1), places=places, start=start, origin=origin, loose=loose
-    )
+    return Monthly(months_apart, places=places, start=start, origin=origin, loose=loose)

@@ -87,7 +87,7 @@ def ticks(times: pd.Index) -> NDArray[np.int64 | np.float64]:
 
 
 def shown(label: object) -> str:
-    return str(label).removesuffix(" 00:00:00")
+    return f"{label:.12g}" if isinstance(label, float) else str(label).removesuffix(" 00:00:00")
 
 
 def in_order(index: pd.Index, times: pd.Index, values: Array) -> Whole | slice:

@@ -9,7 +9,7 @@ from tvar_filter._alarms.rate import RATE
 from tvar_filter._base import checks
 from tvar_filter._base.collector import collector_paused
 from tvar_filter._base.errors import SettingError
-from tvar_filter._data.regressors import exog_names
+from tvar_filter._data.inputs import exog_names
 from tvar_filter._engine.interface import Progress
 from tvar_filter._running.passes import run_series
 from tvar_filter._running.stream import Stream

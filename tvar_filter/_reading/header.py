@@ -9,9 +9,8 @@ import numpy as np
 from tvar_filter._data.names import is_time_name, seconds_in_unit
 
 from .cells import NUMERIC, Kind, kind_of, tidy
-from .layout import Shape, Spans
+from .layout import SPACES, WHOLE_LINE, Lines, Row, Shape, Spans, split
 from .options import ReadError, quoted
-from .splitting import SPACES, WHOLE_LINE, Lines, Row, split
 
 Header = tuple[Row, list[Row], int | None]  # the names, other rows that name columns, their line
 
@@ -40,9 +39,8 @@ def find_names(lines: Lines, shape: Shape, start: int, given: int | None) -> Hea
         return shape.padded(_names(lines, shape, (above | remarks).get(given, ""))), [], given
     for texts in (above, remarks):
         loose = texts is remarks or lines.separator == SPACES  # a sentence splits into any width
-        places = [at for at in texts if not (loose and _PROSE.match(texts[at].strip()[:_READ]))][
-            -200:
-        ]
+        prose = {at for at in texts if loose and _PROSE.match(texts[at].strip()[:_READ])}
+        places = [at for at in texts if at not in prose][-200:]
         far = [*remarks][:-3]  # and so does a title, of plain words far above the data
         titles = {at for at in far if re.fullmatch(r"\s*[^\W_]+( [^\W_]+)*\s*", remarks[at])}
         places = [at for at in places if at not in titles or is_time_name(texts[at].split()[0])]

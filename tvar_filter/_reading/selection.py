@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from tvar_filter._data.names import COUNTER, says
+from tvar_filter._data.times import shown
 
 from .cells import NUMERIC, Kind, kind_of, tidy
 from .dates import part_number
-from .facts import span
 from .numbers import parse_numbers, sampled_numbers, typed_numbers
 from .options import Bound, Options, ReadError, RowSpan, Wanted, listing, quoted
 from .table import WRAPPED, Cells, Table, is_text
@@ -126,7 +126,8 @@ def within_times(index: pd.Index | None, start: Bound | None, end: Bound | None)
     inside = index >= (index.min() if start is None else _bound(index, start, "start"))
     inside &= index <= (index.max() if end is None else _bound(index, end, "end"))
     if not inside.any():
-        raise ReadError("no row is in that span; the times run from {} to {}".format(*span(index)))
+        span = f"{shown(index.min())} to {shown(index.max())}"
+        raise ReadError(f"no row is in that span; the times run from {span}")
     return inside
 
 

@@ -14,11 +14,11 @@ from typing import IO
 
 from tvar_filter._base.errors import TVARError
 
-from . import seismic, sound, workbook
-from .bulk import read_bulk
+from . import workbook
 from .options import Options, ReadError, Wanted, listing
+from .recordings import SEISMIC_TEXT, SOUND_SIGNS, Sound, read_seismic, read_sound
 from .table import Table, check_memory, check_size, table_of_arrays
-from .text import read_text
+from .text import read_bulk, read_text
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 
@@ -50,7 +50,7 @@ def open_table(source: Source, options: Options, columns: Wanted) -> Table:
     if options.sheet is not None and kind in ("text", "Parquet"):
         raise ReadError("--sheet is for workbooks and files of arrays, and this is neither")
     with _damage_reported("sound"):
-        found = sound.read_sound(data)
+        found = read_sound(data)
     if found:
         table = table_of_arrays([""] * found.samples.shape[1], list(found.samples.T), "sample")
         table.column_noun, table.rate, table.notes = "channel", float(found.rate), found.notes
@@ -59,7 +59,7 @@ def open_table(source: Source, options: Options, columns: Wanted) -> Table:
         text = _as_utf8(data, None if isinstance(source, io.TextIOBase) else options.encoding)
         if foreign := [what for sign, what in _FOREIGN.items() if re.match(sign, text or data)]:
             raise ReadError(f"the file is {foreign[0]}")
-        if text is None or seismic.TEXT_FORMS.match(text):
+        if text is None or SEISMIC_TEXT.match(text):
             kind = "seismic"
         elif re.match(rb'\s*(\[\s*)?\{\s*"', text):
             kind, data = "JSON", text
@@ -67,21 +67,21 @@ def open_table(source: Source, options: Options, columns: Wanted) -> Table:
             return read_bulk(text, options, columns) or read_text(text.decode(), options, columns)
     with _damage_reported(kind):
         if kind == "seismic":
-            return seismic.read_seismic(data, columns)
+            return read_seismic(data, columns)
         if kind == "xlsx":
             return workbook.read_workbook(data, options, columns)
-        from . import arrays, frames  # with libraries that text does not need
+        from . import typed  # with libraries that text does not need
 
         if kind in ("Parquet", "JSON"):
-            return frames.read_json(data) if kind == "JSON" else frames.read_parquet(data)
-        return arrays.read_arrays(kind, data, options.sheet, columns)
+            return typed.read_json(data) if kind == "JSON" else typed.read_parquet(data)
+        return typed.read_arrays(kind, data, options.sheet, columns)
 
 
-def open_sound(source: Source) -> sound.Sound | None:
+def open_sound(source: Source) -> Sound | None:
     """All of a sound's channels in its own coding, or None if the source is no sound."""
     data = _read(source)
     with _damage_reported("sound"):
-        return sound.read_sound(data)
+        return read_sound(data)
 
 
 @contextmanager
@@ -147,7 +147,7 @@ def _unpacked_size(file: IO[bytes]) -> int:
     size = lines = unbroken = 0
     piece = file.read(_PIECE)
     typed = re.match(b"|".join([*_SIGNS.values(), _HDF5, rb"MATLAB|PK|\s*\["]), piece)
-    text = not (typed or sound.SIGNS.match(piece))
+    text = not (typed or SOUND_SIGNS.match(piece))
     while piece:
         ends = max(piece.count(b"\n"), piece.count(b"\r")) if text else 0
         size, lines = size + len(piece), lines + ends

@@ -127,5 +127,8 @@ def _as_cells(array: Cells) -> Cells:
         return pd.DatetimeIndex(array)
     if array.dtype.kind in "iufcm":
         return np.asarray(array / np.timedelta64(1, "s") if array.dtype.kind == "m" else array)
-    texts = [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in array]
-    return np.array(texts, dtype=object)
+    return np.array([*map(as_text, array)], dtype=object)
+
+
+def as_text(value: object) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

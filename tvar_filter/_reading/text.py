@@ -1,5 +1,10 @@
-"""Lines of text to a table, with no field slipping sideways unnoticed."""
+"""Lines of text to a table, with no field slipping sideways unnoticed.
 
+In long text the layout comes from an excerpt, and pandas parses the rows. One series may also be
+wrapped, several values to a line, as strong-motion records are.
+"""
+
+import io
 import re
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -8,15 +13,25 @@ from functools import partial
 from itertools import compress, pairwise
 
 import numpy as np
+import pandas as pd
 
-from . import header, layout, splitting
+from . import layout
 from .cells import NUMERIC, Kind, is_missing, kind_of, tidy
-from .layout import Shape, Spans
-from .numbers import read_number
+from .header import declared_rate, find_names
+from .layout import SPACES, Lines, Row, Shape, Spans, split, split_all
+from .numbers import decimal_mark, read_number
 from .options import Options, ReadError, Wanted, counted, quoted
-from .splitting import SPACES, Lines, Row, split_all
-from .table import FEW_ROWS, SAMPLE_ROWS, Fetched, Table, check_memory, spread, table_of_arrays
-from .wrapped import read_wrapped
+from .table import (
+    FEW_ROWS,
+    SAMPLE_ROWS,
+    WRAPPED,
+    Fetched,
+    Table,
+    check_memory,
+    spread,
+    table_of_arrays,
+)
+from .times import is_iso
 
 _CHUNK = 2000  # cells; more would keep the garbage collector busy
 _LONGEST_LINE = 2**20  # but for a file that is one line of numbers
@@ -24,6 +39,15 @@ _PERIOD = re.compile(
     r'(?i)"?(?:1[7-9]|20)\d\d(?:[- ]?(?P<quarters>Q[1-4])|[- ]?(?P<months>M\d\d|[a-z]{3}|-\d\d)'
     r'|(?P<years>))"?[,;\t\x1f]'
 )
+
+_LONG, _PIECE = 2**20, 2**18  # bytes; counting is quickest in pieces that fit the cache
+_EXCERPT = 120  # lines from the top, and as many from all over
+_BARE = re.compile(r"\s*[-+]?(0|[1-9]\d*)?(\.\d*)?([eE][-+]?\d+)?\s*")
+_MARKS = ["", ".", "-", "NA", "N/A", "NaN", "nan", "null"]
+# Before version 3.1, pandas rounds the last digit unless it is asked not to.
+_EXACT = {"float_precision": "round_trip"} if re.match(r"2\.|3\.0", pd.__version__) else {}
+
+_GLUED = re.compile(r"(?<=\d)(?=-\d*\.)")  # Fortran leaves no space before a wide minus
 
 
 def read_text(text: str, options: Options, columns: Wanted) -> Table:
@@ -35,13 +59,13 @@ def read_text(text: str, options: Options, columns: Wanted) -> Table:
     if len(longest := max(texts, key=len)) > _LONGEST_LINE:
         if len(longest) < len(text.strip()):
             raise ReadError(f"line {texts.index(longest) + 1} is over 1 MiB long, the limit")
-        mark = splitting.find_separator([longest[:999]], options, ["2"])
+        mark = layout.find_separator([longest[:999]], options, ["2"])
         check_memory(len(longest) // 2, 80, noun="fields")
-        return _one_line(splitting.split(longest.strip().rstrip(mark), mark), mark)
-    texts, separator = splitting.without_outer_quotes(texts), None
+        return _one_line(layout.split(longest.strip().rstrip(mark), mark), mark)
+    texts, separator = layout.without_outer_quotes(texts), None
     if declared := re.fullmatch(r'(?i)"?sep=(.)"?[,;\s]*', texts[0]):
         separator, texts[0] = None if options.separator else declared[1], ""
-    wrapped = options.header is None and read_wrapped(texts, columns)
+    wrapped = options.header is None and _read_wrapped(texts, columns)
     return wrapped or read_lines(texts, options, columns, separator, "line")
 
 
@@ -49,19 +73,19 @@ def read_lines(
     texts: list[str], options: Options, columns: Wanted, separator: str | None, noun: str
 ) -> Table:
     texts, options = _one_kind_of_period(texts, options)
-    lines = splitting.sort_lines(texts, noun)
+    lines = layout.sort_lines(texts, noun)
     # Where every label begins like a comment, only the comments can show the layout.
     marked = [at for at, text in lines.comments.items() if re.search(r"\d", text)]
     below = len(marked) - bisect_left(marked, lines.places[0] if lines else 0)
     all_marked = len(lines) < FEW_ROWS <= below
     if not (basis := lines.with_rows(marked, texts) if all_marked else lines):
         raise ReadError("the file " + ("has no rows of numbers" if lines.comments else "is empty"))
-    lines.separator = separator or splitting.find_separator(basis.texts, options, columns)
+    lines.separator = separator or layout.find_separator(basis.texts, options, columns)
     basis.separator = lines.separator
     if marked and not (lines := lines.with_rows(layout.labelled(basis, marked, texts), texts)):
         raise ReadError("the file has no rows of numbers")
-    if separator is None and lines.separator not in (SPACES, splitting.WHOLE_LINE):
-        lines = splitting.join_quoted_lines(lines)
+    if separator is None and lines.separator not in (SPACES, layout.WHOLE_LINE):
+        lines = layout.join_quoted_lines(lines)
     if (first := bisect_left(lines.places, (options.header or 0) + 1)) == len(lines):
         raise ReadError(f"there is nothing below {noun} {options.header}, the --header")
     shape = Shape(lines, first)
@@ -149,7 +173,7 @@ def _table(lines: Lines, shape: Shape, start: int, header_line: int | None) -> T
     whole = [x for x, row in zip(texts, rows, strict=True) if len(row) == shape.width]
     shape.spans = _aligned_spans(whole, shape.width) if lines.separator == SPACES else []
     rows = [row for row in rows if len(row) == shape.width] or [shape.padded(rows[0])]
-    names, aliases, named_at = header.find_names(lines, shape, start, header_line)
+    names, aliases, named_at = find_names(lines, shape, start, header_line)
 
     above = [i for i in range(start) if lines.places[i] != named_at]
     below, places, notes = range(stop, len(lines)), np.array(body.places), []
@@ -166,7 +190,7 @@ def _table(lines: Lines, shape: Shape, start: int, header_line: int | None) -> T
     table.aliases, table.separator, table.notes = aliases, lines.separator, notes
     table.left_out = [(lines.places[i], lines.row(i)) for i in (*above, *below)]
     # Some oscilloscopes write their settings beside the first rows.
-    table.declared = header.declared_rate([*lines.texts[: start + 5], *lines.comments.values()])
+    table.declared = declared_rate([*lines.texts[: start + 5], *lines.comments.values()])
     return table
 
 
@@ -226,3 +250,122 @@ def _to_width(lines: Lines, shape: Shape, i: int, last_wanted: int) -> Row:
         advice = f"{quoted(lines.texts[i], 70)}; mend it, or put # before it"
         raise ReadError(f"{lines.noun} {lines.places[i]} {fault}: {advice}")
     return shape.padded(row)
+
+
+def read_bulk(data: bytes, options: Options, columns: Wanted) -> Table | None:
+    """The table, provided that every line below the heading is a whole row of it."""
+    try:
+        long = len(data) > _LONG and re.match(rb"(?:[^\n]*+\n){%d}" % (4 * _EXCERPT), data)
+        return _parsed_by_pandas(data, options, columns) if long else None
+    except ValueError:  # reading line by line will cope, or name the place
+        return None
+
+
+def _parsed_by_pandas(data: bytes, options: Options, columns: Wanted) -> Table | None:
+    end = len(data) - 99 + len(data[-99:].rstrip(b"\r\n"))
+    head = data[:_LONG].split(b"\n", _EXCERPT)[:-1]
+    starts = {data.rfind(b"\n", 0, at) + 1 for at in spread(end, _EXCERPT)}
+    top = sum(map(len, head)) + len(head)
+    rest = [data[at : data.find(b"\n", at) % (len(data) + 1)] for at in sorted(starts) if at >= top]
+    texts = [line.decode() for line in head + rest]
+    if not rest or texts[0].lstrip().startswith("[") or _wrapped_block(texts):
+        return None
+    table = read_text("\n".join(texts), options, columns)
+    first, width, separator = int(table.places[0]), len(table.names), table.separator or "\x1f"
+    if first > len(head) / 2 or list(table.places) != list(range(first, len(texts) + 1)):
+        return None
+    offset = sum(map(len, head[: first - 1])) + first - 1
+    pieces = np.array_split(np.frombuffer(data, np.uint8)[offset:end], end // _PIECE + 1)
+    ends, cuts = (sum(np.count_nonzero(p == ord(x)) for p in pieces) for x in "\n" + separator)
+    check_memory(count := int(ends) + 1, 16 * width, len(data))
+
+    def parse(**how: object) -> pd.DataFrame:
+        (file := io.BytesIO(data)).seek(offset)
+        how |= {"sep": r"\s+" if separator == SPACES else separator, "keep_default_na": False}
+        padded = separator + " " in texts[-1]  # to allow for it costs a tenth of the time
+        return pd.read_csv(file, header=None, skipinitialspace=padded, **how, **_EXACT)
+
+    numbers = [j for j in table.of_kind(Kind.NUMBER) if _is_plain(table, j, options)]
+    dates = [j for j in table.of_kind(Kind.TIME) if is_iso(table.sample[j])]
+    types = {j: float if j in numbers else "S1" for j in range(width) if j not in dates}
+    marks = {j: {*_MARKS, *filter(is_missing, table.sample[j])} for j in numbers}
+    frame = parse(dtype=types, na_values=marks, parse_dates=dates, date_format="ISO8601")
+    typed = {j: frame[j].to_numpy() for j in numbers if j in frame}
+    typed |= {j: pd.DatetimeIndex(frame[j]) for j in dates if frame[j].dtype.kind == "M"}
+    # pandas refuses a row that is too long, so a short one shows in the count of separators.
+    whole = cuts == count * (width - 1)
+    if separator == SPACES:
+        whole = not frame.iloc[:, -1].isin([np.nan, pd.NaT, b"", ""]).any()
+    odd = rb'\n(?![ \t"+-]*\w)|\n' + re.escape(head[first - 2] if first > 1 else b"#")
+    suspect = (0 not in typed or frame[0].hasnans) and re.compile(odd).search(data, offset, end)
+    if suspect or not whole or frame.shape != (count, width):
+        return None
+
+    def fetch(wanted: Sequence[int]) -> Fetched:
+        others = [j for j in wanted if j not in typed]
+        check_memory(count, 80 * len(others))
+        text = parse(usecols=others, dtype=object) if others else {}
+        return {j: typed[j] if j in typed else text[j].to_numpy() for j in wanted}
+
+    table.fetch, table.places = fetch, range(first, first + count)
+    return table
+
+
+def _is_plain(table: Table, column: int, options: Options) -> bool:
+    """Whether a column holds bare numbers, in which a point can only be the decimal mark."""
+    cells = table.sample[column]
+    bare = all(_BARE.fullmatch(cell) or is_missing(cell) for cell in cells)
+    telling = table.separator == "," or "." in "".join(cells)
+    return bare and telling and (options.decimal or decimal_mark(table, column, cells)) == "."
+
+
+def _numbers(text: str) -> list[float]:
+    cells = text.strip().rstrip(",").split(",") if "," in text else _GLUED.sub(" ", text).split()
+    try:
+        return [float(cell.lower().replace("d", "e")) for cell in cells]
+    except ValueError:
+        return []
+
+
+def _wrapped_block(texts: list[str], forced: bool = False) -> tuple[int, list[list[float]]] | None:
+    """The first line and the numbers of a block of unnamed columns that are all alike."""
+    widths = sorted(len(_numbers(texts[len(texts) * k // 8])) for k in range(3, 8))
+    if (width := widths[-2]) < (2 if forced else 3):
+        return None
+    rows = [_numbers(text) for text in texts]
+    full = "".join("x" if len(row) == width else " " for row in rows)
+    start, stop = max(re.finditer("x+", full), key=lambda run: len(run[0])).span()
+    above = [split(texts[start - 1].lstrip("#% ") if start else "", mark) for mark in ", \t"]
+    named = [Kind.WORD] * width in ([kind_of(cell) for cell in row] for row in above)
+    low, high = np.percentile(grid := np.array(rows[start:stop]), [15, 85])
+    ordered = len(grid) > 5 and (np.diff(grid[:, 0]) > 0).all()
+    alike = np.ptp(np.median(grid, axis=0)) <= (high - low) * min(1, 8 / np.sqrt(len(grid)))
+    if not forced and (named or ordered or not alike or len(grid) < max(3, len(texts) / 5)):
+        return None
+    return start, rows[start : stop + (stop < len(rows) and 0 < len(rows[stop]) < width)]
+
+
+def _read_wrapped(texts: list[str], columns: Wanted) -> Table | None:
+    """The series, if the file shows it to be wrapped or the user says that it is."""
+    if not (found := _wrapped_block(texts, WRAPPED in columns)) or len(found[1]) < 2:
+        return None
+    start, rows = found
+    values, width = np.concatenate(rows), len(rows[0])
+    rate = declared_rate(texts[:start])
+    stated = {float(n) for n in re.findall(r"(?<![\d.])\d+\.?\d*", "\n".join(texts[:start]))}
+    # In a series that is wrapped, a step is alike wherever in the line it falls, and at its end.
+    steps = np.diff(values)[: (len(values) - 1) // width * width].reshape(-1, width)
+    sizes, signs = np.abs(steps).mean(0), np.sign(steps).mean(0)
+    chance = 6 / np.sqrt(len(steps) + 1)
+    alike = np.ptp(signs) <= chance and sizes.min() >= (0.5 - chance) * np.median(sizes)
+    runs_on = sizes[-1] < 0.6 * np.abs(np.diff(values[::width])).mean()
+    likely = alike and (len(rows[-1]) < width or (runs_on and width < FEW_ROWS <= len(rows)))
+    certain = WRAPPED in columns or {len(values), len(values) / (rate[0] if rate else 1)} & stated
+    if not certain and not (likely and {*map(str, columns)} <= {"1"}):
+        return None
+    table, stop = table_of_arrays([""], [values], "value"), start + len(rows)
+    table.aliases, table.declared = [[WRAPPED]], rate
+    below = ", and nothing below" if "".join(texts[stop:]).strip() else ""
+    read = f"read lines {start + 1} to {stop} as one series, {width} values to a line{below}"
+    table.notes.append(read if certain else f"{read}; if they are columns, give --header {start}")
+    return table

@@ -69,9 +69,8 @@ def _load(data: bytes, wanted: str | int | None) -> Iterator[tuple[str, list[str
         for sheet in chosen:
             rows = [{j: _as_text(cell) for j, cell in row} for row in _filled(sheet)]
             if any(FORMULA in row.values() for row in rows):
-                for row, stored in zip(
-                    rows, _filled(sheets(True)[every.index(sheet)]), strict=True
-                ):
+                computed = _filled(sheets(values=True)[every.index(sheet)])
+                for row, stored in zip(rows, computed, strict=True):
                     row.update((j, _as_text(cell)) for j, cell in stored)
             yield sheet.title, _lines(rows)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tvar_filter._data.containers import as_table
+from tvar_filter._data.inputs import as_table
 from tvar_filter._data.later import labelled_after, merged, next_steps
 from tvar_filter._data.prepared import Prepared, given
 from tvar_filter._engine.interface import Progress

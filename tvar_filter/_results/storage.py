@@ -13,10 +13,9 @@ import numpy as np
 
 from stabletable._native.files import replacing, writing_hdf5
 from tvar_filter._base.errors import CheckpointError, TVARError
-from tvar_filter._data.clock import Places
 from tvar_filter._data.prepared import Prepared
 from tvar_filter._data.stored_labels import index_from, label_from, plain_index, plain_label
-from tvar_filter._data.timeline import Timeline
+from tvar_filter._data.timeline import Places, Timeline
 from tvar_filter._data.times import times_of
 from tvar_filter._data.units import Units
 from tvar_filter._engine.trace import Trace

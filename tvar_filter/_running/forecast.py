@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from tvar_filter._base import checks
 from tvar_filter._base.arrays import Array
 from tvar_filter._base.errors import DataError, SettingError, warn
-from tvar_filter._data.future import future
+from tvar_filter._data.later import future
 from tvar_filter._data.timeline import Timeline
 from tvar_filter._data.transforms import TRANSFORMED, end_of
 from tvar_filter._engine.interface import Engine

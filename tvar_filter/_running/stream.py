@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from tvar_filter._alarms.rate import RATE, checked_rate
 from tvar_filter._base.arrays import Array
 from tvar_filter._base.errors import DataError
-from tvar_filter._data.inputs import as_number
-from tvar_filter._data.regressors import Labels, one_row
+from tvar_filter._data.inputs import Labels, as_number, one_row
 from tvar_filter._data.units import Units
 from tvar_filter._engine.interface import BREAKDOWN, STARTUP, Engine
 from tvar_filter._engine.trace import PREDICTED, Trace

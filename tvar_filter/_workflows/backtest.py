@@ -54,12 +54,10 @@ class Backtest:
     @property
     def verdict(self) -> str:
         means = self.means()
-        naive = (
-            "the last value" if self.naive_season == 1 else f"the last {self.naive_season:,} values"
-        )
+        naive = "value" if self.naive_season == 1 else f"{self.naive_season:,} values"
         return (
             f"{self.model!r}, from {len(self.forecasts) // len(self.scores):,} origins: the CRPS "
-            f"is {means['ratio']:.2f} times that of repeating {naive}, and "
+            f"is {means['ratio']:.2f} times that of repeating the last {naive}, and "
             f"90% bands hold {means['coverage']:.0%} of the values."
         )
 
@@ -67,9 +65,8 @@ class Backtest:
         """Draw the CRPS and the coverage by step. Returns the matplotlib figure."""
         from tvar_filter._plotting.forecast import plot_backtest
 
-        return plot_backtest(
-            self.scores, self.naive_season, path, title or f"{self.model!r}, backtest"
-        )
+        title = title or f"{self.model!r}, backtest"
+        return plot_backtest(self.scores, self.naive_season, path, title)
 
     def __repr__(self) -> str:
         return f"{self.verdict}\n\n{self.scores}"
@@ -115,9 +112,8 @@ def backtest(
     seen, seasons = prepare(y, exog), model.season
     values, count = seen.values, len(seen.values)
     steps = checks.whole((*seasons, 10)[0] if steps is None else steps, "steps", 1)
-    period = checks.whole(
-        (1, *seasons)[-1] if naive_season is None else naive_season, "naive_season", 1
-    )
+    naive_season = (1, *seasons)[-1] if naive_season is None else naive_season
+    period = checks.whole(naive_season, "naive_season", 1)
     origins = _origins(first_origin(count, start), count, steps, every, (*seasons, period))
     naive = _naive(values, origins, steps, period)
     coming = pd.DataFrame(seen.exog).ffill().fillna(0.0).to_numpy()  # missing where y is
@@ -127,28 +123,22 @@ def backtest(
         part = seen.part(slice(done, origin))
         stream._take(part)
         asked = forecast.Request(steps, PATHS, coming[origin : origin + steps])
-        table = forecast.quantiles(
-            stream._running(), list(LEVELS), asked, forecast.Latest(values[:origin], part.timeline)
-        )
-        ours.append(table.to_numpy())
+        latest = forecast.Latest(values[:origin], part.timeline)
+        ours.append(forecast.quantiles(stream._running(), list(LEVELS), asked, latest).to_numpy())
         if progress is not None:
             progress(int(origin - done if origin < origins[-1] else count - done))
         done = origin
 
     truth = values[origins[:, None] + np.arange(steps)]
     index = pd.RangeIndex(1, steps + 1, name="step")
-    scores = _scores(truth, np.array(ours), index).join(
-        _scores(truth, naive, index).add_prefix("naive_")
-    )
-    scores = scores.assign(
-        ratio=scores["crps"] / scores["naive_crps"], origins=(~np.isnan(truth)).sum(axis=0)
-    )
+    scores = _scores(truth, np.array(ours), index)
+    scores[["naive_crps", "naive_coverage"]] = _scores(truth, naive, index)
+    scores["ratio"] = scores["crps"] / scores["naive_crps"]
+    scores["origins"] = (~np.isnan(truth)).sum(axis=0)
     labels = seen.timeline.without_gaps.index[origins - 1].to_flat_index()
     rows = pd.MultiIndex.from_product([labels, index], names=["origin", "step"])
-    forecasts = pd.DataFrame(
-        np.c_[truth.ravel(), np.concatenate(ours)], rows, ["y", *LEVELS.tolist()]
-    )
-    return Backtest(scores, forecasts, model, period)
+    numbers = np.c_[truth.ravel(), np.concatenate(ours)]
+    return Backtest(scores, pd.DataFrame(numbers, rows, ["y", *LEVELS.tolist()]), model, period)
 
 
 def _origins(

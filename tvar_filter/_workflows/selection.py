@@ -14,16 +14,10 @@ from tvar_filter._engine.interface import STARTUP
 from tvar_filter._models.tvar import TVAR
 from tvar_filter._running.passes import Run, run_series
 from tvar_filter._seasons.ahead import FEW_ROWS
-from tvar_filter._seasons.lengths import (
-    ABOUT,
-    CLEAR_CYCLE,
-    WEEK,
-    YEAR,
-    spectral_lengths,
-)
+from tvar_filter._seasons.lengths import ABOUT, CLEAR_CYCLE, WEEK, YEAR, spectral_lengths
 from tvar_filter._seasons.structure import shows_seasons
 from tvar_filter._spec.spec import checked_options
-from tvar_filter._workflows.search import Choice, Search
+from tvar_filter._workflows.order import Choice, Search
 
 ORDERS = (2, 3, 4, 6, 8, 12, 16)  # climbed from the first
 PATIENCE = 2  # orders in a row that may fail to improve
