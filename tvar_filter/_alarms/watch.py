@@ -1,4 +1,4 @@
-"""One row's verdict: read the gauges, compare them with their limits, and learn."""
+"""Each row's verdict: read the gauges, compare them with their limits, and learn."""
 
 import math
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from stabletable._native.jit import helper, jit
 from stabletable._native.structs import Struct, Structs, Vector, pointer_to, shaped
 from tvar_filter._alarms import gauges
-from tvar_filter._alarms.gauges import BLOCKS, GAUGES, LAGS, LEAST_BLOCK, Learned
+from tvar_filter._alarms.gauges import BLOCKS, GAUGES, LAGS, LEAST_BLOCK, Distances, Learned
 from tvar_filter._alarms.rate import RATE
 from tvar_filter._base.arrays import Array, Mask
 from tvar_filter._base.compiling import compiled
@@ -125,12 +125,7 @@ def _judge(watched: Watched) -> tuple[float, int, int]:
 
 @jit(_nrt=False)  # counting references to the slices would take a fifth of the time
 def watch(
-    address: int,
-    past: Array,
-    distances: gauges.Distances,
-    values: Array,
-    errors: Array,
-    incidents: Array,
+    address: int, past: Array, distances: Distances, values: Array, errors: Array, incidents: Array
 ) -> tuple[int, int, bool]:
     """Take rows until they end or the unit proves wrong.
 

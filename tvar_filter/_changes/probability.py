@@ -132,7 +132,7 @@ def _open_first_segment(cutter: Cutter, series: Standard, trends: int, habit: Ha
     banks["log_scale_var"][:], banks["log_df_var"][:] = _LOG_SCALE_VARIANCE, df_variance
 
 
-# Each row's probability of beginning a segment, given the whole series.
+# The judgement of the series under those habits.
 
 _WINDOW = 4096  # rows; a longer series is cut up, so that the memory is bounded
 _MARGIN = 512  # rows on either side of a window, as its context

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from tvar_filter._base import checks
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.errors import CheckpointError, DataError, SettingError
 from tvar_filter._data.later import Recent, next_piece
 from tvar_filter._data.prepared import Prepared
 from tvar_filter._data.stored_labels import label_from, plain_label
 from tvar_filter._data.timeline import Timeline
-from tvar_filter._engine.vector.engine import Array, Progress, Track, VectorEngine, check_size
+from tvar_filter._engine.vector.engine import Progress, Track, VectorEngine, check_size
 from tvar_filter._results.vector import outlook
 from tvar_filter._results.vector.filling import VectorRecovered
 from tvar_filter._results.vector.result import VectorResult

@@ -6,19 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvar_filter._base.arrays import Rows
+from tvar_filter._base.arrays import Array, Mask, Rows
 
 from . import kernels
 from .laws import fit_degrees
-from .windows import (
-    Array,
-    Mask,
-    grouped,
-    local_mean,
-    local_regression,
-    local_variance,
-    window_regression,
-)
+from .windows import grouped, local_mean, local_regression, local_variance, window_regression
 
 WHITE = np.ones(1)
 LEAD_IN = 3  # a piece begins with missing values, so many times the longest lag

@@ -11,10 +11,11 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.distance import cdist
 
-from .autoregression import Problem, Rows
+from tvar_filter._base.arrays import Array, Rows
+
+from .autoregression import Problem
 from .laws import thinned
 from .suspects import Glance, widened
-from .windows import Array
 
 _CORE, _HALF, _LONGEST = 2, 16, 40  # samples beside a peak: of the peak, its shape, and its beat
 _MOST_PEAKS, _MOST_SHAPES, _NEAREST = 300, 12, 5

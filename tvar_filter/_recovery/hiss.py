@@ -9,9 +9,10 @@ import math
 import numpy as np
 
 from stabletable import Table
+from tvar_filter._base.arrays import Array
 
 from . import laws
-from .autoregression import Array, Belief, Fit, Problem, believe, refit
+from .autoregression import Belief, Fit, Problem, believe, refit
 from .floor import white_floor
 from .impulses import Findings
 from .laws import VARIANCES, Stable

@@ -7,12 +7,13 @@ import numpy as np
 from scipy import linalg
 
 from stabletable import Table
+from tvar_filter._base.arrays import Array, Mask
 
 from . import laws, search
 from .autoregression import LEAD_IN, Belief, Fit, Problem, believe, refit
 from .laws import Stable
 from .suspects import WIDE, Glance, misfits, run_numbers, runs_with, widened
-from .windows import Array, Mask, local_median
+from .windows import local_median
 
 SUSPECT = 0.1  # a sample more likely damaged than this is kept out of the next fit
 _MOST_ROUNDS, _SETTLED = 5, 0.05  # or until less than this share of the damage changes

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.special import stdtrit
 
 from stabletable import Table
+from tvar_filter._base.arrays import Array, Rows
 
 from . import beats, hiss, impulses
-from .autoregression import LEAD_IN, Array, Fit, Problem, Rows, believe, refit, rough_fit
+from .autoregression import LEAD_IN, Fit, Problem, believe, refit, rough_fit
 from .laws import Stable
 from .suspects import Glance, glance, run_numbers
 

@@ -14,6 +14,7 @@ from scipy.special import stdtrit
 import stabletable
 from stabletable._native.threads import thread_count
 from tvar_filter._base import checks
+from tvar_filter._base.arrays import Array, Mask
 from tvar_filter._base.compiling import announced
 from tvar_filter._base.errors import DataError, SettingError
 from tvar_filter._base.parallel import in_order
@@ -25,7 +26,7 @@ from tvar_filter._spec.noise import StableLaw
 from tvar_filter._spec.parameters import Constant, Drifting
 from tvar_filter._spec.spec import Spec
 
-from .autoregression import LEAD_IN, Array, Mask, Problem
+from .autoregression import LEAD_IN, Problem
 from .methods import Estimate, fill, widening
 
 if TYPE_CHECKING:

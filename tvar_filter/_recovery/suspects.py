@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from tvar_filter._base.arrays import Array, Mask
 from tvar_filter._data.robust import NORMAL_MAD
 
 from . import kernels
 from .autoregression import Fit, Problem, rough_fit
 from .laws import thinned
-from .windows import Array, Mask, local_median
+from .windows import local_median
 
 WIDE, _NARROW = 201, 41  # samples, over which a usual size is a median
 _STRETCH = 48  # samples: pulses that come oftener are the texture of a sound

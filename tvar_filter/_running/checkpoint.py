@@ -23,11 +23,8 @@ def _encode(array: Any) -> dict[str, Any]:
 def _decode(fields: dict[str, Any]) -> Any:
     if fields.keys() != {"shape", "float64"}:
         return fields
-    return (
-        np.frombuffer(base64.b64decode(fields["float64"]), "<f8")
-        .reshape(fields["shape"])
-        .astype(float)
-    )
+    numbers = np.frombuffer(base64.b64decode(fields["float64"]), "<f8")
+    return numbers.reshape(fields["shape"]).astype(float)
 
 
 def _digest(version: int, body: bytes) -> bytes:

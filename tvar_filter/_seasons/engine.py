@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from tvar_filter._base.arrays import Array
 from tvar_filter._data.units import Units
-from tvar_filter._engine.interface import STARTUP, Array, Component, Engine, Progress, State
+from tvar_filter._engine.interface import STARTUP, Component, Engine, Progress, State
 from tvar_filter._engine.trace import CYCLE, PREDICTED, Trace
 from tvar_filter._seasons.cycle import Cycle
 from tvar_filter._spec.spec import Options, Spec

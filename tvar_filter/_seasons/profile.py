@@ -8,8 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.ndimage import binary_opening, gaussian_filter1d, uniform_filter1d
 
+from tvar_filter._base.arrays import Array
 from tvar_filter._data.neighbours import around
-from tvar_filter._data.robust import Array, robust_spread
+from tvar_filter._data.robust import robust_spread
 
 _WINDOWS = (0.7, 2.0, 6.0, 1e6)  # in periods
 _SHRINKINGS = (1e-9, 0.3, 1.0, 3.0)  # periods of no cycle at all, imagined beside those seen

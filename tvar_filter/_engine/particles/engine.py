@@ -7,38 +7,23 @@ from dataclasses import replace
 import numba
 import numpy as np
 
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.checks import refuse_if_too_large
 from tvar_filter._base.compiling import compiled
 from tvar_filter._base.errors import DataError, SettingError
 from tvar_filter._data.robust import robust_spread
 from tvar_filter._data.units import Units
-from tvar_filter._engine.interface import (
-    STARTUP,
-    Array,
-    Engine,
-    Progress,
-    Share,
-    State,
-    check_finite,
-)
+from tvar_filter._engine.interface import STARTUP, Engine, Progress, Share, State, check_finite
 from tvar_filter._engine.lookups import connect
-from tvar_filter._engine.particles import product, steps
-from tvar_filter._engine.particles.state import (
-    FIRST_SHAPE,
-    FIRST_SLOPE,
-    HUGE,
-    LOCATION,
-    LOG_DISPERSION,
-    SECOND_SHAPE,
-    WIDTH,
-    Filter,
-    Notes,
-)
-from tvar_filter._engine.particles.weights import SCHEMES
 from tvar_filter._engine.trace import Trace
 from tvar_filter._spec.noise import ARRAY, MATRIX, s1_location
 from tvar_filter._spec.parameters import Behaviour, Drifting, is_learned
 from tvar_filter._spec.spec import Options, Spec
+
+from . import product, steps
+from . import state as s
+from .state import WIDTH, Filter, Notes
+from .weights import SCHEMES
 
 _KINDS = numba.int64, numba.int64, ARRAY, MATRIX, MATRIX, numba.int64, numba.int64  # of both passes
 _WORK_A_CALL = 2e7  # in particles' parameters: about a twentieth of a second
@@ -83,13 +68,13 @@ class ParticleEngine(Engine):
         rates = [b.rate or 0.0 if isinstance(b, Drifting) else 0.0 for b in each]
         run.variance[:] = np.square(rates)
         discount = 1 / paper.forgetting - 1
-        run.discount[FIRST_SLOPE:] = [discount * is_learned(b) for b in each[FIRST_SLOPE:]]
+        run.discount[s.FIRST_SLOPE :] = [discount * is_learned(b) for b in each[s.FIRST_SLOPE :]]
         run.low[:], run.high[:] = -math.inf, math.inf
-        for j, shape in enumerate([*spec.law.shapes, None, None][:2], FIRST_SHAPE):
+        for j, shape in enumerate([*spec.law.shapes, None, None][:2], s.FIRST_SHAPE):
             is_known = isinstance(each[j], float)
             run.low[j], run.high[j] = shape.tracked if shape and not is_known else (each[j],) * 2
 
-        slopes, shapes = len(each) - FIRST_SLOPE, len(spec.shapes)
+        slopes, shapes = len(each) - s.FIRST_SLOPE, len(spec.shapes)
         run.columns = slopes + shapes + 2
         of_shapes = [slopes + k if k < shapes else -1 for k in range(2)]
         run.column[:] = [run.columns - 1, *of_shapes, run.columns - 2, *range(slopes)]
@@ -108,25 +93,25 @@ class ParticleEngine(Engine):
         rng = np.random.default_rng([self.options.seed, int(backward)])
         if backward:  # a user's prior is about the start, and the forward pass has it
             each = [b if isinstance(b, float) else replace(b, prior=None) for b in each]
-        values = np.clip(values[~np.isnan(values)], -HUGE, HUGE)
+        values = np.clip(values[~np.isnan(values)], -s.HUGE, s.HUGE)
         key, spread = int(rng.integers(2**63)), robust_spread(values)
 
         sampled = np.empty((len(each), count))
-        for j in [*range(FIRST_SLOPE, len(each)), LOCATION]:
-            is_phi = FIRST_SLOPE <= j < FIRST_SLOPE + spec.order
+        for j in [*range(s.FIRST_SLOPE, len(each)), s.LOCATION]:
+            is_phi = s.FIRST_SLOPE <= j < s.FIRST_SLOPE + spec.order
             sampled[j] = rng.normal(*_belief(each[j], 0.0, 1.0 if is_phi else spread), count)
-        for j, span in enumerate(self._paper.shape_priors, FIRST_SHAPE):
+        for j, span in enumerate(self._paper.shape_priors, s.FIRST_SHAPE):
             bounds = run.low[j], run.high[j]
             low, high = np.clip(span or bounds, *bounds)
             sampled[j] = rng.uniform(low, high, count)
-        dispersion = each[LOG_DISPERSION]
+        dispersion = each[s.LOG_DISPERSION]
         median, std = _belief(dispersion, spread, 1.0)
-        sampled[LOG_DISPERSION] = rng.normal(math.log(median), std, count)
+        sampled[s.LOG_DISPERSION] = rng.normal(math.log(median), std, count)
         if spec.is_stable and not isinstance(dispersion, float) and dispersion.prior is None:
-            sampled[LOG_DISPERSION] *= sampled[FIRST_SHAPE]  # the default prior is on the scale
+            sampled[s.LOG_DISPERSION] *= sampled[s.FIRST_SHAPE]  # the default prior is on the scale
 
         history = {name: 0 * value for name, value in run.history.to_dict().items()}
-        history |= {"spread": max(spread, 1 / HUGE), "previous": values[-1]}
+        history |= {"spread": max(spread, 1 / s.HUGE), "previous": values[-1]}
         history["lags"] = np.full(spec.order, np.median(values))
         weight = np.full(count, 1 / count)
         self.restore({"key": key, "counter": 0, **history, "weight": weight, "sampled": sampled})
@@ -187,11 +172,11 @@ class ParticleEngine(Engine):
         weight, order = state["weight"], len(state["lags"])
         chosen = np.sort(rng.choice(len(weight), count, p=weight / weight.sum()))
         drawn = state["sampled"][:, chosen]
-        first, second = drawn[FIRST_SHAPE], drawn[SECOND_SHAPE]
+        first, second = drawn[s.FIRST_SHAPE], drawn[s.SECOND_SHAPE]
         power = first if run.stable else 1.0
-        log_scale = drawn[LOG_DISPERSION] / power
+        log_scale = drawn[s.LOG_DISPERSION] / power
         deviation = np.sqrt(run.variance[:] + run.discount[:] * drawn.var(axis=1))
-        numbers = np.r_[FIRST_SLOPE : len(drawn), LOCATION]
+        numbers = np.r_[s.FIRST_SLOPE : len(drawn), s.LOCATION]
         linear = drawn[numbers]
         if run.stable:
             linear[-1] -= s1_location(0.0, first, second, np.exp(log_scale))
@@ -208,9 +193,9 @@ class ParticleEngine(Engine):
             # Those in the middle go unused. Without them a seed would give other paths.
             normals = rng.standard_normal((len(linear) + order + 2, count))
             linear += deviation[numbers, None] * normals[: len(linear)]
-            log_scale += deviation[LOG_DISPERSION] / power * normals[-1]
+            log_scale += deviation[s.LOG_DISPERSION] / power * normals[-1]
             centre = (linear[:order] * lags).sum(axis=0) + regressors @ linear[order:-1]
-            values[step] = np.clip(centre + linear[-1] + noise(), -(HUGE**2), HUGE**2)
+            values[step] = np.clip(centre + linear[-1] + noise(), -(s.HUGE**2), s.HUGE**2)
             lags = np.vstack([values[step], lags])[:order]
         return values[:, rng.permutation(count)]
 
@@ -242,9 +227,8 @@ class ParticleEngine(Engine):
         count, parameters, share = len(values), len(self._run.variance), Share(progress, 3)
         note = Notes.bytes_needed(rows=1, parameters=parameters)
         # Longer spans mean fewer states to keep.
-        span = max(
-            _NOTES_MEMORY // (4 * note), int((count * self._run.buffer.nbytes / note) ** 0.5)
-        )
+        balanced = int((count * self._run.buffer.nbytes / note) ** 0.5)
+        span = max(_NOTES_MEMORY // (4 * note), balanced)
         spans = [range(start, min(start + span, count)) for start in range(0, count, span)]
         ahead, behind = (Notes(rows=len(spans[0]), parameters=parameters) for _ in range(2))
 
@@ -307,7 +291,7 @@ def _sizes(spec: Spec, options: Options) -> dict[str, int]:
     return {
         "order": spec.order,
         "regressors": regressors,
-        "parameters": FIRST_SLOPE + spec.order + regressors,
+        "parameters": s.FIRST_SLOPE + spec.order + regressors,
         "blocks": blocks,
         "draws": blocks + 1,
         "slots": (blocks + 1) * WIDTH,

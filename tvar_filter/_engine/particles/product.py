@@ -10,15 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tvar_filter._base.arrays import Array, Mask
-from tvar_filter._engine.particles.reports import OVERHANG
-from tvar_filter._engine.particles.state import (
-    FIRST_SHAPE,
-    FIRST_SLOPE,
-    LOCATION,
-    LOG_SCALE,
-    SECOND_SHAPE,
-    Filter,
-)
+
+from . import state as s
+from .reports import OVERHANG
+from .state import Filter
 
 _LEAST_VARIANCE, _ROUNDING = 1e-200, 1e-13
 # Passes that agree differ by a χ² over the parameters. Half of it beyond this, and 2 more for each
@@ -63,7 +58,7 @@ def multiply(ahead: Gaussians, behind: Gaussians, unknown: Mask) -> tuple[Array,
     misfits = apart**2 / both * unknown
 
     # A Kalman update of the linear parameters, with the backward pass as the observation.
-    linear = np.r_[FIRST_SLOPE : len(unknown), LOCATION]
+    linear = np.r_[s.FIRST_SLOPE : len(unknown), s.LOCATION]
     cov, theirs = (g.cov[:, linear[:, None], linear] for g in (ahead, behind))
     floor = np.where(unknown[linear], _LEAST_VARIANCE, 1.0)
     white = _whitened(cov + theirs, floor, np.dstack([cov, apart[:, linear]]))
@@ -82,21 +77,21 @@ def _bounded(run: Filter, j: int, unbounded: Array) -> Array:
 def _allowance(run: Filter, mean: Array, unknown: Mask) -> Array:
     """The factors by which the product's deviations are widened."""
     allowance = np.ones_like(mean)
-    if unknown[FIRST_SHAPE:FIRST_SLOPE].any():
-        allowance[:, :FIRST_SLOPE] = _ALLOWANCE
+    if unknown[s.FIRST_SHAPE : s.FIRST_SLOPE].any():
+        allowance[:, : s.FIRST_SLOPE] = _ALLOWANCE
     if run.stable:
-        alpha, beta = mean[:, FIRST_SHAPE], mean[:, SECOND_SHAPE]
+        alpha, beta = mean[:, s.FIRST_SHAPE], mean[:, s.SECOND_SHAPE]
         steepness = np.where(alpha > 1, 2 - alpha, np.minimum(alpha**-4, 3.0))
-        tie = beta**4 * steepness * (unknown[LOCATION] and unknown[LOG_SCALE])
-        allowance[:, LOCATION] += _LOCATION_TIE * tie
-        allowance[:, LOG_SCALE] += _SCALE_TIE * tie
-        allowance[:, SECOND_SHAPE] += np.maximum(alpha - _NEARLY_GAUSSIAN, 0) * 10
+        tie = beta**4 * steepness * (unknown[s.LOCATION] and unknown[s.LOG_SCALE])
+        allowance[:, s.LOCATION] += _LOCATION_TIE * tie
+        allowance[:, s.LOG_SCALE] += _SCALE_TIE * tie
+        allowance[:, s.SECOND_SHAPE] += np.maximum(alpha - _NEARLY_GAUSSIAN, 0) * 10
     return allowance
 
 
 def estimates(run: Filter, centre: Array, variance: Array, unknown: Mask) -> Array:
     """The Gaussians as a trace's estimates, in its order: (4 · parameters, rows)."""
-    deviation, shapes = np.sqrt(variance), (FIRST_SHAPE, SECOND_SHAPE)
+    deviation, shapes = np.sqrt(variance), (s.FIRST_SHAPE, s.SECOND_SHAPE)
     mean, std = centre.copy(), deviation.copy()
     for j in shapes:
         low, high = (_bounded(run, j, centre[:, j] + k * deviation[:, j]) for k in (-1, 1))
@@ -109,8 +104,8 @@ def estimates(run: Filter, centre: Array, variance: Array, unknown: Mask) -> Arr
         lower[:, j] = _bounded(run, j, np.where(lower[:, j] > -_CLOSE, lower[:, j], -np.inf))
         upper[:, j] = _bounded(run, j, np.where(upper[:, j] < _CLOSE, upper[:, j], np.inf))
     for logs in (mean, lower, upper):
-        logs[:, LOG_SCALE] = np.exp(logs[:, LOG_SCALE])
-    std[:, LOG_SCALE] *= mean[:, LOG_SCALE]
+        logs[:, s.LOG_SCALE] = np.exp(logs[:, s.LOG_SCALE])
+    std[:, s.LOG_SCALE] *= mean[:, s.LOG_SCALE]
     shown = np.argsort(np.asarray(run.column))[-run.columns :]
     parts = mean, std, np.minimum(lower, mean), np.maximum(upper, mean)
     return np.concatenate([part.T[shown] for part in parts])

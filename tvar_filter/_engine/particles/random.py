@@ -9,7 +9,8 @@ from numba.core import cgutils
 
 from stabletable._native.jit import inline, primitive
 from stabletable._native.lanes import Lanes, LanesType, Widened
-from tvar_filter._engine.particles.state import WIDTH, Generator
+
+from .state import WIDTH, Generator
 
 _LONG, _DOUBLE, _INT, _SINGLE = ir.IntType(64), ir.DoubleType(), ir.IntType(32), ir.FloatType()
 _LANES = LanesType(WIDTH)

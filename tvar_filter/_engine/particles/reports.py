@@ -11,21 +11,10 @@ from stabletable._native.jit import helper, inline
 from stabletable._native.lanes import clip, exp, fill, largest, log, maximum, total, where
 from stabletable._native.structs import put_lanes
 from tvar_filter._engine.lookups import ask, look_up
-from tvar_filter._engine.particles.state import (
-    FARTHEST,
-    FIRST_SHAPE,
-    FIRST_SLOPE,
-    LOCATION,
-    LOG_DISPERSION,
-    LOG_SCALE,
-    NOTHING,
-    SECOND_SHAPE,
-    WIDTH,
-    Filter,
-    Note,
-    get_lanes,
-)
 from tvar_filter._engine.trace import ESS, FIRST_ESTIMATE
+
+from . import state as s
+from .state import WIDTH, Filter, Note, get_lanes
 
 DENSITY, BELOW, ABOVE = 0, -1, 1
 _PULL = 2.0  # in widths: how far a centre counts towards the mean of the centres
@@ -52,11 +41,11 @@ def _choose_components(run: Filter) -> None:
             i += 1
             reached += run.blocks[i // WIDTH].weight[i % WIDTH]
         p, lane = run.blocks[i // WIDTH], i % WIDTH
-        log_scale = p.shown[LOG_SCALE][lane] + p.stretch[lane]
+        log_scale = p.shown[s.LOG_SCALE][lane] + p.stretch[lane]
         if p.weight[lane] > heaviest:
             heaviest, run.predicted, log_width = p.weight[lane], p.centre[lane], log_scale
         m.centre[k], m.scale[k] = p.centre[lane], log_scale
-        m.first[k], m.second[k] = p.shown[FIRST_SHAPE, lane], p.shown[SECOND_SHAPE, lane]
+        m.first[k], m.second[k] = p.shown[s.FIRST_SHAPE, lane], p.shown[s.SECOND_SHAPE, lane]
     run.width = math.sqrt(math.exp(2 * log_width))
     for b in range(count // WIDTH):
         put_lanes(m.scale, b, exp(get_lanes(m.scale, b)))
@@ -85,18 +74,18 @@ def log_mixture(run: Filter, x: float, what: int) -> float:
     mirrored = what == ABOVE and law.logsf == 0
     sign = -1.0 if mirrored else 1.0
     for b in range(count // WIDTH):
-        z = clip(sign * (x - get_lanes(m.centre, b)) / get_lanes(m.scale, b), -FARTHEST, FARTHEST)
+        z = sign * (x - get_lanes(m.centre, b)) / get_lanes(m.scale, b)
         second = get_lanes(m.second, b) * (sign if run.stable else 1.0)
-        ask(law, b, z, get_lanes(m.first, b), second)
+        ask(law, b, clip(z, -s.FARTHEST, s.FARTHEST), get_lanes(m.first, b), second)
     tail = law.logcdf if what == BELOW or mirrored else law.logsf
     look_up(law, law.logpdf if what == DENSITY else tail, count)
-    peaks, sums, share = fill(NOTHING), fill(0.0), fill(1.0 / count)
+    peaks, sums, share = fill(s.NOTHING), fill(0.0), fill(1.0 / count)
     for b in range(count // WIDTH):
         peaks = maximum(get_lanes(law.answers, b), peaks)
     peak = largest(peaks)
     for b in range(count // WIDTH):
         weight = share / get_lanes(m.scale, b) if what == DENSITY else share
-        sums += weight * exp(maximum(get_lanes(law.answers, b), NOTHING) - peak)
+        sums += weight * exp(maximum(get_lanes(law.answers, b), s.NOTHING) - peak)
     return peak + math.log(total(sums))
 
 
@@ -211,14 +200,14 @@ def summarize(run: Filter, trace: NDArray, row: int) -> None:
             lower, upper = _interval(run, j, mean, std)
         else:
             std = 0.0
-        if FIRST_SHAPE <= j <= SECOND_SHAPE:
+        if s.FIRST_SHAPE <= j <= s.SECOND_SHAPE:
             low, high = run.low[j], run.high[j]
             mean, lower, upper = min(max(mean, low), high), max(lower, low), min(upper, high)
-        elif j == LOG_SCALE:
+        elif j == s.LOG_SCALE:
             mean, lower, upper = math.exp(mean), math.exp(lower), math.exp(upper)
             std *= mean
-        elif 0 <= j - FIRST_SLOPE < len(run.history.phi):
-            run.history.phi[j - FIRST_SLOPE] = mean
+        elif 0 <= j - s.FIRST_SLOPE < len(run.history.phi):
+            run.history.phi[j - s.FIRST_SLOPE] = mean
         column, count = FIRST_ESTIMATE + run.column[j], run.columns
         trace[column, row], trace[column + count, row] = mean, std
         trace[column + 2 * count, row] = min(lower, mean)
@@ -226,8 +215,8 @@ def summarize(run: Filter, trace: NDArray, row: int) -> None:
     dispersion, location, squares = fill(0.0), fill(0.0), fill(0.0)
     for b in range(len(run.blocks)):
         p = run.blocks[b]
-        dispersion += p.weight * exp(p.sampled[LOG_DISPERSION])
-        location += p.weight * p.sampled[LOCATION]
+        dispersion += p.weight * exp(p.sampled[s.LOG_DISPERSION])
+        location += p.weight * p.sampled[s.LOCATION]
         squares += p.weight * p.weight
     trace[ESS, row] = 1 / total(squares)
     trace[-2, row], trace[-1, row] = total(dispersion), total(location)
@@ -249,7 +238,7 @@ def note_moments(run: Filter, note: Note) -> None:
     """The particles' mean and covariance. This spoils `shown`."""
     blocks, heaviest = run.blocks, _heaviest(run)
     for j in range(len(note.mean)):
-        if FIRST_SHAPE <= j <= SECOND_SHAPE:
+        if s.FIRST_SHAPE <= j <= s.SECOND_SHAPE:
             for b in range(len(blocks)):
                 share = (blocks[b].shown[j] - run.low[j]) / max(run.high[j] - run.low[j], 1e-300)
                 blocks[b].shown[j] = log((share + OVERHANG) / (1 + OVERHANG - share))

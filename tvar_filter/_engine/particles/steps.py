@@ -11,23 +11,13 @@ from numpy.typing import NDArray
 from stabletable._native.jit import helper, inline, jit
 from stabletable._native.lanes import absolute, any_of, clip, exp, fill, sine, total, where
 from tvar_filter._engine import trace as column
-from tvar_filter._engine.particles import reports
-from tvar_filter._engine.particles.random import normals
-from tvar_filter._engine.particles.reports import DENSITY
-from tvar_filter._engine.particles.state import (
-    FIRST_SHAPE,
-    FIRST_SLOPE,
-    HUGE,
-    LOCATION,
-    LOG_DISPERSION,
-    LOG_SCALE,
-    SECOND_SHAPE,
-    Filter,
-    History,
-    filter_at,
-    notes_at,
-)
-from tvar_filter._engine.particles.weights import resample, weigh
+
+from . import reports
+from . import state as s
+from .random import normals
+from .reports import DENSITY
+from .state import Filter, History, filter_at, notes_at
+from .weights import resample, weigh
 
 _REDRAWS = 100  # of a step that leaves its bounds; then it is clipped
 _LARGEST_LOG_SCALE = 340.0  # so that a scale's square is finite
@@ -73,7 +63,7 @@ def walk(run: Filter) -> None:
     """Move the slopes, whose steps follow their spread over the particles, then the noise."""
     count = len(run.variance)
     for k in range(count):
-        j = (FIRST_SLOPE + k) % count
+        j = (s.FIRST_SLOPE + k) % count
         variance = run.variance[j]
         if run.discount[j] > 0:
             spread = _variance(run, j)
@@ -89,20 +79,20 @@ def project(run: Filter) -> None:
     history, order = run.history, len(run.history.lags)
     for b in range(len(run.blocks)):
         p = run.blocks[b]
-        alpha, beta = p.sampled[FIRST_SHAPE], p.sampled[SECOND_SHAPE]
-        location, log_scale = p.sampled[LOCATION], p.sampled[LOG_DISPERSION]
+        alpha, beta = p.sampled[s.FIRST_SHAPE], p.sampled[s.SECOND_SHAPE]
+        location, log_scale = p.sampled[s.LOCATION], p.sampled[s.LOG_DISPERSION]
         if run.stable:
             log_scale = clip(log_scale / alpha, -_LARGEST_LOG_SCALE, _LARGEST_LOG_SCALE)
             angle = (0.5 * math.pi) * (1.0 - alpha)
             tangent = sine(0.5 * math.pi - absolute(angle)) / sine(angle)
             tangent = where(absolute(angle) > 0.0, tangent, log_scale * (2 / math.pi))
             location += beta * exp(log_scale) * tangent
-        p.shown[LOCATION], p.shown[LOG_SCALE] = location, log_scale
-        p.shown[FIRST_SHAPE], p.shown[SECOND_SHAPE] = alpha, beta
+        p.shown[s.LOCATION], p.shown[s.LOG_SCALE] = location, log_scale
+        p.shown[s.FIRST_SHAPE], p.shown[s.SECOND_SHAPE] = alpha, beta
 
         centre = location
-        for k in range(len(p.sampled) - FIRST_SLOPE):
-            slope = p.shown[FIRST_SLOPE + k] = p.sampled[FIRST_SLOPE + k]
+        for k in range(len(p.sampled) - s.FIRST_SLOPE):
+            slope = p.shown[s.FIRST_SLOPE + k] = p.sampled[s.FIRST_SLOPE + k]
             centre += slope * (history.lags[k] if k < order else history.regressors[k - order])
         p.centre = centre
         # The scales of independent terms add in this power.
@@ -120,7 +110,7 @@ def read_regressors(history: History, exog: NDArray, row: int) -> None:
     """One that is missing keeps its last value."""
     for k in range(len(history.regressors)):
         if not math.isnan(exog[row, k]):
-            history.regressors[k] = within(exog[row, k], HUGE)
+            history.regressors[k] = within(exog[row, k], s.HUGE)
 
 
 @helper
@@ -160,7 +150,7 @@ def remember(run: Filter, value: float) -> float:
     history, missing = run.history, math.isnan(value)
     reach = _REACH * (history.spread + abs(history.previous))
     expected = within(run.predicted, reach)
-    lag = expected if missing else within(value, HUGE)
+    lag = expected if missing else within(value, s.HUGE)
     if len(history.lags) > 0:
         for k in range(len(history.lags) - 1, 0, -1):
             history.lags[k] = history.lags[k - 1]

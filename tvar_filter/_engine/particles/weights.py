@@ -6,19 +6,10 @@ from stabletable._native.jit import helper, inline
 from stabletable._native.lanes import clip, exp, fill, floor, largest, log, maximum, total, where
 from stabletable._native.structs import put_lanes
 from tvar_filter._engine.lookups import ask, look_up
-from tvar_filter._engine.particles.random import uniforms
-from tvar_filter._engine.particles.state import (
-    FARTHEST,
-    FIRST_SHAPE,
-    LOG_SCALE,
-    NOTHING,
-    SECOND_SHAPE,
-    WIDTH,
-    Filter,
-    Generator,
-    Resampler,
-    get_lanes,
-)
+
+from . import state as s
+from .random import uniforms
+from .state import WIDTH, Filter, Generator, Resampler, get_lanes
 
 SCHEMES = ("multinomial", "residual", "stratified", "systematic")
 _MULTINOMIAL, _RESIDUAL, _STRATIFIED, _SYSTEMATIC = range(4)
@@ -30,14 +21,15 @@ def weigh(run: Filter, value: float) -> float:
     blocks = len(run.blocks)
     for b in range(blocks):
         p = run.blocks[b]
-        z = (value - p.centre) * exp(0.0 - p.shown[LOG_SCALE] - p.stretch)
-        ask(run.law, b, clip(z, -FARTHEST, FARTHEST), p.shown[FIRST_SHAPE], p.shown[SECOND_SHAPE])
+        z = (value - p.centre) * exp(0.0 - p.shown[s.LOG_SCALE] - p.stretch)
+        first, second = p.shown[s.FIRST_SHAPE], p.shown[s.SECOND_SHAPE]
+        ask(run.law, b, clip(z, -s.FARTHEST, s.FARTHEST), first, second)
     look_up(run.law, run.law.logpdf, blocks * WIDTH)
     peaks, sums = fill(-math.inf), fill(0.0)
     for b in range(blocks):
         p = run.blocks[b]
-        log_likelihood = get_lanes(run.law.answers, b) - p.shown[LOG_SCALE] - p.stretch
-        p.log_weight = log(p.weight) + maximum(log_likelihood, NOTHING)
+        log_likelihood = get_lanes(run.law.answers, b) - p.shown[s.LOG_SCALE] - p.stretch
+        p.log_weight = log(p.weight) + maximum(log_likelihood, s.NOTHING)
         peaks = maximum(peaks, p.log_weight)
     peak = largest(peaks)
     for b in range(blocks):

@@ -15,10 +15,10 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tvar_filter._base import checks
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.compiling import announced
 from tvar_filter._data.neighbours import around
 from tvar_filter._engine.vector import state as s
-from tvar_filter._engine.vector.engine import Array
 from tvar_filter._recovery.kernels import invert
 
 from .run import VectorRun, reach

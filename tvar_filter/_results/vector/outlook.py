@@ -8,9 +8,10 @@ import pandas as pd
 
 import stabletable
 from tvar_filter._base import checks
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.errors import DataError, SettingError
 from tvar_filter._engine.vector import state as s
-from tvar_filter._engine.vector.engine import Array, Track, VectorEngine
+from tvar_filter._engine.vector.engine import Track, VectorEngine
 from tvar_filter._running.forecast import labels
 from tvar_filter._running.forecaster import QUANTILES
 

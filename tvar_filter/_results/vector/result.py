@@ -10,9 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from tvar_filter._base import checks
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.errors import SettingError
 from tvar_filter._engine.vector import state as s
-from tvar_filter._engine.vector.engine import Array, Progress
+from tvar_filter._engine.vector.engine import Progress
 from tvar_filter._spec.spectrum import frequency_grid
 
 from .outlook import Outlook, Portfolio, sample
