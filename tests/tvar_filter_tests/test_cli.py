@@ -275,6 +275,12 @@ def test_a_stream_names_a_faulty_line_and_keeps_its_state(run):
         ("--column 1", "1 2\n3 4\n", [1, 3]),
         ("", "NA\n2\n", [np.nan, 2]),
         ("", "time,v\n0.1,\n0.2,7\n", [np.nan, 7]),
+        ("", "#1,5.5\n# a remark, 2\n#2,6.5\n", [5.5, 6.5]),
+        ("", "room,v\n#news,5\nhall,6\n#news,7\n", [5, 6, 7]),
+        ("", "room,v\nhall,5\n#hall,9\n#news,7\n", [5, 7]),
+        ("--column v", "v,w\n#9,1\n5,1\n#9,1\n", [5]),
+        ("--column v", "#a,v\n1,5.5\n", [5.5]),
+        ("", "#rate,100\n#2024-01-01,9\n2024-01-02,5\n#2024-01-03,9\n", [5]),
     ],
 )
 def test_stream_layouts(run, options, text, expected):

@@ -43,6 +43,7 @@ CALENDARS = {
     "Monday, Wednesday, Friday": dated(pd.offsets.CustomBusinessDay(weekmask="Mon Wed Fri")),
     "three times a day": dated("h", periods=3000)[np.isin(np.arange(3000) % 24, [8, 12, 18])],
     "trading hours in universal time": trading_hours().tz_convert("UTC"),
+    "trading hours as London sees them": trading_hours().tz_convert("Europe/London"),
     "short Saturdays": shop_hours(),
     "every 28 days": dated("28D"),
     "twice a month": dated("SMS"),
@@ -317,3 +318,26 @@ def test_every_kind_of_label_goes_on_through_files(kind, tmp_path):
     np.testing.assert_array_equal(result.predicted, expected[:301])
     later = load_stream(tmp_path / "state").update_many(holes.iloc[240:])
     np.testing.assert_array_equal(later["predicted"], expected[250:])
+
+
+@pytest.mark.parametrize(
+    ("freq", "spelling"),
+    [
+        ("D", "%d/%m/%y"),
+        ("D", "%d-%b-%y"),
+        ("h", "%m/%d/%Y %I:%M %p"),
+        ("MS", "%b %Y"),
+        ("MS", "%Y/%m"),
+    ],
+)
+def test_an_index_of_text_is_read_as_a_file_is(freq, spelling):
+    times = dated(freq, "1995-01-01")
+    y = pd.Series(np.arange(400.0), times.strftime(spelling))
+    series = prepare(y.drop(y.index[100:103])[::-1])
+    np.testing.assert_array_equal(series.values, y.mask(y.between(100, 102)))
+    assert list(series.timeline.times) == list(times.delete([100, 101, 102]))
+
+
+def test_days_without_a_year_stay_as_they_stand():
+    y = pd.Series(np.arange(90.0), dated("D", "2023-11-30", 90).strftime("%b %d"))
+    np.testing.assert_array_equal(prepare(y).values, y)

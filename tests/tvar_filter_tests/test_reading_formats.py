@@ -2,6 +2,7 @@ import bz2
 import decimal
 import gzip
 import io
+import json
 import lzma
 import re
 import struct
@@ -290,6 +291,24 @@ def test_json_records():
     assert_read(io.StringIO(text), "m.rtt")
     with pytest.raises(ValueError, match=r"JSON file is .*cut short"):
         read_series(io.StringIO(text[:-9]))
+
+
+def test_the_table_within_a_json_document():
+    days, values = list(DAYS.strftime("%F")), VALUES.tolist()
+    records = [{"date": day, "v": str(v)} for day, v in zip(days, values, strict=True)]
+    frame = pd.DataFrame({"v": values}, days)
+    for text in (
+        json.dumps({"count": 1, "observations": records}, indent=1),
+        json.dumps([{"page": 1}, records]),
+        json.dumps({"latitude": 52.5, "daily": {"time": days, "v": values}}),
+        json.dumps([*zip(days, values, strict=True)]),
+        *(frame.to_json(orient=way, double_precision=15) for way in ("columns", "index", "split")),
+    ):
+        series = read_series(io.StringIO(text))
+        assert list(series.index) == list(DAYS)
+        np.testing.assert_allclose(series, VALUES)
+    with pytest.raises(ValueError, match=r"several tables \('a', 'b'\)"):
+        read_series(io.StringIO(json.dumps({"a": records, "b": records})))
 
 
 def netcdf(path, values, time, clock, **attributes):

@@ -338,3 +338,100 @@ def test_times_of_day_run_on_past_midnight():
 def test_periods_begin_on_their_first_day(cells):
     index = read(f"t;v\n{cells[0]};1\n{cells[1]};2\n").index
     assert list(index) == [pd.Timestamp("2023-10-01"), pd.Timestamp("2024-01-01")]
+
+
+HOURS = pd.date_range("2023-01-21 20:00", periods=COUNT, freq="h")
+MONTHS = pd.date_range("1990", periods=COUNT, freq="MS")
+QUARTERS = pd.date_range("1990", periods=COUNT, freq="QS")
+
+
+def assert_series(series, times):
+    np.testing.assert_array_equal(series, VALUES)
+    assert list(series.index.tz_localize(None)) == list(times)
+
+
+@pytest.mark.parametrize(
+    ("spelling", "times"),
+    [
+        ('"{t:%b %d, %Y @ %T}.000"', HOURS),
+        ("{t:%F %T} +0000 UTC", HOURS),
+        ("[{t:%d/%b/%Y:%T} +0000]", HOURS),
+        ("{t:%m/%d/%Y %I %p}", HOURS),
+        ("{t:%d.%m.%Y %H.%M}", HOURS),
+        ("{t:%d/%m/%Y} à {t:%Hh%M}", HOURS),
+        ("{t:%Y:%m:%d %T}", HOURS),
+        ("{t:%Y年%m月%d日 %H時%M分}", HOURS),
+        ("{t.year}년 {t.month}월 {t.day}일", DAYS),
+        ("mar. {t:%d/%m/%Y}", DAYS),
+        ("{t:%m.%Y}", MONTHS),
+        ("{t:%b%y}", MONTHS),
+        ("{t.quarter}Q{t:%y}", QUARTERS),
+        ("{t:%Y}:Q{t.quarter}", QUARTERS),
+        ("{t:%Y}K{t.quarter}", QUARTERS),
+        ("{t.quarter}. Quartal {t:%Y}", QUARTERS),
+    ],
+)
+def test_rarer_spellings_of_times(spelling, times):
+    assert_series(read("date,v\n" + rows(spelling + ",{v}", times)), times)
+
+
+def test_the_half_of_the_day_in_other_words_or_another_column():
+    assert_series(read(rows("{t:%F} {t:%I:%M:%S} {t:%p} {v}", HOURS)), HOURS)
+    text = "t,v\n" + rows("{t:%Y/%m/%d %p %I:%M:%S},{v}", HOURS)
+    assert_series(read(text.replace("AM", "上午").replace("PM", "下午")), HOURS)
+
+
+@pytest.mark.parametrize("header", ["when,v\n", ""])
+def test_a_date_that_is_not_understood_is_not_torn_into_values(header):
+    np.testing.assert_array_equal(read(header + rows("{t:%F} {i} bells,{v}")), VALUES)
+
+
+def test_two_digit_years_do_not_lie_in_the_future():
+    months = pd.date_range(str(pd.Timestamp.now().year + 1 - 100), periods=COUNT, freq="MS")
+    assert_series(read("date,v\n" + rows("{t:%d-%b-%y},{v}", months)), months)
+
+
+def test_a_year_on_its_first_row_alone():
+    text = "Year,Month,v\n" + rows("{t.year},{t:%b},{v}", MONTHS)
+    assert_series(read(re.sub(r"(?m)^\d{4}(?!,Jan)", "", text)), MONTHS)
+
+
+def test_tables_side_by_side_keep_their_own_dates():
+    lines = zip(rows("{t:%F},{i}.5", MONTHS).split(), rows("{t:%F},{v}").split(), strict=True)
+    text = "Date,a,Date,b\n" + "".join(f"{left},{right}\n" for left, right in lines)
+    assert_series(read(text, "b"), DAYS)
+    assert list(read(text, "a").index) == list(MONTHS)
+    with pytest.raises(ValueError, match="side by side"):
+        read(text)
+
+
+def test_dates_that_a_spreadsheet_swapped_get_their_order_back():
+    cells = [f"{t:%Y-%d-%m}" if t.day <= 12 else f"{t:%d/%m/%Y}" for t in DAYS]
+    text = "date,v\n" + "".join(f"{cell},{v}\n" for cell, v in zip(cells, VALUES, strict=True))
+    assert_series(read(text), DAYS)
+
+
+def test_numbers_that_only_look_like_times_do_not_reorder_the_rows():
+    text = "period,v\n" + rows("{t.month}{t.year},{v}", MONTHS)
+    with pytest.raises(ValueError, match="go back again and again"):
+        read(text)
+    np.testing.assert_array_equal(read(text, "v", time="none"), VALUES)
+
+
+@pytest.mark.parametrize(
+    ("name", "spell", "step"),
+    [
+        ("time (mm:ss)", lambda k: f"{k * 7 // 60:02}:{k * 7 % 60:02}", 7),
+        ("elapsed", lambda k: f"{24 * k}:00:00", 86_400),
+        ("elapsed", lambda k: pd.Timedelta(hours=k), 3600),
+    ],
+)
+def test_the_time_that_has_passed(name, spell, step):
+    series = read(f"{name},v\n" + "".join(f"{spell(k)},{v}\n" for k, v in enumerate(VALUES)))
+    assert list(series.index) == [k * step for k in range(COUNT)]
+
+
+@pytest.mark.parametrize("cell", ["Rs. {v}", "kr {v}", "{v} µg/m3"])
+def test_further_units_and_marks(cell):
+    text = "date;v\n" + rows("{t:%F};" + cell) + "2023-02-14;n/e\n2023-02-15;-nan(ind)\n"
+    np.testing.assert_array_equal(read(text), [*VALUES, np.nan, np.nan])

@@ -66,10 +66,12 @@ class LineReader:
         self.sentinels = {read_number(mark, self.decimal) for mark in options.missing}
         self.line_number = 0
         self.header: str | None = None
+        self.remark = ""  # the last comment, which may name the columns
         self.separator: str | None = None
         self.width, self.column = 1, 0
         self.regressors: dict[str, int] = {}  # each one's field, by its name
         self.time_columns: list[int] = []
+        self.label = ""  # of the first row, if rows begin with one
 
     def rows(self, pipe: Any) -> Iterator[Row | None]:
         """The input's rows, and None whenever all that has come is given."""
@@ -80,8 +82,7 @@ class LineReader:
     def _read(self, line: str) -> Row | None:
         """None if the line has no data."""
         self.line_number += 1
-        text = line.strip()
-        if not text or line == self.header or re.match(r"#(?![A-Z/0]+[!?]|N/A)", text):
+        if not line.strip() or line == self.header or self._is_comment(line.strip()):
             return None
         if self.separator is None and not self._learn_layout(line):
             return None
@@ -102,6 +103,29 @@ class LineReader:
             value, exog = math.nan, dict.fromkeys(self.regressors, math.nan)
         time = " ".join(cells[j].strip() for j in self.time_columns if j < len(cells))
         return Row(time, value, exog)
+
+    def _is_comment(self, text: str) -> bool:
+        """A line that begins with # is one, unless that is part of a label, as in `#3,12.5`."""
+        if not re.match(r"#(?![A-Z/0]+[!?]|N/A)", text):
+            return False
+        label, *others = re.split(r"[,;|\s]+", text)
+        if not label.strip("#") or not {*map(kind_of, others)} & {*NUMERIC, Kind.MISSING}:
+            self.remark = text.lstrip("# ")
+            return True
+        # A row that was set aside has the sign before its value, its time or a known label.
+        if self.separator is not None:
+            is_row = self.label and len(split(text, self.separator)) == self.width
+            return not is_row or label.lstrip("#") == self.label
+        first_name = re.split(r"[,;|\s]", self.header or "")[0].casefold()
+        is_value = str(self.options.column).casefold() in ("1", first_name)
+        if is_value or is_time_name(first_name) or kind_of(label[1:]) is Kind.TIME or "." in label:
+            return True
+        if self.header or self.options.column or re.match(r"#\w*\d[,;|\t]|#\d+ +\S+$", text):
+            return False
+        if label != self.remark:
+            say(f"line {self.line_number} is taken as a comment; if it is data, give --column")
+        self.remark = label
+        return True
 
     def _value(self, cell: str) -> float:
         text = tidy(cell)
@@ -130,16 +154,16 @@ class LineReader:
                 self.header = line
                 return False
             cells = [line]
-        names = [tidy(name) for name in split(self.header or "", separator)]
+        names = [tidy(name) for name in split(self.header or self.remark, separator)]
         names = names if len(names) == len(cells) else [""] * len(cells)
         self.width = len(cells)
-        self.time_columns = [j for j, kind in enumerate(kinds) if kind is Kind.TIME][:2] or [
-            j for j, name in enumerate(names) if is_time_name(name) and self.width > 1
-        ][:1]
+        dated = [j for j, kind in enumerate(kinds) if kind is Kind.TIME]
+        named = [j for j, name in enumerate(names) if is_time_name(name)]
+        named = named if self.header and self.width > 1 else []
         table = Table(names, [np.array([cell], dtype=object) for cell in cells], dict.fromkeys, [])
         fields = [table.find(column) for column in options.exog]
         self.regressors = {names[j] or str(j + 1): j for j in fields}
-        self.time_columns = [j for j in self.time_columns if j not in fields]
+        self.time_columns = [j for j in dated[:2] or named[:1] if j not in fields]
         others = [j for j in range(self.width) if j not in self.time_columns + fields]
         found = [table.find(column) for column in wanted]
         found = found or [j for j in others if kinds[j] in (*NUMERIC, Kind.MISSING)] or others
@@ -151,6 +175,7 @@ class LineReader:
         if len({*found, *fields}) <= len(fields):
             raise ReadError("a field is given twice among --column and --exog")
         self.column = found[0]
+        self.label = cells[0].strip() if kinds[0] is Kind.WORD and self.column else ""
         self.separator = WHOLE_LINE if self.width == 1 else separator
         return True
 

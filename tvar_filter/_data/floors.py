@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from tvar_filter._base.arrays import Array
 
 _PILE = 3.0  # times as many values rest on a floor as lie just above it; a sine has 2.4
 _NEIGHBOURS = 5  # the distinct values that the lowest is compared with

@@ -13,15 +13,14 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.checks import MAX_ORDER
 from tvar_filter._base.errors import DataError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Array = NDArray[np.float64]
 
 Labels = tuple[str, ...]  # the regressors' own names, as text; empty if they have none
 

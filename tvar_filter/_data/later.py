@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.errors import DataError, warn
 from tvar_filter._data.inputs import Labels, as_exog, regressors
 from tvar_filter._data.prepared import Given, Prepared
@@ -16,8 +17,6 @@ from tvar_filter._data.rhythms import HOUR, from_plain
 from tvar_filter._data.stored_labels import index_from, plain_index
 from tvar_filter._data.timeline import SPELT_BY, Clock, Places, Timeline
 from tvar_filter._data.times import in_order, is_text, shown, times_of
-
-Array = NDArray[np.float64]
 
 REMEMBERED = 2048  # of a stream's rows: enough to find its rhythm in, and to know them again
 _SAME = 1e-6  # relative: a value may have been through a file that rounds
@@ -210,7 +209,7 @@ def future(
     timeline: Timeline | None,
     skipped: int,
     seasonal: bool,
-) -> tuple[NDArray[np.float64], Any, pd.Index | None]:
+) -> tuple[Array, Any, pd.Index | None]:
     """The regressors at each step, the steps that are asked for, and their times if exog has any.
 
     More steps are taken than asked for where exog skips times, or a season must follow the local

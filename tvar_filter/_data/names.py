@@ -14,10 +14,10 @@ _SECONDS = {"s": 1, "sec": 1, "secs": 1, "second": 1, "seconds": 1, "ms": 1e-3, 
 _SECONDS |= {"μs": 1e-6, "ns": 1e-9, "millis": 1e-3, "milliseconds": 1e-3, "min": 60, "h": 3600}
 _SECONDS |= {"msec": 1e-3, "usec": 1e-6, "microseconds": 1e-6, "nanoseconds": 1e-9}
 DATE_PARTS = {
-    "year": "year|yr|yyyy|yy|jahr|annee|ano|anno|jaar",
+    "year": "year|yr|yyyy|yy|jahr|annee|ano|anno|jaar|rok|год|年",
     "quarter": "quarter|qtr|quartal",
-    "month": "month|mo|mon|mm|mnth|monat|mois|mes|mese|maand",
-    "day": "day|dy|dd|da|tag|jour|dia|giorno|dag",
+    "month": "month|mo|mon|mm|mnth|monat|mois|mes|mese|maand|miesiac|месяц|月",
+    "day": "day|dy|dd|da|tag|jour|dia|giorno|dag|dzien|день|日",
     "day of year": "doy|day of year|dayofyear|yday|jday|julian day|ddd|day",
     "hour": "hour|hr|hh|stunde|heure|hora",
     "minute": "minute|min|mi|mn|mm",

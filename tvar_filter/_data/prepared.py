@@ -10,15 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.errors import DataError
 from tvar_filter._data import inputs
 from tvar_filter._data.inputs import Labels, Regressors
 from tvar_filter._data.timeline import Timeline
 from tvar_filter._data.times import in_order, times_of
-
-Array = NDArray[np.float64]
 
 
 class Prepared(NamedTuple):

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from tvar_filter._base.arrays import Array
+
 Whole = NDArray[np.int64]
 
 HOUR, DAY, WEEK, MONTH = 3600, 86_400, 604_800, 2_629_746

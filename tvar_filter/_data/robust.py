@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from tvar_filter._base.arrays import Array
+
 NORMAL_MAD = 0.6745  # the median size of a standard normal number
 _DF = 3.0  # of the Student t law that weighs a regression's rows
 

@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.errors import DataError
 from tvar_filter._data.rhythms import DAY, HOUR, MONTH, WEEK, Rhythm, Timetable, find_rhythm
 from tvar_filter._data.times import is_text, shown, ticks, times_of
 
-Array = NDArray[np.float64]
 Whole = NDArray[np.int64]
 
 # No gap counts for more steps than this, nor all gaps for more than this and ten times the rows.
 LONGEST_GAP = 100_000
 _STRAYS = 3  # so few rows, a year from all the others, are taken for slips of the pen
 _MONTHS = {"M": 1, "Q": 3, "Y": 12}
-# Opening hours that are stamped in universal time move with one of these.
+# Opening hours that are stamped in another zone's time move with one of these.
 _SUMMER_TIMES = ("America/New_York", "Europe/Berlin", "Australia/Sydney")
 _NO_TIMES = "the series has no times to go on from; give dates= the dates themselves"
 _MONDAY = 4  # the first one of 1970, in days
@@ -68,10 +68,11 @@ class Clock:
         if zone is not None and type(own.rhythm) is Rhythm and own.rhythm.step <= HOUR:
             return keeping_to("UTC")  # a short step round the clock runs through its changes
         others = ["UTC"] * (zone is not None)
-        changes = zone is not None and zone.utcoffset(None) is None
-        is_fixed = isinstance(times, pd.DatetimeIndex) and not changes
-        if is_fixed and isinstance(own.rhythm, Timetable) and own.rhythm.step < DAY:
-            others += _SUMMER_TIMES
+        has_hours = isinstance(own.rhythm, Timetable) and own.rhythm.step < DAY
+        if has_hours and isinstance(times, pd.DatetimeIndex):
+            read = own._read(times)
+            openings = read[1:][np.diff(read) > 1.5 * own.rhythm.step] % DAY
+            others += _SUMMER_TIMES * (len(np.unique(openings)) != 1)
         clocks = [own, *map(keeping_to, others)]
         return max(clocks, key=lambda c: c.rhythm.fit(c._read(times))) if others else own
 
@@ -270,7 +271,7 @@ class Timeline:
         """As in `Places`."""
         return self.places.shifts if self._places or getattr(self.times, "tz", None) else {}
 
-    def on_steps(self, rows: NDArray[np.float64]) -> NDArray[np.float64]:
+    def on_steps(self, rows: Array) -> Array:
         """With NaN at the steps that lack a row."""
         if self.steps is None:
             return rows

@@ -1,18 +1,18 @@
 """Whether an index holds times, and the rows in the order of their times, each once."""
 
 import datetime
-import warnings
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pandas.tseries.api import guess_datetime_format
 
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.errors import DataError
+from tvar_filter._data.dates import parse_moment
 from tvar_filter._data.names import is_time_name
+from tvar_filter._data.stamps import Stamps, lacks_year
 
-Array = NDArray[np.float64]
 Whole = NDArray[np.int64]
 
 _FEW = 0.05  # the share of times that may have differing values, and be mere accidents
@@ -58,18 +58,19 @@ def _numbers(index: pd.Index) -> pd.Index:
 
 def _written_dates(index: pd.Index, first: datetime.date | str) -> pd.Index | None:
     """Of the spellings that fit all the dates, the one that leaves the shortest gaps."""
-    spellings: list[str | None] = ["ISO8601"]
-    if isinstance(first, str) and first[4:5] != "-":
-        with warnings.catch_warnings(action="ignore"):
-            guesses = [guess_datetime_format(first, dayfirst=way) for way in (False, True)]
-        spellings = [guess for guess in guesses if guess and "%d" in guess]
-    readings = []
-    for spelling in dict.fromkeys(spellings):
+    if not isinstance(first, str) or first[4:5] == "-":
         with suppress(ValueError, TypeError):
-            times = pd.to_datetime(index.astype(object), format=spelling, utc=True)
-            zone = pd.to_datetime(index.dropna()[-1], format=spelling).tz
-            readings.append(times.tz_convert(zone))
-    return min(readings, key=_unevenness, default=None)
+            times = pd.to_datetime(index.astype(object), format="ISO8601", utc=True)
+            return times.tz_convert(pd.to_datetime(index.dropna()[-1], format="ISO8601").tz)
+    if not (isinstance(first, str) and parse_moment(first) and is_text(index.dropna())):
+        return None
+    stamps = Stamps(cells := index.fillna("").to_numpy(object))
+    if lacks_year(cells) or not (stamps.dated | (stamps.texts == "")).all():
+        return None
+    orders = sorted(stamps.orders(), key=lambda k: k != 1)  # of equals, the month comes first
+    return min(
+        (stamps.times(k, []).rename(index.name) for k in orders), key=_unevenness, default=None
+    )
 
 
 def _unevenness(times: pd.DatetimeIndex) -> tuple[float, float]:
@@ -87,7 +88,7 @@ def ticks(times: pd.Index) -> NDArray[np.int64 | np.float64]:
 
 
 def shown(label: object) -> str:
-    return f"{label:.12g}" if isinstance(label, float) else str(label).removesuffix(" 00:00:00")
+    return f"{label:.10g}" if isinstance(label, float) else str(label).removesuffix(" 00:00:00")
 
 
 def in_order(index: pd.Index, times: pd.Index, values: Array) -> Whole | slice:

@@ -3,11 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tvar_filter._base.arrays import Array
 from tvar_filter._data.robust import noise_spread, robust_spread
-
-Array = NDArray[np.float64]
 
 
 class Units(NamedTuple):

@@ -8,19 +8,20 @@ from functools import lru_cache
 from typing import NamedTuple
 from unicodedata import category, normalize
 
-from .dates import parse_moment
+from tvar_filter._data.dates import parse_moment
 
 MISSING_MARKS = frozenset(
     {"", ".", "..", "...", "-", "--", "---", "?", ":", "\\n", "<na>", "#n/a", "#na", "#nv"}
     | {"na", "n/a", "n.a.", "nan", "-nan", "+nan", "nat", "nd", "n/d", "k.a.", "#n/a n/a"}
     | {"null", "(null)", "none", "nil", "missing", "undefined", "no data"}
-    | {": c", ": u", ": z"}
+    | {": c", ": u", ": z", "n.d.", "n.a", "n. a.", "(na)", "n/e", "-.-", "///", "no value"}
+    | {"undef", "nan%", "nan(ind)", "-nan(ind)", "1.#qnan", "-1.#ind"}
 )
 FORMULA = "=formula"  # stands for a workbook's cell that was never computed
 UNCOMPUTED = "is a formula with no stored value; open the workbook in a spreadsheet and save it"
 
 _DASHES = str.maketrans("\u2212\u2012\u2013\u2014\u2019\u2018", "----''")
-_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD)"
+_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|Rs\.?|kr\.?)"
 # What agencies put after a number for estimated, provisional, revised and the like.
 _FLAG = r"(?:[*#†‡]+|[(\[][A-Za-z]{1,2}[)\]]|(?<= )[bdepru]{1,3}|[eEpPrR])(?!.)"
 _NUMBER = re.compile(
@@ -29,7 +30,8 @@ _NUMBER = re.compile(
     r"(?P<digits>[.,]?[0-9](?:[0-9.,]|[ '][0-9]{3}(?![0-9]))*)"
     r"(?P<exponent>[eEdD][+-]?[0-9]+)?(?P<minus>-)?"
     rf"(?: ?(?P<flag>{_FLAG}))?"
-    rf"(?P<unit> ?(?:{_CURRENCY}|[%‰]|(?:°|[^\W\d_])(?:[^\W\d_]|/){{0,7}}))?(?P<close>\))?"
+    rf"(?P<unit> ?(?:{_CURRENCY}|[%‰]|(?:°|[^\W\d_])(?:[^\W\d_]|/|(?<=/m)[23]){{0,7}}))?"
+    r"(?P<close>\))?"
 )
 _PLAIN = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?")
 _NOT_FINITE = re.compile(f"(?i)[+-]?(inf(inity)?|∞)|{FORMULA}")

@@ -147,6 +147,8 @@ def find_separator(lines: list[str], options: Options, columns: Wanted) -> str:
     sample = [lines[i][:2000] for i in spread(len(lines), 60)]
     sample = [line for line in sample if re.search(r"\d", line)]
     candidates = [mark for mark in "\t;|," if mark in "".join(sample)] + [SPACES, WHOLE_LINE]
+    if any(_outranks_spaces(mark, lines, sample) for mark in candidates[:-2] if mark != "\t"):
+        candidates.remove(SPACES)
     scores = {mark: _score(sample, mark) for mark in candidates}
     best = max(candidates, key=scores.__getitem__)
     if not scores[best] or not any(kind_of(c) in NUMERIC for x in sample for c in split(x, best)):
@@ -155,6 +157,21 @@ def find_separator(lines: list[str], options: Options, columns: Wanted) -> str:
         two = "2" in map(str, columns) or _is_separator(best, lines, options)
         return best if two else WHOLE_LINE
     return best
+
+
+def _outranks_spaces(mark: str, lines: list[str], sample: list[str]) -> bool:
+    """Whether a mark sets off a number from text, such as an odd date, that spaces would tear up.
+
+    It then stands in the header as in the rows, or else inside what spaces would leave as a word.
+    """
+    rows = [row for row in split_all(sample, mark) if row[1:] and Kind.NUMBER in map(kind_of, row)]
+    if len(rows) <= 0.8 * len(sample):
+        return False
+    header = split(next((x for x in lines[:50][::-1] if not re.search(r"\d", x[:2000])), ""), mark)
+    if len(header) == len(rows[-1]) and all(name[:1].strip() for name in header[1:]):
+        return True
+    words = ([word for word in split(line, SPACES) if mark in word.strip(mark)] for line in sample)
+    return sum(Kind.WORD in map(kind_of, own) for own in words) > 0.8 * len(sample)
 
 
 def _score(sample: list[str], separator: str) -> float:

@@ -7,11 +7,11 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from tvar_filter._data.dates import part_number
 from tvar_filter._data.names import COUNTER, says
 from tvar_filter._data.times import shown
 
 from .cells import NUMERIC, Kind, kind_of, tidy
-from .dates import part_number
 from .numbers import parse_numbers, sampled_numbers, typed_numbers
 from .options import Bound, Options, ReadError, RowSpan, Wanted, listing, quoted
 from .table import WRAPPED, Cells, Table, is_text

@@ -214,6 +214,12 @@ class Reader:
         if isinstance(order, slice) and not (order.step or index.hasnans):
             return values, rows
         taken = np.arange(len(index))[timed][order]
+        # Numbers were taken for times because they run in order, which sorting must not undo.
+        torn = np.count_nonzero(abs(np.diff(np.argsort(taken))) > 1) > 0.7 * len(taken)
+        if torn and index.dtype.kind != "M" and self.options.time is None:
+            label = self.table.label(next(iter(self.time_columns.values())))
+            advice = "give --time none for the rows as they stand, or that column to sort by it"
+            raise ReadError(f"the numbers in {label} go back again and again; {advice}")
         notes += ["the rows are put in time order"] * bool((np.diff(taken) < 0).any())
         if left := len(index) - len(taken):
             notes.append(f"left out {counted(left, 'row')}, repeated or empty")

@@ -61,7 +61,7 @@ def open_table(source: Source, options: Options, columns: Wanted) -> Table:
             raise ReadError(f"the file is {foreign[0]}")
         if text is None or SEISMIC_TEXT.match(text):
             kind = "seismic"
-        elif re.match(rb'\s*(\[\s*)?\{\s*"', text):
+        elif re.match(rb'\s*((\[\s*)?\{\s*"|\[\s*\[[^]]*,)', text):
             kind, data = "JSON", text
         else:
             return read_bulk(text, options, columns) or read_text(text.decode(), options, columns)

@@ -3,7 +3,6 @@
 A zone that is written by name counts too, since it alone tells the autumn's repeated hour apart.
 """
 
-import datetime
 import re
 from contextlib import suppress
 from typing import TypeAlias
@@ -11,17 +10,25 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from tvar_filter._data import names
+from tvar_filter._data import dates, names
+from tvar_filter._data.dates import (
+    DAY,
+    IN_FULL,
+    LIMITS,
+    SECOND,
+    parse_moment,
+    sampled_moments,
+    within_limits,
+)
+from tvar_filter._data.stamps import Stamps, lacks_year, parse_each, with_offsets
 
-from . import dates
-from .cells import Kind, is_missing, tidy
-from .dates import DAY, IN_FULL, LIMITS, SECOND, parse_moment, sampled_moments, within_limits
+from .cells import NUMERIC, Kind, is_missing, tidy
 from .numbers import parse_numbers, sampled_numbers
 from .options import CHOICES, Options, ReadError, listing
 from .table import Cells, Fetched, Table, is_text, spread
 
 # The column for each part: a whole `stamp`, a `clock` such as 14:30, a `period` such as M03, a
-# `zone`, or one of calendar.LIMITS.
+# `half` of the day (AM or PM), a `zone`, or one of LIMITS.
 TimeColumns = dict[str, int]
 
 YEARLY_MEANS = ["M13", "Q05", "S03"]  # as statistical offices code them
@@ -66,19 +73,20 @@ def find_time_columns(table: Table, options: Options, taken: list[int]) -> TimeC
         return {}
     found = _date_and_clock(table, options, taken)
     for j in table.of_kind(Kind.WORD) if found else ():
-        if j - 1 in found.values() and {cell.strip() for cell in table.sample[j]} <= _ZONE_NAMES:
-            return found | {"zone": j}
+        words = {cell.strip().upper() for cell in table.sample[j]}
+        if j - 1 in found.values() and (words <= _ZONE_NAMES or words <= {"AM", "PM"}):
+            found["zone" if words <= _ZONE_NAMES else "half"] = j
     return found
 
 
 def _date_and_clock(table: Table, options: Options, taken: list[int]) -> TimeColumns:
-    dated = [j for j in table.of_kind(Kind.TIME) if not _lacks_year(table.sample[j])]
+    dated = [j for j in table.of_kind(Kind.TIME) if not lacks_year(table.sample[j])]
     clocks = [j for j in dated if not any(m.day for m in sampled_moments(table.sample[j]))]
     free = [j for j in table.columns if j not in taken]
     if options.time is not None:
         found = {"stamp": table.find(options.time)}
     elif days := [j for j in dated if j not in clocks]:
-        found = {"stamp": min(days, key=lambda j: _unfitness(table, j))}
+        found = {"stamp": _own_dates(table, days, taken)}
     elif not (found := _named_parts(table, free) or _unnamed_parts(table, free, options)):
         numeric = [j for j in table.of_kind(Kind.NUMBER) if j in free and _ticks(table, j, options)]
         numeric.sort(key=lambda j: names.says(table.names[j], names.SECONDARY))
@@ -94,6 +102,20 @@ def _date_and_clock(table: Table, options: Options, taken: list[int]) -> TimeCol
     return found
 
 
+def _own_dates(table: Table, days: list[int], taken: list[int]) -> int:
+    """The fittest column of dates. Where tables stand side by side, that of the chosen one."""
+    best, numeric = min(days, key=lambda j: _unfitness(table, j)), table.of_kind(*NUMERIC)
+    stems = {j: names.plain_name(table.names[j]).rstrip(" 0123456789") for j in days}
+    heads = [j for j in days if stems[j] == stems[best] and j + 1 in numeric]
+    if len({tuple(table.sample[j]) for j in heads}) < 2:
+        return best
+    own = {max((j for j in heads if j < column), default=best) for column in taken or numeric}
+    if len(own) > 1:
+        advice = f"choose one with --column: {table.menu(numeric)}"
+        raise ReadError(f"tables with dates of their own stand side by side; {advice}")
+    return own.pop()
+
+
 def _holds_days(table: Table, column: int, options: Options) -> bool:
     """Whether a column has dates without times of day, be they text, typed or numbers."""
     cells, numeric = table.sample[column], table.kinds[column] is Kind.NUMBER
@@ -107,12 +129,6 @@ def direction(steps: np.ndarray) -> int:
     """1 if times mostly rise, -1 if they mostly fall, and 0 if they do neither."""
     up, down = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     return 1 if up > 5 * down else -1 if down > 5 * up else 0
-
-
-def _lacks_year(cells: Cells) -> bool:
-    """In `Jan 24, Jan 25`, the numbers are days; in `Jan 24, Feb 24`, years."""
-    found = [dates.MONTH_AND_YEAR.fullmatch(str(cell).strip()) for cell in cells[:2]]
-    return all(found) and len({match[1] for match in found if match}) == 1
 
 
 def _numeric_clock(table: Table, column: int, days: int) -> str | None:
@@ -222,7 +238,11 @@ def _ticks(table: Table, column: int, options: Options) -> bool:
 
 def read_times(table: Table, columns: TimeColumns, cells: Fetched, options: Options) -> Times:
     first, notes = next(iter(columns.values())), list[str]()
+    if "half" in columns and is_text(cells[clock := columns["half"] - 1]):
+        cells = cells | {clock: cells[clock] + " " + cells[columns["half"]]}
     parts = {part: _part(table, j, cells[j]) for part, j in columns.items() if part in LIMITS}
+    if "year" in parts:  # a spreadsheet may have it on each year's first row alone
+        parts["year"] = pd.Series(parts["year"]).ffill().to_numpy()
     stamps, unit = dates.days_of(parts) if "year" in parts else cells[first], None
     if "year" in parts and (wrong := pd.isna(stamps) & ~np.isnan(sum(parts.values()))).any():
         raise ReadError(f"{table.place(int(np.argmax(wrong)))} has no valid date; {WITHOUT_TIMES}")
@@ -251,26 +271,13 @@ def _with_clock(
     table: Table, column: int, days: pd.DatetimeIndex, cells: Cells, notes: list[str]
 ) -> pd.DatetimeIndex:
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    clocks, offsets = _parse_each([*map(dates.as_clock, distinct)])[codes, 3:].T
+    clocks, offsets = parse_each([*map(dates.as_clock, distinct)], tidy)[codes, 3:].T
     for row in np.flatnonzero(np.isnan(clocks)).tolist():
         if not is_missing(str(cells[row])):
             raise table.fault(row, column, cells[row], f"is not a time of day; {WITHOUT_TIMES}")
     dated, days = days.notna(), pd.DatetimeIndex(pd.Series(days).ffill())  # from a day's first row
     local = days + np.where(dated, np.nan_to_num(clocks), clocks).astype("m8[us]")
-    return _with_offsets(local, clocks, offsets, notes)
-
-
-def _with_offsets(
-    local: pd.DatetimeIndex, clocks: np.ndarray, offsets: np.ndarray, notes: list[str]
-) -> pd.DatetimeIndex:
-    zones, ends = np.unique(offsets[~np.isnan(offsets)]), (clocks + offsets) % DAY
-    # 10:00-11:00 is a range, and has no offset.
-    if not len(zones) or (len(zones) > 2 and np.mean(ends == ends[0]) > 0.9):
-        return local
-    notes += ["times have several offsets, and are brought to UTC"] * (len(zones) > 1)
-    shift = datetime.timedelta(microseconds=np.fmod(zones[0], DAY) if len(zones) == 1 else 0)
-    universal = local.tz_localize(None) - np.nan_to_num(offsets).astype("m8[us]")
-    return universal.tz_localize("UTC").tz_convert(datetime.timezone(shift))
+    return with_offsets(local, clocks, offsets, notes)
 
 
 def _part(table: Table, column: int, cells: Cells) -> np.ndarray:
@@ -305,84 +312,57 @@ def _from_text(table: Table, column: int, cells: Cells, options: Options) -> Tim
     with suppress(ValueError, TypeError):
         if is_iso(cells) and (index := pd.to_datetime(cells, format="ISO8601")).dtype.kind == "M":
             return index, None, []
-    codes, distinct = pd.factorize(cells)
+    stamps = Stamps(cells, tidy)
+    days, dated = stamps.days, stamps.dated
 
     def fault(where: np.ndarray, cause: str) -> ReadError:
-        return table.fault(row := int(np.argmax(where[codes])), column, cells[row], cause)
+        return table.fault(row := int(np.argmax(where[stamps.codes])), column, cells[row], cause)
 
-    grid = _parse_by_halves(distinct)
-    faulty = np.isnan(grid).all(axis=1)
-    faulty[faulty] = [not all(map(is_missing, cell.split())) for cell in distinct[faulty]]
+    faulty = ~dated & np.isnan(stamps.clocks)
+    faulty[faulty] = [not all(map(is_missing, cell.split())) for cell in stamps.texts[faulty]]
     if faulty.any():
         raise fault(faulty, f"is not a date or a time; {WITHOUT_TIMES}")
-    days, clocks, offsets = grid[:, :3], grid[:, 3], grid[:, 4]
-    if not (dated := ~np.isnan(days).all(axis=1)).any():
-        steps = np.nan_to_num(np.diff(seconds := clocks[codes] / SECOND, prepend=seconds[0]))
-        midnights = np.cumsum((steps < -43_200).astype(int) - (steps > 43_200))
-        index = pd.Index(seconds + 86_400 * (midnights - midnights.min()))
-        return index, 1, ["times of day have no date, and are given in seconds from midnight"]
-    example = distinct[np.argmax(dated)]
-    if not any(str(day)[:4] in example for day in days[np.argmax(dated)].astype("M8[D]")):
-        # A year of two digits takes its century from its neighbours, so each row counts.
-        days, clocks, offsets, dated = (x[codes] for x in (days, clocks, offsets, dated))
-        days, codes = np.column_stack([*map(_in_their_century, days.T)]), np.arange(len(cells))
-    if not (orders := _possible_orders(days[dated], options.dates, example)):
+    if not dated.any():
+        return _without_dates(stamps.clocks[stamps.codes] / SECOND, table.names[column])
+    given = _ORDERS.index(options.dates) if options.dates else None
+    if not (orders := stamps.orders(given)):
         failures = np.isnan(days) & dated[:, None]
-        k = _ORDERS.index(options.dates) if options.dates else failures.sum(0).argmin()
+        k = failures.sum(0).argmin() if given is None else given
         raise fault(failures[:, k], f"is not a {_ORDERS[k]} date like the others; {WITHOUT_TIMES}")
     if len(orders) > 1:
         differ = dated & (days[:, orders[0]] != days[:, orders[1]])
         advice = " or ".join(f"--dates {_ORDERS[k]}" for k in orders[:2])
         raise fault(differ, f"could have the day or the month first; give {advice}")
     notes = [] if (days[dated] == days[dated, :1]).all() else [f"dates are {_ORDERS[orders[0]]}"]
-    local = dates.from_microseconds((days[:, orders[0]] * DAY + np.nan_to_num(clocks))[codes])
-    return _with_offsets(local, clocks[codes], offsets[codes], notes), None, notes
+    return _unswapped(stamps.times(orders[0], notes), cells, orders[0], notes), None, notes
 
 
-def _in_their_century(days: np.ndarray) -> np.ndarray:
-    typed, known = days.astype("M8[D]"), ~np.isnan(days)
-    months = typed.astype("M8[M]")
-    back = dates.centuries_back(np.where(known, months.astype(int) // 12 + 1970, np.nan))
-    return np.where(known, (months - 1200 * back + (typed - months)).astype(float), np.nan)
+def _unswapped(times: pd.Index, cells: Cells, order: int, notes: list[str]) -> pd.Index:
+    """A spreadsheet set for another country swaps day and month, and leaves the rest as text."""
+    if _is_ordered(times) or not any(cell[4:5] == "-" for cell in cells):
+        return times
+    turned = [re.sub(r"^(\d{4})-(\d\d)-(\d\d)", r"\1-\3-\2", cell) for cell in cells]
+    other = Stamps(np.array(turned, object), tidy).times(order, [])
+    if other.isna().sum() > times.isna().sum() or not _is_ordered(other):
+        return times
+    notes.append("the dates that a spreadsheet had converted get their day and month back")
+    return other
 
 
-def _parse_each(cells: Cells | list[str]) -> np.ndarray:
-    """Rows of the day under each order, the time of day and the offset; NaN for what is absent."""
-    codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
-    moments = (parse_moment(tidy(cell)) or (None, None, None) for cell in distinct)
-    rows = [(*(day or (None, None, None)), clock, offset) for day, clock, offset in moments]
-    return np.array(rows, dtype=float).reshape(-1, 5)[codes]
+def _is_ordered(times: pd.Index) -> bool:
+    return times.dropna().is_monotonic_increasing or times.dropna().is_monotonic_decreasing
 
 
-def _parse_by_halves(cells: Cells) -> np.ndarray:
-    """The same, but quick: a million stamps have few distinct days and times of day."""
-    cut = [11 if cell[10:11] == "T" else cell.find(" ") + 1 for cell in cells]
-    days = _parse_each([cell[:at] for cell, at in zip(cells, cut, strict=True)])
-    clocks = _parse_each([cell[at:] for cell, at in zip(cells, cut, strict=True)])
-    sound = ~np.isnan(days[:, :3]).all(axis=1) & np.isnan(days[:, 3])
-    sound &= np.isnan(clocks[:, :3]).all(axis=1) & (clocks[:, 3] <= DAY)
-    grid = np.hstack([days[:, :3], clocks[:, 3:]])
-    grid[~sound] = _parse_each(cells[~sound])
-    return grid
-
-
-def _possible_orders(days: np.ndarray, given: str | None, example: str) -> list[int]:
-    """The orders of day, month and year that make dates of all cells, and differ in effect."""
-    valid = [k for k in range(3) if not np.isnan(days[:, k]).any()]
-    if given:
-        return [k for k in valid if _ORDERS[k] == given]
-    orders = [k for k in valid if not any((days[:, k] == days[:, j]).all() for j in valid if j < k)]
-    orders = [k for k in orders if len(set(np.sign(np.diff(days[:, k]))) - {0}) <= 1] or orders
-    if 0 in orders and re.match(r"\D*\d+\.", example):
-        return [0]  # nobody writes the month first with dots
-    # Under a wrong order the steps are far less even, or the years tick like days.
-    steps = [np.diff(np.unique(days[:, k])) for k in range(3)]
-    unevenness = [step.max(initial=1) / step.min(initial=np.inf) for step in steps]
-    for size, margin in ((np.ptp(days, axis=0), 100 if 2 in orders else np.inf), (unevenness, 50)):
-        least = min(orders, key=size.__getitem__, default=0)
-        if len(orders) > 1 and all(size[k] / margin > size[least] for k in orders if k != least):
-            return [least]
-    return orders
+def _without_dates(seconds: np.ndarray, name: str) -> Times:
+    """Times of day, which begin again at midnight; or else the time that has passed."""
+    if names.says(name, r"(?<!h )\bm(m|in) s(s|ec)\b"):
+        return pd.Index(seconds / 60), 1, []
+    if np.nanmax(seconds) > 86_400:
+        return pd.Index(seconds), 1, []
+    steps = np.nan_to_num(np.diff(seconds, prepend=seconds[0]))
+    midnights = np.cumsum((steps < -43_200).astype(int) - (steps > 43_200))
+    index = pd.Index(seconds + 86_400 * (midnights - midnights.min()))
+    return index, 1, ["times of day have no date, and are given in seconds from midnight"]
 
 
 def _zone_names(cells: Cells) -> np.ndarray | None:

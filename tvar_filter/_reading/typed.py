@@ -1,4 +1,4 @@
-"""Formats that state their types: NPY, NPZ, MATLAB, netCDF, HDF5, Parquet and JSON records.
+"""Formats that state their types: NPY, NPZ, MATLAB, netCDF, HDF5, Parquet and JSON.
 
 Arrays that run along one axis make a table. netCDF names its axes; elsewhere only the length tells.
 """
@@ -12,7 +12,7 @@ from datetime import timedelta, timezone
 from itertools import takewhile
 from posixpath import basename, dirname
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cftime
 import h5py
@@ -21,9 +21,9 @@ import pandas as pd
 import scipy
 
 from tvar_filter._base.extras import require
+from tvar_filter._data.dates import SECOND, from_microseconds
 from tvar_filter._data.names import is_time_name, seconds_in_unit
 
-from .dates import SECOND, from_microseconds
 from .options import ReadError, Wanted, listing, quoted
 from .table import FEW_ROWS, Cells, Table, as_text, check_size, table_of_arrays
 
@@ -242,13 +242,49 @@ def read_parquet(data: bytes) -> Table:
 
 
 def read_json(data: bytes) -> Table:
-    """One record to a line, or a list of records. A nested field is called `outer.inner`."""
-    if not re.match(rb"\[|.*\}\s*\n", text := data.strip()):
-        raise ReadError("the file is JSON, but not one record to a line or a list of records")
-    lines = filter(bytes.strip, text.splitlines())
-    records = json.loads(text if text[:1] == b"[" else b"[" + b",".join(lines) + b"]")
-    nested = any(isinstance(cell, dict) for record in records[:100] for cell in record.values())
-    return _table_of_frame(pd.json_normalize(records) if nested else pd.DataFrame(records))
+    """One record to a line, or the table within one document. A nested field is `outer.inner`."""
+    lines = [*filter(bytes.strip, data.splitlines())]
+    by_line = lines[1:] and re.fullmatch(rb"\s*\{.*\}\s*", lines[0])
+    document = json.loads(b"[" + b",".join(lines) + b"]" if by_line else data)
+    parts = {} if by_line else dict(_long_parts(document, ""))
+    if not parts and isinstance(document, dict):
+        raise ReadError(f"the file is JSON, but has no list of {FEW_ROWS} or more values")
+    parts = parts or {"": document}
+    frames = [_frame(path.rpartition(".")[2], part) for path, part in parts.items()]
+    # Lists of single values are the columns of one table, but lists of records each have times.
+    if frames[1:] and not all(f.shape[1] == 1 and f.index.equals(frames[0].index) for f in frames):
+        raise ReadError(f"the JSON holds several tables ({listing([*parts])}); keep one")
+    frame = pd.concat(frames, axis=1)
+    keyed = not isinstance(frame.index, pd.RangeIndex)
+    return _table_of_frame(frame.reset_index(drop=not keyed, allow_duplicates=True, names=""))
+
+
+def _long_parts(item: object, path: str) -> Iterator[tuple[str, object]]:
+    """The lists and mappings that are long enough to hold a series, each by its path."""
+    if isinstance(item, dict) and {"columns", "data"} <= item.keys():  # pandas' "split"
+        yield path, pd.DataFrame(item["data"], item.get("index"), item["columns"])
+    elif isinstance(item, list | dict):
+        is_rows = isinstance(item, list) or all(key[:1].isdigit() for key in item)
+        if is_rows and len(item) >= FEW_ROWS:
+            yield path, item
+            return
+        for key, part in item.items() if isinstance(item, dict) else enumerate(item, 1):
+            yield from _long_parts(part, f"{path}.{key}".lstrip("."))
+
+
+def _frame(name: str, part: Any) -> pd.DataFrame:
+    """Of records, of lists or of single values. A mapping's keys label the rows."""
+    if isinstance(part, pd.DataFrame):
+        return part
+    rows = [*part.values()] if isinstance(part, dict) else part
+    records = [row for row in rows[:100] if isinstance(row, dict)]
+    if any(isinstance(cell, dict) for record in records for cell in record.values()):
+        frame = pd.json_normalize(rows)
+    else:
+        frame = pd.DataFrame(rows)
+    if not records:
+        frame.columns = [name if frame.shape[1] == 1 else ""] * frame.shape[1]
+    return frame.set_axis([*part]) if isinstance(part, dict) else frame
 
 
 def _table_of_frame(frame: pd.DataFrame) -> Table:

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from tvar_filter._base import checks
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.errors import DataError, SettingError
 from tvar_filter._data.prepared import prepare
 from tvar_filter._engine.interface import STARTUP
@@ -19,7 +20,6 @@ from tvar_filter._running import forecast
 if TYPE_CHECKING:
     from tvar_filter._plotting.canvas import Target
 
-Array = NDArray[np.float64]
 
 LEVELS = np.arange(1, 20) / 20  # the CRPS is twice the mean pinball loss over these
 ORIGINS = 50  # about this many, unless told

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 import stabletable
 from tvar_filter._base import checks
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.errors import DataError, SettingError
 from tvar_filter._data.inputs import as_values
 
-Array = NDArray[np.float64]
 _NOISE = ("location", "alpha", "beta", "log_dispersion")
 _LEAST_ALPHA = 0.4  # below it the information sits in a peak too narrow for the quadrature
 

@@ -14,18 +14,22 @@ SECOND = 10**6  # times are whole microseconds
 DAY = 86_400 * SECOND
 _EPOCH = date(1970, 1, 1)
 
-# English, German, French, Spanish, Italian, Portuguese and Dutch. Any unique beginning counts.
+# English, German, French, Spanish, Italian, Portuguese, Dutch and the Scandinavian languages. Any
+# unique beginning counts.
 _YEAR = """january jänner janvier enero gennaio janeiro januari, february février fevrier febrero
     febbraio fevereiro februari, march märz maerz mrz mars marzo março maart mrt, avril abril
-    aprile, may mai mayo maggio maio mei, june juni juin junio giugno junho, july juli juillet
+    aprile, may mai mayo maggio maio mei maj, june juni juin junio giugno junho, july juli juillet
     julio luglio julho, août aout agosto augustus, september septembre septiembre settembre
     setembro, october oktober octobre octubre ottobre outubro, november novembre noviembre
-    novembro, december dezember décembre decembre diciembre dicembre dezembro"""
+    novembro, december dezember décembre decembre diciembre dicembre dezembro desember"""
 _NAMES = {name: k for k, names in enumerate(_YEAR.split(","), 1) for name in names.split()}
 _MONTHS = {name[:n]: k for name, k in _NAMES.items() for n in range(3, 11) if name[:n] != "jui"}
-_PERIODS = {"h": 6, "s": 6, "q": 3, "m": 1}  # months in a half, a semester and so on
+# The months in a half, a semester, a quarter, a trimester, a "kvartal" and a month.
+_PERIODS = {"h": 6, "s": 6, "q": 3, "t": 3, "k": 3, "m": 1}
 _WEEKDAY = r"^((mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son)[a-z]*|mo|di|mi|do|fr|sa|so)\b"
-_FILLERS = frozenset({"st", "nd", "rd", "th", "of", "de", "at", "um", "t", "年", "月", "日"})
+_FILLERS = frozenset(
+    {"st", "nd", "rd", "th", "of", "de", "at", "um", "t", "à", "kl", "г", *"@年月日"}
+)
 _CLOCK = re.compile(
     r"(?<!\d)(\d{1,3}):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)?(?!\d)(?:\s*([ap])\.?m\b\.?)?"
     r"(?:\s*(z\b|utc|gmt))?(?:\s*([+-])(\d\d?):?(\d\d)?(?!\d))?"
@@ -35,7 +39,28 @@ _WITHOUT_COLONS = re.compile(  # a date, and then hours, minutes and seconds
     r"(\d{8})(?:[t _:-]|(?=\d\d:))(\d\d):?(\d\d):?(\d\d)?(?!\d)|(\d{4}-\d\d-\d\d|\d\d\.\d\d\.\d{4})"
     r"[t _](\d\d)(?:(\d\d)(\d\d)?|[.h-](\d\d)[.m-](\d\d))?(?=z?$)"
 )
+# Rarer spellings, and the usual ones that they stand for. They are tried on what has failed.
+_RESPELLINGS = [
+    (re.compile(rare), usual)
+    for rare, usual in {
+        r"^\[(.*)\]$|(.*\d) utc$": r"\1\2",  # web servers' logs, and Go's
+        r"^(lun|mar|mer|mié|jeu|jue|gio|ven|vie|s[aá]b|dim|dom)\w*\.?,? (?=\d+[-/.]\d+[-/.])": "",
+        r"^(\d{4})[:년] ?(\d\d?)[:월] ?(\d\d?)(일|(?= ))": r"\1-\2-\3",
+        r"(?<=\d\d\d\d )(\d\d?)\.(\d\d)$|(?<= )(\d\d?)h(\d\d)$": r"\1\3:\2\4",
+        r"(\d\d?)[時时시] ?(\d\d)[分분]": r" \1:\2",
+        r"(?<=\d )(\d\d?)(?:h$| ?(?=[ap]m$))": r"\1:00",
+        r"([ap])\. m\.": r"\1m",
+        r"(上午|午前|오전) ?([\d:]+)": r"\2am",
+        r"(下午|午後|오후) ?([\d:]+)": r"\2pm",
+        r"^([1-4])(?:q|\. quartal) ?((?:19|20)?\d\d)$": r"\2q\1",
+        r"^q([1-4])(?:(19|20)| )(\d\d)$": r"\2\3q\1",
+        r"^(\d{4}) ([1-4])q$|^(\d{4})[:./]q([1-4])$": r"\1\3q\2\4",
+        r"^kw ?(\d\d?)[/ ](\d{4})$": r"\2w\1",
+        r"^([a-z]{3})(?: ?')?(\d\d)$": r"\1-\2",
+    }.items()
+]
 _RANGE = re.compile(r"\s(?:-|to|bis)\s|(?<=[\dz])/(?=\d{4}-)")
+_PERIOD = r"(\d{4}|\d\d(?=q))[- ]?([hsqtkmw])(?:tr ?)?(\d\d?)|q([1-4])[-/ ](\d{4})"
 _IN_THREE = re.compile(r"\D*\d+(?: *([-/.]) *\d+ *\1|年)|\d{4}([,_ ]) *\d+\2")
 MONTH_AND_YEAR = re.compile(r"([^\W\d]+)[- ][0-9]{2}")  # Jan-24, unless it is a month and a day
 
@@ -55,12 +80,19 @@ class Moment(NamedTuple):
     offset: int | None  # from UTC
 
 
+@lru_cache(maxsize=4096)  # a stream reads its last dates again with each new one
 def parse_moment(cell: str) -> Moment | None:
     """A date, a time of day or both, or None if the cell is neither. A range gives its start."""
     text = cell.strip().lower() if len(cell.strip()) <= 70 else ""
-    if (moment := _parse_moment(text)) or len(ends := _RANGE.split(text)) != 2:
+    if moment := _parse_moment(text):
         return moment
-    return _parse_moment(ends[1].strip()) and _parse_moment(ends[0].strip())
+    if len(ends := _RANGE.split(text)) == 2:
+        return _parse_moment(ends[1].strip()) and _parse_moment(ends[0].strip())
+    if re.fullmatch(r"\d{1,5} days?,? \d\d?:\d\d:\d\d(\.\d+)?", text):  # Python's durations
+        return Moment(None, pd.Timedelta(text) // pd.Timedelta(1, "us"), None)
+    for rare, usual in _RESPELLINGS:
+        text = rare.sub(usual, text)
+    return _parse_moment(text)
 
 
 def as_clock(cell: object) -> str:
@@ -96,7 +128,12 @@ def centuries_back(years: np.ndarray) -> np.ndarray:
         # They are not in order, so they end where the longest run of unused years begins.
         used = np.unique(years)
         onward = years - 100 * (years > used[np.argmax(np.diff(used, append=used[0] + 100))])
-    back[known] = np.round((years - onward) / 100) + (onward.max() - 1940) // 100
+    shift = (onward.max() - 1940) // 100
+    first, last = onward.min() - 100 * shift, onward.max() - 100 * shift
+    # A record neither begins in the future nor reaches years into it, so it is the last century's.
+    now = date.today().year
+    shift += first > now or (first >= 2000 and last > now + 2)
+    back[known] = np.round((years - onward) / 100) + shift
     return back
 
 
@@ -126,7 +163,7 @@ def _parse_day(text: str) -> list[int | None] | None:
 
 def _readings(text: str) -> list[tuple[str, int | str, int | str]]:
     """The year, month and day of a date, or three such if their order is open."""
-    if period := re.fullmatch(r"(\d{4})[- ]?([hsqmw])(?:tr ?)?(\d\d?)|q([1-4])[-/ ](\d{4})", text):
+    if period := re.fullmatch(_PERIOD, text):
         year, unit, n = period[1] or period[5], period[2] or "q", int(period[3] or period[4])
         return [(year, "week", n) if unit == "w" else (year, _PERIODS[unit] * (n - 1) + 1, 1)]
     tokens = re.findall(r"[0-9]+|[^\W\d_]+|[^\w\s,./:-]", re.sub(_WEEKDAY, "", text))
@@ -193,7 +230,9 @@ def time_since(parts: Parts) -> np.ndarray:
 
 
 def from_digits(values: np.ndarray, name: str) -> pd.DatetimeIndex | None:
-    """201101, 2011.01, 2011031, 20110131 and so on to the second, if all are valid."""
+    """201101, 2011.01, 01.2011, 2011031, 20110131 and so on to the second, if all are valid."""
+    if np.nanmin(values) + 1 < np.nanmax(values) < 13:
+        values = np.round(values % 1 * 10_000, 6) + values // 1 / 100
     known, dotted = ~np.isnan(values), np.nanmax(values) < 10_000
     values = np.round(values * 100, 6) if dotted else values
     if (digits := len(f"{np.nanmax(values):.0f}")) not in (6, 7, 8, 10, 12, 14):
