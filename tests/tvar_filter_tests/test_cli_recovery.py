@@ -121,6 +121,16 @@ def test_a_repeated_hour_keeps_its_rows_though_one_column_agrees_in_it():
     np.testing.assert_array_equal(pd.read_csv("b.csv")[["a", "b"]], table)
 
 
+def test_logarithms_and_added_rows_keep_both_values_of_a_repeated_hour():
+    hours = pd.date_range("2021-10-10", periods=800, freq="h", tz="Europe/Berlin").tz_localize(None)
+    table = pd.DataFrame(np.exp(TONES), hours, ["a", "b"]).round(4)
+    table.drop(hours[100]).to_csv("a.csv")
+    run("fill a.csv --out b.csv --order 2 --transform log --add-rows")
+    found = pd.read_csv("b.csv")[["a", "b"]]
+    np.testing.assert_array_equal(found.drop(100), table.drop(hours[100]))
+    np.testing.assert_allclose(found.loc[100], table.iloc[100], rtol=0.01)
+
+
 def test_the_calendar_gives_a_missing_day_its_shape():
     hours = pd.date_range("2021-03-01", periods=800, freq="h")
     load = pd.Series((hours.hour > 7) + 0.01 * NOISE[:, 0], hours, name="load")

@@ -200,7 +200,8 @@ def _with_gaps(y: np.ndarray, marks: list[float]) -> np.ndarray:
 def _exponentiated(found: pd.DataFrame, original: pd.Series) -> pd.DataFrame:
     """In the file's own units, and with its very numbers where nothing was changed."""
     given = _on(found.index, original)
-    return np.exp(found).where((found["_upper"] > found["_lower"]) | given.isna(), given, axis=0)
+    estimated = (found["_upper"] > found["_lower"]) | given.isna()
+    return found.apply(lambda logarithms: np.where(estimated, np.exp(logarithms), given))
 
 
 def _side_by_side(found: dict[str, pd.DataFrame]) -> pd.DataFrame:
