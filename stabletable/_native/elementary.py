@@ -3,9 +3,11 @@
 They are written straight into the caller's LLVM code, which costs almost no compile time.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -18,6 +20,9 @@ _LN2_HIGH = 0.6931471803691238  # 32 significant bits: its product with an expon
 _LN2_LOW = 1.9082149292705877e-10
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+_LOG_SERIES = tuple(2 / k for k in range(1, 20, 2))
+# Twice the series times half the power, since 2^1024 itself cannot be represented.
+_EXP_SERIES = tuple(2 / math.factorial(k) for k in range(14))
 
 
 def call(builder: ir.IRBuilder, name: str, *values: ir.Value) -> ir.Value:
@@ -38,12 +43,20 @@ def _polynomial(builder: ir.IRBuilder, x: ir.Value, coefficients: Sequence[float
     return terms[0]
 
 
-def _log_normal(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
+@functools.cache
+def _shortened(series: tuple[float, ...], low: float, high: float, terms: int) -> list[float]:
+    """The polynomial of so many terms that is near a series from low to high, and equal at 0."""
+    rest = np.polynomial.Polynomial(series[1:]).convert([low, high], np.polynomial.Chebyshev)
+    return [series[0], *rest.truncate(terms - 1).convert(kind=np.polynomial.Polynomial).coef]
+
+
+def _log_normal(builder: ir.IRBuilder, x: ir.Value, is_quick: bool = False) -> ir.Value:
     bits = builder.bitcast(x, _LONG)
     exponent = builder.ashr(builder.sub(bits, _LONG(_SQRT_HALF_BITS)), _LONG(52))
     mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, _LONG(52))), _DOUBLE)
     ratio = builder.fdiv(builder.fsub(mantissa, _DOUBLE(1)), builder.fadd(mantissa, _DOUBLE(1)))
-    series = _polynomial(builder, builder.fmul(ratio, ratio), [2 / k for k in range(1, 20, 2)])
+    terms = _shortened(_LOG_SERIES, 0.0, 0.0295, 5) if is_quick else _LOG_SERIES
+    series = _polynomial(builder, builder.fmul(ratio, ratio), terms)
     doublings = builder.sitofp(builder.trunc(exponent, ir.IntType(32)), _DOUBLE)
     return call(builder, "fmuladd", doublings, _DOUBLE(math.log(2)), builder.fmul(ratio, series))
 
@@ -58,16 +71,16 @@ def _log(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
     return builder.select(builder.fcmp_ordered("<", x, _DOUBLE(0)), _DOUBLE(math.nan), value)
 
 
-def _exp(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
+def _exp(builder: ir.IRBuilder, x: ir.Value, is_quick: bool = False) -> ir.Value:
     x = builder.select(builder.fcmp_ordered(">", x, _DOUBLE(710)), _DOUBLE(710), x)
     vanishes = builder.fcmp_ordered("<", x, _DOUBLE(-707))
     x = builder.select(vanishes, _DOUBLE(0), x)
     rounded = call(builder, "fmuladd", x, _DOUBLE(1 / math.log(2)), _DOUBLE(_ROUNDER))
     doublings = builder.fsub(rounded, _DOUBLE(_ROUNDER))
-    rest = call(builder, "fmuladd", doublings, _DOUBLE(-_LN2_HIGH), x)
-    rest = call(builder, "fmuladd", doublings, _DOUBLE(-_LN2_LOW), rest)
-    # Twice the series times half the power: 2^1024 itself cannot be represented.
-    series = _polynomial(builder, rest, [2 / math.factorial(k) for k in range(14)])
+    for part in (math.log(2),) if is_quick else (_LN2_HIGH, _LN2_LOW):
+        x = call(builder, "fmuladd", doublings, _DOUBLE(-part), x)
+    terms = _shortened(_EXP_SERIES, -0.347, 0.347, 8) if is_quick else _EXP_SERIES
+    series = _polynomial(builder, x, terms)
     power = builder.shl(builder.add(builder.bitcast(rounded, _LONG), _LONG(1022)), _LONG(52))
     value = builder.fmul(series, builder.bitcast(power, _DOUBLE))
     return builder.select(vanishes, _DOUBLE(0), value)
@@ -99,10 +112,19 @@ def _atan(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
     return builder.fmul(x, _polynomial(builder, builder.fmul(x, x), series))
 
 
+def _quick_exp(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
+    return _exp(builder, x, is_quick=True)
+
+
+def _quick_log(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
+    return _log_normal(builder, x, is_quick=True)
+
+
 _compiled = primitive(types.float64(types.float64))
 log = _compiled(_log)
 log_normal = _compiled(_log_normal)  # for positive, finite, normal numbers only
 exp = _compiled(_exp)  # gives 0 below -707, since subnormal numbers are slow
+quick_exp, quick_log = _compiled(_quick_exp), _compiled(_quick_log)  # those two, to ten digits
 log1p = _compiled(_log1p)
 asinh = _compiled(_asinh)  # for |x| < 1e150, with an absolute error of 1e-16
 sin = _compiled(_sin)  # for |x| <= π/2

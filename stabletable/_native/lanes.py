@@ -219,6 +219,7 @@ absolute = _unary(lambda wide, x: wide.named("fabs", x))
 exp = _unary(elementary._exp)
 log = _unary(elementary._log)
 log_normal = _unary(elementary._log_normal)  # for positive, finite, normal numbers only
+quick_exp, quick_log = _unary(elementary._quick_exp), _unary(elementary._quick_log)
 sine = _unary(elementary._sin)  # for |x| ≤ π/2
 atan = _unary(elementary._atan)  # for |x| ≤ 5
 copysign = _binary(lambda wide, x, y: wide.named("copysign", x, y))

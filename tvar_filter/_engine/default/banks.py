@@ -41,13 +41,15 @@ def rescale_all(g: Gaussians, factors: Vector[Members]) -> None:
 @compact
 def moments_of(g: Gaussians, x: Vector[Members], gain: Vector[Members]) -> tuple[Members, Members]:
     """The mean and variance of x·θ, where x may be the shorter. `gain` becomes cov·x."""
-    for i in range(len(x)):  # one pass over the triangle serves both of its halves
-        entries, here, found = row_of(g.cov, i), x[i], each(0.0)
+    gain[0] = g.cov[0, 0] * x[0]
+    # One pass over the triangle serves both of its halves, and two rows share their loads.
+    for i in range(len(x) % 2, len(x), 2):
+        upper, lower, first, second = row_of(g.cov, i), row_of(g.cov, i + 1), x[i], x[i + 1]
+        one, other = upper[i] * first + lower[i] * second, lower[i] * first + lower[i + 1] * second
         for j in range(i):
-            entry = entries[j]
-            found += entry * x[j]
-            gain[j] += entry * here
-        gain[i] = found + entries[i] * here
+            one, other = one + upper[j] * x[j], other + lower[j] * x[j]
+            gain[j] = gain[j] + upper[j] * first + lower[j] * second
+        gain[i], gain[i + 1] = one, other
     for i in range(len(x), len(g.mean)):
         entries, found = row_of(g.cov, i), each(0.0)
         for j in range(len(x)):
@@ -197,28 +199,39 @@ def reweigh(belief: Belief, by_linear: Members, by_noise: Members) -> None:
 
 @compact
 def deal_out(
-    bank: Bank, leaving: Members, heirs: Members, pooled: Gaussians, apart: Vector[Members]
+    bank: Bank,
+    other: Bank,
+    leaving: Members,
+    heirs: Members,
+    pooled: Gaussians,
+    apart: Vector[Members],
 ) -> None:
-    """Pool the `leaving` share of each member's Gaussian, and merge it into the heirs'."""
-    moved = total(leaving * bank.weight)
-    pool(bank.gaussians, leaving * bank.weight * (1.0 / moved), pooled, apart)
-    held = (1.0 - leaving) * bank.weight + LEAST_WEIGHT
-    blend(bank.gaussians, held, pooled, heirs * moved, is_far(bank.gaussians, pooled), apart)
-
-
-@compact
-def transfer(bank: Bank, other: Bank, leaving: Members, heirs: Members) -> Members:
-    """Move the `leaving` share of each weight to the heirs. Returns the share that each took."""
+    """Pool the `leaving` share of each member, and merge it into the heirs."""
     moved, staying, flow = total(leaving * bank.weight), 1.0 - leaving, shared(other, leaving)
-    held = staying * bank.weight + LEAST_WEIGHT
+    held, pooling = staying * bank.weight + LEAST_WEIGHT, leaving * bank.weight * (1.0 / moved)
+    pool(bank.gaussians, pooling, pooled, apart)
+    blend(bank.gaussians, held, pooled, heirs * moved, is_far(bank.gaussians, pooled), apart)
     flows, stays, inherits = spilled(flow), spilled(staying), spilled(heirs)
     for k in range(MEMBERS):
         bank.joint[k] = staying * bank.joint[k] + (heirs * flows[k] + LEAST_WEIGHT / MEMBERS)
         other.joint[k] = stays[k] * other.joint[k] + (inherits[k] * flow + LEAST_WEIGHT / MEMBERS)
-    suspicion = total(leaving * bank.weight * bank.suspicion) / moved
     bank.weight = held + heirs * moved
     taken = heirs * moved / bank.weight
-    bank.suspicion += taken * (suspicion - bank.suspicion)
+    bank.suspicion += taken * (total(pooling * bank.suspicion) - bank.suspicion)
+
+
+@compact
+def bequeath(bank: Bank, other: Bank, source: int, heir: int, is_member: Vector[Members]) -> float:
+    """Move all of one member's weight to another. Returns the share that the heir took."""
+    other.joint[heir] += other.joint[source]
+    other.joint[source] = LEAST_WEIGHT / MEMBERS
+    for k in range(MEMBERS):
+        bank.joint[k, heir] += bank.joint[k, source]
+        bank.joint[k, source] = LEAST_WEIGHT / MEMBERS
+    moved = bank.weight[source]
+    taken = moved / (moved + bank.weight[heir])
+    bank.weight = where(is_member[source] > 0.0, LEAST_WEIGHT, bank.weight + moved * is_member[heir])
+    bank.suspicion += taken * is_member[heir] * (bank.suspicion[source] - bank.suspicion)
     return taken
 
 

@@ -4,13 +4,14 @@ To tell of recent changes, time is cut into blocks, and each member carries the 
 latest jump fell in each of the last few. It is older than all of them by the time it is steady.
 """
 
-from stabletable._native.elementary import exp as scalar_exp
+from stabletable._native.elementary import quick_exp
 from stabletable._native.jit import compact, inline
 from stabletable._native.lanes import clip, maximum, total, where
 from stabletable._native.structs import Vector
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.banks import (
     admit,
+    bequeath,
     blend,
     counted,
     deal_out,
@@ -21,7 +22,6 @@ from tvar_filter._engine.default.banks import (
     rescale,
     rescale_all,
     shear,
-    transfer,
 )
 from tvar_filter._engine.default.law import steepness
 from tvar_filter._engine.default.prior import BLOCK, BLOCKS, MEMBERS, RECENT
@@ -177,7 +177,7 @@ def _jump_linear(run: Run, g: Gaussians, belief: Belief, row: Regression, noise:
         g.cov[location, location] += (
             motion.location_jump * noise
             + motion.pivot_jump * (row.spread**2 + away**2)
-            + motion.miss_jump * scalar_exp(2.0 * belief.log_miss)
+            + motion.miss_jump * quick_exp(2.0 * belief.log_miss)
         )
 
 
@@ -235,20 +235,18 @@ def _age(run: Run, belief: Belief, which: int) -> None:
     pooled = run.pooled_noise if which else run.pooled_linear
     if belief.time % prior.TRADE_EVERY == 0:
         leaving = where(schedule.share > 0.0, prior.TRADE_EVERY * prior.SWITCH, 0.0)
-        deal_out(bank, leaving, schedule.share, pooled, run.apart)
-        transfer(bank, other, leaving, schedule.share)
+        deal_out(bank, other, leaving, schedule.share, pooled, run.apart)
     # After a surprise the newborns wait, or they would be merged before the values tell them apart.
     youngest = schedule.steady + schedule.newborn * belief.is_surprised
     for k in range(MEMBERS - 1, youngest - 1, -1):  # heirs come later, and move on first
         if belief.time & (schedule.span[k] - 1) == 0:
             heir = schedule.heir[k]
             if not heir:
-                deal_out(bank, schedule.is_member[k], schedule.share, pooled, run.apart)
-                transfer(bank, other, schedule.is_member[k], schedule.share)
+                deal_out(bank, other, schedule.is_member[k], schedule.share, pooled, run.apart)
                 continue
-            taken = transfer(bank, other, schedule.is_member[k], schedule.is_member[heir])
-            merge_one(bank.gaussians, k, heir, total(taken), run.numbers)
-            hand_on(run.state, which, k, heir, total(taken))
+            taken = bequeath(bank, other, k, heir, schedule.is_member)
+            merge_one(bank.gaussians, k, heir, taken, run.numbers)
+            hand_on(run.state, which, k, heir, taken)
 
 
 @compact
@@ -258,7 +256,7 @@ def move(run: Run, belief: Belief, row: Regression, is_forward: bool) -> None:
     if row.level != belief.level:
         _recentre(run, belief, row.level)
     log_scale = total(counted(belief.noise.weight) * (g.mean[BASE] + g.mean[BURST]))
-    noise = scalar_exp(2.0 * log_scale)
+    noise = quick_exp(2.0 * log_scale)
     if model.has_jumps and belief.time:
         if belief.time % prior.FIRST_SPAN == 0:
             for which in range(2):

@@ -23,7 +23,8 @@ from stabletable._native.lanes import (
     total,
     where,
 )
-from stabletable._native.structs import row_of, spilled
+from stabletable._native.memory import doubles, store_part
+from stabletable._native.structs import row_of
 from tvar_filter._engine import trace as column
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.banks import counted
@@ -223,9 +224,8 @@ def note_prediction(run: Run, lane: int, value: float) -> None:
 
 @compact
 def _write(trace: np.ndarray, place: int, rows: Span, numbers: Members) -> None:
-    lanes = spilled(numbers)
-    for lane in range(rows[1]):
-        trace[np.uintp(place), np.uintp(rows[0] + lane)] = lanes[lane]
+    start = place * trace.shape[1] + rows[0]
+    store_part(doubles(trace), start, start + rows[1], numbers)
 
 
 @inline

@@ -7,15 +7,16 @@ noise. That sum is taken as a mixture of the noise law, widened to hold both, an
 import math
 
 from stabletable._native import elementary as scalar
-from stabletable._native import lanes
 from stabletable._native.jit import compact, inline
 from stabletable._native.lanes import (
     absolute,
     any_of,
     clip,
-    exp,
+    largest,
     maximum,
     minimum,
+    quick_exp,
+    quick_log,
     sqrt,
     total,
     where,
@@ -69,18 +70,18 @@ def expect_noise(run: Run, belief: Belief) -> None:
     fit, own, overall, g = run.linear_fit, run.noise_fit, run.overall, belief.noise.gaussians
     log_scale, variance = log_scale_of(g)
     own.reach = sqrt(variance)
-    own.squared_scale = exp(2.0 * log_scale)
+    own.squared_scale = quick_exp(2.0 * log_scale)
     own.first = expected_place(g.mean[FIRST], g.cov[FIRST, FIRST])
     own.second = inner_place(g.mean[SECOND], g.cov[SECOND, SECOND])
 
     per_weight = 1.0 / belief.linear.weight
-    fit.squared_scale = exp(2.0 * shared(belief.linear, log_scale) * per_weight)
+    fit.squared_scale = quick_exp(2.0 * shared(belief.linear, log_scale) * per_weight)
     fit.first = shared(belief.linear, own.first) * per_weight
     fit.second = shared(belief.linear, own.second) * per_weight
 
     weight = counted(belief.noise.weight)
     middle = total(weight * log_scale)
-    overall.scale = scalar.exp(middle)
+    overall.scale = scalar.quick_exp(middle)
     overall.scale_doubt = total(weight * (variance + (log_scale - middle) * (log_scale - middle)))
     overall.first, overall.second = total(weight * own.first), total(weight * own.second)
 
@@ -95,7 +96,7 @@ def project(
     """
     fit, overall, g = run.linear_fit, run.overall, belief.linear.gaussians
     for i in range(len(row.x)):
-        fit.x[i] = lanes.where(suspicion > 0.5, rival.x[i], row.x[i])
+        fit.x[i] = where(suspicion > 0.5, rival.x[i], row.x[i])
     fit.centre, variance = moments_of(g, fit.x, fit.gain)
     fit.variance = minimum(variance, FARTHEST**2)
 
@@ -113,9 +114,9 @@ def _agree(run: Run, weight: Members) -> None:
     trust = weight / (own + apart * apart * per_core)
     overall.centre = total(trust * (1.0 / total(trust)) * fit.centre)
     apart = clip(fit.centre - overall.centre, -FARTHEST, FARTHEST)
-    log_width = 0.5 * lanes.log_normal(own + apart * apart * per_core)
+    log_width = 0.5 * quick_log(own + apart * apart * per_core)
     middle = total(weight * log_width)
-    overall.width = scalar.exp(middle)
+    overall.width = scalar.quick_exp(middle)
     overall.width_doubt = total(weight * (log_width - middle) * (log_width - middle))
 
 
@@ -131,7 +132,7 @@ def _ask_linear(run: Run, target: float) -> Members:
     second = shape_value(model.shapes[1], fit.second)
     ask(run.lookups, 0, fit.z + second * anchoring(model, first)[1], first, second)
     fit.tail_index = tail_index(model, first)
-    return 0.5 * fit.tail_index * lanes.log_normal(fit.noise_share)
+    return 0.5 * fit.tail_index * quick_log(fit.noise_share)
 
 
 @inline
@@ -159,7 +160,7 @@ def _ask_noise(run: Run, bank: Bank, target: float) -> None:
     own.alpha, own.beta = first, second
     if not model.is_stable:
         for k in range(2):
-            ask(run.lookups, 1 + k, own.z * exp((1 - 2 * k) * own.spread), first, second)
+            ask(run.lookups, 1 + k, own.z * quick_exp((1 - 2 * k) * own.spread), first, second)
         look_up(run.lookups, run.lookups.logpdf, 3 * prior.MEMBERS)
         own.narrow, own.wide = answer(run, 1, VALUE), answer(run, 2, VALUE)
     ask(run.lookups, 1, own.z + second * anchoring(model, first)[1], first, second)
@@ -174,7 +175,7 @@ def _extrapolate(run: Run) -> None:
     own, z = run.noise_fit, run.noise_fit.z
     alpha, beta, own.shift = own.alpha, own.beta, each(0.0)
     # The values pin down a skewed law's steep side, so that stays put as the scale and alpha vary.
-    if run.model.is_coupled and lanes.any_of(alpha < prior.COUPLED_BELOW):
+    if run.model.is_coupled and any_of(alpha < prior.COUPLED_BELOW):
         skew = beta * clip((prior.COUPLED_BELOW - alpha) * (1 / prior.COUPLING_RANGE), 0.0, 1.0)
         anchored, anchor = anchoring(run.model, alpha)
         skew *= 1.0 - anchored
@@ -183,10 +184,10 @@ def _extrapolate(run: Run) -> None:
     far, lean = z * z * sqrt(2.0 - alpha), beta * beta
     near = alpha * alpha * alpha * (1.0 + prior.SKEW_BEND * lean * lean * (2.0 - alpha))
     tail = far / (near + far) + prior.LEAST_TAIL
-    fall, grown = minimum(answer(run, 1, BY_Z) * z, 1.0) / (2.0 * tail), exp(2.0 * own.spread)
+    fall, grown = minimum(answer(run, 1, BY_Z) * z, 1.0) / (2.0 * tail), quick_exp(2.0 * own.spread)
     value = answer(run, 1, VALUE)
-    own.narrow = value + fall * lanes.log_normal(1.0 + tail * (grown - 1.0))
-    own.wide = value + fall * lanes.log_normal(1.0 + tail * (1.0 / grown - 1.0))
+    own.narrow = value + fall * quick_log(1.0 + tail * (grown - 1.0))
+    own.wide = value + fall * quick_log(1.0 + tail * (1.0 / grown - 1.0))
 
 
 @compact
@@ -206,15 +207,15 @@ def weigh(run: Run, belief: Belief, target: float, is_trial: bool) -> None:
             _extrapolate(run)
     log_heavy = log_share + answer(run, 0, VALUE)
     log_gaussian = (-0.5 / model.core) * fit.z * fit.z - model.log_normaliser
-    overall.peak, overall.glitch = lanes.largest(maximum(log_heavy, log_gaussian)), 0.0
+    overall.peak, overall.glitch = largest(maximum(log_heavy, log_gaussian)), 0.0
     miss = abs(target - overall.centre)
     if model.has_glitches and miss > prior.SURPRISE * overall.width:
-        log_glitch = scalar.log_normal(prior.GLITCH_RATE / (prior.GLITCH_RANGE * miss))
+        log_glitch = scalar.quick_log(prior.GLITCH_RATE / (prior.GLITCH_RANGE * miss))
         overall.peak = max(overall.peak, log_glitch)
-        overall.glitch = scalar.exp(log_glitch - overall.peak)
-    fit.share = exp(log_share)
-    fit.heavy = exp(log_heavy - overall.peak) * fit.per_width
-    fit.gaussian = (1.0 - fit.share) * exp(log_gaussian - overall.peak) * fit.per_width
+        overall.glitch = scalar.quick_exp(log_glitch - overall.peak)
+    fit.share = quick_exp(log_share)
+    fit.heavy = quick_exp(log_heavy - overall.peak) * fit.per_width
+    fit.gaussian = (1.0 - fit.share) * quick_exp(log_gaussian - overall.peak) * fit.per_width
     both = fit.heavy + fit.gaussian
     overall.density = total(belief.linear.weight * both) + overall.glitch + LEAST_DENSITY
     fit.likelihood = both + (overall.glitch + prior.LEAST_LIKELIHOOD * overall.density)
@@ -245,7 +246,7 @@ def _learn_linear(run: Run, belief: Belief) -> None:
 
     peak = per_peak = each(1.0)  # the law's, in widths
     if any_of(fit.tail_index < 1.0):
-        peak = exp(prior.SHARPENING * minimum(1.0 - 1.0 / fit.tail_index, 0.0))
+        peak = quick_exp(prior.SHARPENING * minimum(1.0 - 1.0 / fit.tail_index, 0.0))
         per_peak = 1.0 / peak
     slope = clip(-answer(run, 0, BY_Z), -prior.STEEPEST * per_peak, prior.STEEPEST * per_peak)
     bend = maximum(slope * fit.z + belief.information, 0.0) / (peak * peak + fit.z * fit.z)
@@ -275,8 +276,8 @@ def _learn_noise(run: Run, bank: Bank) -> Members:
     """Move each member along its score. Returns its likelihood over that of its linear members."""
     model, fit, own, g = run.model, run.linear_fit, run.noise_fit, bank.gaussians
     share, peak = 0.5 * shared(bank, fit.share) * own.per_width, run.overall.peak
-    narrow = share * exp(minimum(own.narrow + own.spread - peak, prior.MOST_GAIN))
-    wide = share * exp(minimum(own.wide - own.spread - peak, prior.MOST_GAIN))
+    narrow = share * quick_exp(minimum(own.narrow + own.spread - peak, prior.MOST_GAIN))
+    wide = share * quick_exp(minimum(own.wide - own.spread - peak, prior.MOST_GAIN))
     mass = narrow + wide + shared(bank, fit.likelihood - fit.heavy) + LEAST_DENSITY
     per_mass = 1.0 / mass
     by_scale = (wide - narrow) * per_mass / maximum(own.reach, 1e-9)
@@ -311,11 +312,11 @@ def _note_residual(run: Run, belief: Belief, row: Regression) -> None:
     # Where the location is lost, the steps show the scale and the residuals do not.
     step = math.inf if row.may_be_stuck else abs(value - belief.previous)
     miss = min(abs(error), prior.STEPS_PER_MISS * step)
-    log_miss = max(scalar.log(miss), row.least_log_scale)
+    log_miss = max(scalar.quick_log(max(miss, LEAST_DENSITY)), row.least_log_scale)
     before = min(max(belief.log_miss - log_miss, -prior.MISS_REACH), prior.MISS_REACH)
     belief.log_miss = log_miss + prior.MISS_MEMORY * before
     belief.previous = value
-    is_hushed = belief.log_miss < scalar.log_normal(prior.HUSH * overall.scale)
+    is_hushed = belief.log_miss < scalar.quick_log(prior.HUSH * overall.scale)
     belief.is_surprised = is_hushed or abs(belief.push) >= prior.MOST_PUSH
 
 
