@@ -31,7 +31,7 @@ class Mask:
 
 
 class Lanes:
-    """What annotations call the type. A subclass may have another width, a power of two."""
+    """What annotations call the type. A subclass may have another width: 1, 2, 4 or 16."""
 
     WIDTH = 8
 
@@ -199,9 +199,11 @@ def _ternary(emit: Emit) -> Any:
 
 def _fold(combine: Emit) -> Emit:
     def emit(wide: Widened, x: ir.Value) -> ir.Value:
-        while (half := x.type.count // 2) > 0:
-            lanes = (ir.VectorType(_INDEX, half)(list(range(k, k + half))) for k in (0, half))
-            x = combine(wide, *(wide.builder.shuffle_vector(x, x, part) for part in lanes))
+        # Neighbours come early, or LLVM would end on x86's slow horizontal addition.
+        for apart in (8, 1, 4, 2):
+            if apart < wide.width:
+                partners = ir.VectorType(_INDEX, wide.width)([k ^ apart for k in range(wide.width)])
+                x = combine(wide, x, wide.builder.shuffle_vector(x, x, partners))
         return wide.builder.extract_element(x, _INDEX(0))
 
     return emit

@@ -73,28 +73,19 @@ def replace(g: Gaussians, target: int, x: Vector[Members], gain: Vector[Members]
 
 @compact
 def condition(
-    g: Gaussians,
-    gain: Vector[Members],
-    slope: Members,
-    bend: Members,
-    fade: Members,
-    faded: Vector[float],
+    g: Gaussians, gain: Vector[Members], slope: Members, bend: Members, fade: Members, faded: int
 ) -> None:
     """mean += slope · gain, and cov -= bend · gain gainᵀ.
 
-    In the same pass, the covariances of those that `faded` marks with 1 grow by the share `fade`.
+    In the same pass, the covariance of the first `faded` parameters grows by the share `fade`.
     """
     for i in range(len(g.mean)):
         g.mean[i] += slope * gain[i]
-        entries, lost = row_of(g.cov, i), bend * gain[i]
-        floor = ROUNDING * entries[i]
-        if i < len(faded) and faded[i]:
-            for j in range(i + 1):
-                entries[j] = (entries[j] - lost * gain[j]) * (1.0 + fade * faded[j])
-        else:
-            for j in range(i + 1):
-                entries[j] -= lost * gain[j]
-        entries[i] = maximum(entries[i], 0.0) + floor
+        entries, grown = row_of(g.cov, i), 1.0 + fade if i < faded else each(1.0)
+        lost, variance = bend * grown * gain[i], entries[i]
+        for j in range(i):
+            entries[j] = grown * entries[j] - lost * gain[j]
+        entries[i] = maximum(grown * variance - lost * gain[i], 0.0) + ROUNDING * variance
 
 
 @compact

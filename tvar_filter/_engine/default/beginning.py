@@ -73,7 +73,8 @@ def new_run(spec: Spec, options: Options, units: Units) -> Run:
     model.exog_centre = units.exog_centre * units.exog_unit
     model.interval = NormalDist().inv_cdf(0.5 + options.coverage / 2)
     model.learned = [is_learned(b) for b in behaviours]
-    model.faded = model.learned[: model.order] * (model.order > 1)
+    may_fade = [is_learned(b) or isinstance(b, float) for b in behaviours[: model.order]]
+    model.faded = [*may_fade, False].index(False) * (model.order > 1)
     model.is_unknown = is_unknown = [not isinstance(b, float) for b in behaviours]
     rates = np.array([b.rate or 0.0 if isinstance(b, Drifting) else 0.0 for b in behaviours])
     rates[model.order : slopes + 1] /= units.unit

@@ -23,7 +23,7 @@ from stabletable._native.lanes import (
     total,
     where,
 )
-from stabletable._native.memory import doubles, store_part
+from stabletable._native.memory import doubles, prefetch, store_part
 from stabletable._native.structs import row_of
 from tvar_filter._engine import trace as column
 from tvar_filter._engine.default import prior
@@ -225,6 +225,8 @@ def note_prediction(run: Run, lane: int, value: float) -> None:
 @compact
 def _write(trace: np.ndarray, place: int, rows: Span, numbers: Members) -> None:
     start = place * trace.shape[1] + rows[0]
+    prefetch(doubles(trace), start + 2 * MEMBERS)
+    prefetch(doubles(trace), start + 5 * MEMBERS // 2)
     store_part(doubles(trace), start, start + rows[1], numbers)
 
 

@@ -183,6 +183,7 @@ class Model(Struct):
     order: int  # the number of lags
     slopes: int
     trends: int
+    faded: int  # so many of the first coefficients forget
     has_glitches: int
     has_jumps: int
     is_gaussian: int
@@ -197,7 +198,6 @@ class Model(Struct):
     interval: float  # in deviations
     lags: Vector[int] = shaped("order")
     learned: Vector[float] = shaped("parameters")  # 1 where the way it moves is learned
-    faded: Vector[float] = shaped("order")  # 1 for the coefficients that forget
     given: Vector[float] = shaped("parameters")  # the variance of a walk that the user gave
     is_unknown: Vector[float] = shaped("parameters")
     columns: Vector[int] = shaped("parameters")  # its place among the estimates, or -1

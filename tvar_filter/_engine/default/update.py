@@ -230,7 +230,7 @@ def _fade(model: Model, g: Gaussians) -> Members:
     """
     doubt, size = each(0.0), each(1.0)
     for k in range(model.order):
-        doubt += model.faded[k] * g.cov[k, k]
+        doubt += model.learned[k] * g.cov[k, k]
         size += g.mean[k] * g.mean[k]
     return where(doubt < prior.MOST_FADED * model.order * size, model.motion.phi_fade, 0.0)
 
@@ -299,7 +299,7 @@ def _learn_noise(run: Run, bank: Bank) -> Members:
         1.0 / sqrt(1.0 + moved * prior.MOST_MOVE**-2),
         1.0 / (1.0 + prior.LEFTOVER * own.shift * own.shift + moved * (1 / prior.MOST_LEARNED)),
         each(0.0),
-        model.faded,
+        0,
     )
     return maximum(mass / (shared(bank, fit.likelihood) + LEAST_DENSITY), prior.LEAST_LIKELIHOOD)
 
