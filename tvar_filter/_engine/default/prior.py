@@ -219,6 +219,7 @@ MOST_DOUBT = 1e12
 # Reporting.
 SURPRISE_WEIGHT, SURPRISE_WIDTH = 1e-4, 3.0  # of the Cauchy law in a prediction
 MOST_BLUR = 1.5
+VAGUE = 30.0  # scales; a member with more doubt of the location counts for less in the estimates
 RECENT = 50  # rows
 BLOCK, BLOCKS = 8, 9  # the rows in a block, and the blocks in which jumps are remembered
 

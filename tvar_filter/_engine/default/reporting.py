@@ -191,8 +191,11 @@ def note_row(run: Run, lane: int, row: Regression) -> None:
 
 @compact
 def note_estimates(run: Run, lane: int, belief: Belief, row: Regression) -> None:
-    model, g, weight = run.model, belief.linear.gaussians, counted(belief.linear.weight)
-    mean, variance = each(0.0), each(0.0)
+    model, g = run.model, belief.linear.gaussians
+    # A jump born of a huge shock knows nothing of the location, and must not sway the others.
+    doubt = g.cov[model.slopes, model.slopes] + (prior.VAGUE * run.overall.scale) ** 2
+    weight = maximum(belief.linear.weight - prior.NEGLIGIBLE, 0.0) / doubt
+    weight, mean, variance = weight * (1.0 / total(weight)), each(0.0), each(0.0)
     for i in range(model.slopes + 1):
         note(run, lane, i, weight, g.mean[i], g.cov[i, i])
         entries, factors = row_of(g.cov, i), run.numbers
