@@ -101,10 +101,10 @@ LINEAR = {
 NOISE = {
     "still": Noise(0.23),
     "slow": Noise(0.12, scale_walk=2e-3, scale_bend=5e-5, first_walk=1e-3, second_walk=2e-3),
-    "bending": Noise(0.08, scale_walk=8e-3, scale_bend=2e-4, first_walk=2e-3, second_walk=4e-3),
+    "bending": Noise(0.08, scale_walk=8e-3, scale_bend=2e-4, first_walk=3e-3, second_walk=4e-3),
     "reshaping": Noise(0.23, scale_walk=2e-3, first_walk=5e-3, second_walk=6e-3),
     "wandering": Noise(0.06, scale_walk=4e-2, scale_bend=6e-4, first_walk=1e-2, second_walk=1.2e-2),
-    "flickering": Noise(0.15, scale_walk=1e-2, burst_step=0.04, first_walk=1e-3, second_walk=1e-3),
+    "flickering": Noise(0.15, scale_walk=1e-2, burst_step=0.04, first_walk=2e-3, second_walk=1e-3),
     "bursting": Noise(0.1, scale_walk=8e-3, burst_step=0.11, first_walk=1e-3, second_walk=1e-3),
     "stormy": Noise(0.05, scale_walk=1e-2, burst_step=0.2, first_walk=3e-3, second_walk=2e-3),
     "jump": _YOUNG_NOISE._replace(
