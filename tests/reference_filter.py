@@ -99,6 +99,7 @@ class Bank:
         self.gaussians = [copy.deepcopy(first) for _ in members]
         shares = np.array([member.share for member in self.members])
         self.shares = shares / shares.sum()
+        self.merges = np.array(self.names) != "least squares"
         self.suspicion = np.zeros(k.MEMBERS)
         self.dates = np.zeros((k.MEMBERS, rows))  # of each member's latest jump
 
@@ -223,6 +224,7 @@ class Filter:
         self.power, self.glitches = np.ones(inputs), np.zeros(rows)
         self.time = self.waited = self.suspect = self.recent_change = 0
         self.push, self.information, self.is_surprised = 0.0, 0.5, False
+        self.plain_power = None
 
     def weights(self, bank):
         return self.joint.sum(axis=1 if bank is self.linear else 0)
@@ -320,7 +322,8 @@ class Filter:
             held = (1 - arrived.sum()) * weights
             for i, member in enumerate(bank.members):
                 if not member.is_exclusive:
-                    bank.gaussians[i] = merged([held[i], arrived[i]], [bank.gaussians[i], new[i]])
+                    shares = held[i], arrived[i] * bank.merges[i]
+                    bank.gaussians[i] = merged(shares, [bank.gaussians[i], new[i]])
                 elif held[i] <= k.TENURE * arrived[i]:
                     bank.gaussians[i] = new[i]
             suspicion = 0.0 if self.is_surprised else weights @ bank.suspicion
@@ -453,8 +456,18 @@ class Filter:
             a, h = np.array([d[i] * w.psi[i], w.z[i] / 2, 0]), [d[i] * kappa[i], 1 / 2, 0]
             curvature = max(q @ h - q @ (a - q @ a) ** 2, -k.MOST_UNLEARNED)
             phi, doubt = g.mean[self.phi], np.diag(g.cov)[self.phi].mean()
-            g.mean = g.mean + e.gain[i] * (q @ a) / w.width[i]
-            g.cov = g.cov - np.outer(e.gain[i], e.gain[i]) * curvature / w.width[i] ** 2
+            slope, bend = q @ a / w.width[i], curvature / w.width[i] ** 2
+            if i == k.PLAIN:
+                power, error = (
+                    self.plain_power or 2 * (w.share * w.width)[i] ** 2,
+                    (w.z * w.width)[i],
+                )
+                square = error**2 / (power + e.v[i])
+                weight = (k.PLAIN_DF + 1) / (k.PLAIN_DF + square)
+                slope, bend = np.array([error, 1]) / (power / weight + e.v[i])
+                self.plain_power = power * (1 + k.PLAIN_RATE * (weight * square - 1))
+            g.mean = g.mean + e.gain[i] * slope
+            g.cov = g.cov - np.outer(e.gain[i], e.gain[i]) * bend
             if self.order > 1 and doubt < k.MOST_FADED * (1 + phi @ phi):
                 g.cov[: self.order, : self.order] *= 1 + self.linear.members[i].phi_fade
 
@@ -556,8 +569,10 @@ class Filter:
         pit = weights @ np.r_[TABLE.cdf(value, *law), stats.cauchy.cdf(value, median, cauchy)]
         return {"predicted": median, "width": e.width, "log_score": np.log(density), "pit": pit}
 
-    def estimates(self, centres, units):
-        linear, noise = self.summary(self.linear), self.summary(self.noise)
+    def estimates(self, centres, units, scale):
+        doubts = np.array([g.cov[self.location, self.location] for g in self.linear.gaussians])
+        weights = counted(self.weights(self.linear)) / (doubts + (k.VAGUE * scale) ** 2)
+        linear, noise = merged(weights, self.linear.gaussians), self.summary(self.noise)
         deviations = np.sqrt(np.diag(noise.cov))
         alpha, beta = shapes_at(clipped_mean(noise.mean, deviations)[PLACES])
         phi, effects = linear.mean[self.phi], linear.mean[self.effects] / units
@@ -578,7 +593,7 @@ class Filter:
         self.may_be_stuck = grain.seen[-1:] == [value] and grain.tie_rate < k.RARE_TIES
         self.move(exog, least)
         e, glitch = self.expect(exog, self.linear.suspicion), np.zeros(k.MEMBERS)
-        prediction = self.prediction(e, value)
+        prediction, self.scale = self.prediction(e, value), e.scale
         is_void = np.isnan(value) or grain.is_stuck(value) or grain.is_idle(value)
         if t >= self.order and not is_void:
             dither = grain.resolution * (t * k.GOLDEN % 1 - 0.5)
@@ -595,5 +610,6 @@ def reference_filter(y, order, exog=None):
     units = np.array([spread_of(x[:STARTUP]) or abs(x[x != 0][0]) for x in (exog - centres).T])
     state, rows = Filter(order, y[:STARTUP], (exog != centres)[:STARTUP], len(y)), []
     for value, x in zip(y, exog, strict=True):
-        rows.append(state.step(value, (x - centres) / units) | state.estimates(centres, units))
+        prediction = state.step(value, (x - centres) / units)
+        rows.append(prediction | state.estimates(centres, units, state.scale))
     return pd.DataFrame(rows).assign(glitch_probability=state.glitches)

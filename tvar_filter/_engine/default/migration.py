@@ -93,7 +93,7 @@ def from_version_2(run: Run, old: State) -> None:
     dates = np.reshape(old["dates"], (2, prior.MEMBERS, -1))
     blocks = np.eye(prior.BLOCKS)[rows // prior.BLOCK % prior.BLOCKS]
     jumped = dates[:, :, rows % dates.shape[2]] @ blocks
-    state.load({**old, "jumped": jumped.swapaxes(1, 2)})
+    state.load({**old, "jumped": jumped.swapaxes(1, 2), "belief.plain_power": 0.0})
     if model.is_coupled and model.learned[model.slopes]:
         noise = state.belief.noise.gaussians.mean[:] @ np.asarray(state.belief.noise.weight)
         low, high = model.shapes["low"], model.shapes["high"]

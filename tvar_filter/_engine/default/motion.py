@@ -215,7 +215,7 @@ def _give_birth(run: Run, belief: Belief, row: Regression, noise: float) -> None
         weight = law_after if which else after
         newborn = run.pooled_noise if which else run.pooled_linear
         # A sharp guess would be lost if it were merged with the wide one before it.
-        claim = arriving * where(schedule.is_exclusive > 0.0, prior.TENURE, 1.0)
+        claim = arriving * where(schedule.is_exclusive > 0.0, prior.TENURE, 1.0 - schedule.is_plain)
         held = (1.0 - total(arriving)) * bank.weight
         blend(bank.gaussians, held, newborn, claim, schedule.is_exclusive, run.apart)
         born = arriving / weight

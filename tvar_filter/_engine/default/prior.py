@@ -65,7 +65,6 @@ LINEAR = {
     "bending": Linear(
         0.12, phi_walk=3e-3, phi_bend=2e-4, phi_fade=8e-3, exog_walk=8e-3, location_walk=1.5e-2
     ),
-    "walking": Linear(0.03, phi_walk=5e-3, phi_fade=1e-2, exog_walk=1e-2, location_walk=5e-3),
     "wandering": Linear(0.25, exog_walk=2e-2, location_walk=4e-2),
     "fading": Linear(
         0.03, phi_walk=2e-3, phi_bend=6e-4, phi_fade=3e-2, exog_walk=2e-2, location_walk=0.1
@@ -96,7 +95,11 @@ LINEAR = {
     "older fresh start": _YOUNG_LINEAR._replace(span=32, heir="under 64"),
     "older leap": _YOUNG_LINEAR._replace(span=32, heir="under 64"),
     **{name: _YOUNG_LINEAR._replace(span=span, heir=heir) for name, (span, heir) in _AGES.items()},
+    "least squares": Linear(phi_fade=2e-3, exog_walk=2e-3, location_walk=2e-3),
 }
+
+PLAIN = MEMBERS - 1  # that last one, which learns most from the loudest rows
+PLAIN_DF, PLAIN_RATE = 12.0, 0.005  # of its own Student's noise
 
 NOISE = {
     "still": Noise(0.23),
@@ -144,6 +147,7 @@ HAZARDS: Births = {
 }
 LEAPS: Births = {  # after a surprise only
     ("leap", "leap"): 2e-5,
+    ("least squares", "leap"): 3e-4,
     (None, "rescaling"): 1e-4,
 }
 TENURE = 20.0  # an exclusive member keeps its place if it is so many times heavier than the newborn

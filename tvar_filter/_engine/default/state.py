@@ -56,6 +56,7 @@ class Belief(Struct):
     push: float  # and its residual in widths, clipped and with its sign turned
     log_miss: float  # the size of the last few residuals
     information: float  # the bend of the log density at its centre
+    plain_power: float  # the least-squares member's squared scale; 0 before its first row
     linear: Bank = shaped(size="linear")
     noise: Bank = shaped(size=NOISE_SIZE)
 
@@ -137,6 +138,7 @@ class Schedule(Struct):
     newborn: int  # then so many that jumps are born into
     share: Members  # of the steady members
     is_exclusive: Members
+    is_plain: Members  # it gains weight as others do, but nothing is merged into it
     routine: Hazards
     prompted: Hazards  # after a surprise
     span: Vector[int] = shaped(MEMBERS)

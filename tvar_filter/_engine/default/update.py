@@ -236,6 +236,23 @@ def _fade(model: Model, g: Gaussians) -> Members:
 
 
 @inline
+def _least_squares(run: Run, belief: Belief) -> tuple[float, float]:
+    """The slope and the bend of a member whose noise has light tails and a slow scale.
+
+    It learns most from the loud rows that the others pass over, such as heartbeats, and so is
+    ready when they come again.
+    """
+    fit, k, df = run.linear_fit, prior.PLAIN, prior.PLAIN_DF
+    error, doubt = fit.z[k] / fit.per_width[k], fit.variance[k]
+    power = belief.plain_power or 2.0 * fit.squared_scale[k] * run.overall.stretch**2
+    square = min(error * error / (power + doubt), FARTHEST)
+    weight = (df + 1.0) / (df + square)
+    belief.plain_power = max(power * (1.0 + prior.PLAIN_RATE * (weight * square - 1.0)), 1e-200)
+    bend = weight / (power + weight * doubt)
+    return error * bend, bend
+
+
+@inline
 def _learn_linear(run: Run, belief: Belief) -> None:
     """Match the moments of each member's posterior, over the three explanations of its residual."""
     model, fit = run.model, run.linear_fit
@@ -266,9 +283,11 @@ def _learn_linear(run: Run, belief: Belief) -> None:
     )
     disagreement += (1.0 - heavy - gaussian) * mean * mean
     bend = maximum(heavy * bend + gaussian * per_core - disagreement, -prior.MOST_UNLEARNED)
-    precision = fit.per_width * fit.per_width
-    g, fade = belief.linear.gaussians, _fade(model, belief.linear.gaussians)
-    condition(g, fit.gain, mean * fit.per_width, bend * precision, fade, model.faded)
+    is_plain, (plain_slope, plain_bend) = model.linear.is_plain > 0.0, _least_squares(run, belief)
+    slope = where(is_plain, plain_slope, mean * fit.per_width)
+    bend = where(is_plain, plain_bend, bend * fit.per_width * fit.per_width)
+    g = belief.linear.gaussians
+    condition(g, fit.gain, slope, bend, _fade(model, g), model.faded)
 
 
 @inline
