@@ -86,9 +86,11 @@ def merged(weights, gaussians):
     return Gaussian(mean, np.tensordot(weights, covs, 1))
 
 
-def joined(held, old, arriving, new):
-    """The two merged, or the heavier if they lie far apart."""
-    if np.any((old.mean - new.mean) ** 2 > k.FAR * np.diag(old.cov + new.cov) + 1e-30):
+def joined(held, old, arriving, new, keeps_sharp):
+    """The two merged, or the heavier if they lie far apart, or if the new would drown the old."""
+    own, theirs = np.diag(old.cov), np.diag(new.cov)
+    drowns = keeps_sharp and np.any((theirs > k.VAGUE**2 * own) & (own > 0))
+    if drowns or np.any((old.mean - new.mean) ** 2 > k.FAR * (own + theirs) + 1e-30):
         return copy.deepcopy(new if arriving > held else old)
     return merged([held, arriving], [old, new])
 
@@ -247,7 +249,7 @@ class Filter:
         held = (1 - leaving) * weights + k.LEAST_WEIGHT
         taken = heirs * moved / (held + heirs * moved)
         bank.gaussians = [
-            joined(h, g, heir * moved, pool)
+            joined(h, g, heir * moved, pool, bank is self.linear and heirs is bank.shares)
             for g, h, heir in zip(bank.gaussians, held, heirs, strict=True)
         ]
         bank.suspicion += taken * (leaving * weights @ bank.suspicion / moved - bank.suspicion)

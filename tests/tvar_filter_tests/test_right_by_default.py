@@ -105,3 +105,21 @@ def test_a_needle_of_a_peak_is_not_lost(beta):
     found = np.median([run.mean[500:].median() for run in runs], axis=0)
     assert found[:2] == pytest.approx([0.5, 0.2], abs=0.06)
     assert 0.6 < found[3] < 1.7
+
+
+def test_the_row_after_a_huge_shock_has_no_wild_location():
+    y = (
+        simulate(1000, phi=0.9, alpha=1.5, seed=8).y.to_numpy()
+        - 4e4 * np.r_[np.zeros(600), 0.9 ** np.arange(400)]
+    )
+    assert TVAR(1).filter(y).mean["location"][100:].abs().max() < 5
+
+
+def test_steep_beats_are_predicted_as_well_as_by_least_squares():
+    t, rng = np.arange(4000), np.random.default_rng(0)
+    beats = np.cumsum(rng.uniform(160, 200, 21))[:, None]
+    y = (-600 * (t - beats) * np.exp(-0.5 * ((t - beats) / 3) ** 2)).sum(axis=0)
+    y += rng.normal(0, 5, len(t))
+    lags = np.column_stack([np.roll(y, k) for k in range(1, 7)])
+    in_hindsight = y - lags @ np.linalg.lstsq(lags, y)[0]
+    assert TVAR(6).filter(y).residual[500:].abs().mean() < 1.1 * abs(in_hindsight[500:]).mean()

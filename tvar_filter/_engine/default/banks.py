@@ -5,7 +5,15 @@ from stabletable._native.lanes import absolute, any_of, clip, maximum, sqrt, tot
 from stabletable._native.structs import Vector, row_of, spilled
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.prior import FAR, LEAST_WEIGHT, MEMBERS, MOST_MOVE, ROUNDING
-from tvar_filter._engine.default.state import Bank, Belief, Gaussians, Hazards, Members, each
+from tvar_filter._engine.default.state import (
+    Bank,
+    Belief,
+    Gaussians,
+    Hazards,
+    Members,
+    Schedule,
+    each,
+)
 
 
 @compact
@@ -117,12 +125,17 @@ def merge_one(g: Gaussians, source: int, heir: int, taken: float, apart: Vector[
 
 
 @compact
-def is_far(g: Gaussians, other: Gaussians) -> Members:
-    """1 for the members that one Gaussian could not hold together with `other`'s, or else 0."""
+def is_far(g: Gaussians, other: Gaussians, blur: float) -> Members:
+    """1 for the members that one Gaussian could not hold together with `other`'s, or else 0.
+
+    They lie apart, or a variance of the other's is `blur` times as large and would drown theirs.
+    """
     found = each(0.0)
     for i in range(len(g.mean)):
+        own, theirs = g.cov[i, i], other.cov[i, i]
         gap = maximum(absolute(g.mean[i] - other.mean[i]) - ROUNDING * absolute(g.mean[i]), 0.0)
-        found = where(gap * gap > FAR * (g.cov[i, i] + other.cov[i, i]), 1.0, found)
+        found = where(gap * gap > FAR * (own + theirs), 1.0, found)
+        found = where((theirs > blur * own) & (own > 0.0), 1.0, found)
     return found
 
 
@@ -193,15 +206,17 @@ def deal_out(
     bank: Bank,
     other: Bank,
     leaving: Members,
-    heirs: Members,
+    schedule: Schedule,
     pooled: Gaussians,
     apart: Vector[Members],
 ) -> None:
-    """Pool the `leaving` share of each member, and merge it into the heirs."""
+    """Pool the `leaving` share of each member, and merge it into the steady ones."""
+    heirs = schedule.share
     moved, staying, flow = total(leaving * bank.weight), 1.0 - leaving, shared(other, leaving)
     held, pooling = staying * bank.weight + LEAST_WEIGHT, leaving * bank.weight * (1.0 / moved)
     pool(bank.gaussians, pooling, pooled, apart)
-    blend(bank.gaussians, held, pooled, heirs * moved, is_far(bank.gaussians, pooled), apart)
+    is_contest = is_far(bank.gaussians, pooled, schedule.blur)
+    blend(bank.gaussians, held, pooled, heirs * moved, is_contest, apart)
     flows, stays, inherits = spilled(flow), spilled(staying), spilled(heirs)
     for k in range(MEMBERS):
         bank.joint[k] = staying * bank.joint[k] + (heirs * flows[k] + LEAST_WEIGHT / MEMBERS)
@@ -221,7 +236,9 @@ def bequeath(bank: Bank, other: Bank, source: int, heir: int, is_member: Vector[
         bank.joint[k, source] = LEAST_WEIGHT / MEMBERS
     moved = bank.weight[source]
     taken = moved / (moved + bank.weight[heir])
-    bank.weight = where(is_member[source] > 0.0, LEAST_WEIGHT, bank.weight + moved * is_member[heir])
+    bank.weight = where(
+        is_member[source] > 0.0, LEAST_WEIGHT, bank.weight + moved * is_member[heir]
+    )
     bank.suspicion += taken * is_member[heir] * (bank.suspicion[source] - bank.suspicion)
     return taken
 

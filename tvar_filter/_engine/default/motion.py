@@ -235,14 +235,14 @@ def _age(run: Run, belief: Belief, which: int) -> None:
     pooled = run.pooled_noise if which else run.pooled_linear
     if belief.time % prior.TRADE_EVERY == 0:
         leaving = where(schedule.share > 0.0, prior.TRADE_EVERY * prior.SWITCH, 0.0)
-        deal_out(bank, other, leaving, schedule.share, pooled, run.apart)
+        deal_out(bank, other, leaving, schedule, pooled, run.apart)
     # After a surprise the newborns wait, or they would be merged before the values tell them apart.
     youngest = schedule.steady + schedule.newborn * belief.is_surprised
     for k in range(MEMBERS - 1, youngest - 1, -1):  # heirs come later, and move on first
         if belief.time & (schedule.span[k] - 1) == 0:
             heir = schedule.heir[k]
             if not heir:
-                deal_out(bank, other, schedule.is_member[k], schedule.share, pooled, run.apart)
+                deal_out(bank, other, schedule.is_member[k], schedule, pooled, run.apart)
                 continue
             taken = bequeath(bank, other, k, heir, schedule.is_member)
             merge_one(bank.gaussians, k, heir, taken, run.numbers)

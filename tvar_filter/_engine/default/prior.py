@@ -155,6 +155,7 @@ BIRTH_EVERY = 4  # rows
 SWITCH = 1e-3  # the probability that a steady way of drifting is drawn anew,
 TRADE_EVERY = 16  # which is carried out every so many rows
 FAR = 2.0  # variances; members that lie farther apart are not merged
+VAGUE = 30.0  # a member with so many times the doubt must not sway a sharp one
 NEGLIGIBLE = 2e-3  # a summary takes this much off each weight
 
 # Drift.
@@ -223,7 +224,6 @@ MOST_DOUBT = 1e12
 # Reporting.
 SURPRISE_WEIGHT, SURPRISE_WIDTH = 1e-4, 3.0  # of the Cauchy law in a prediction
 MOST_BLUR = 1.5
-VAGUE = 30.0  # scales; a member with more doubt of the location counts for less in the estimates
 RECENT = 50  # rows
 BLOCK, BLOCKS = 8, 9  # the rows in a block, and the blocks in which jumps are remembered
 
