@@ -572,7 +572,10 @@ class Filter:
         return {"predicted": median, "width": e.width, "log_score": np.log(density), "pit": pit}
 
     def estimates(self, centres, units, scale):
-        doubts = np.array([g.cov[self.location, self.location] for g in self.linear.gaussians])
+        at, middle = self.location, self.summary(self.linear).mean[self.location]
+        doubts = np.array(
+            [g.cov[at, at] + (g.mean[at] - middle) ** 2 for g in self.linear.gaussians]
+        )
         weights = counted(self.weights(self.linear)) / (doubts + (k.VAGUE * scale) ** 2)
         linear, noise = merged(weights, self.linear.gaussians), self.summary(self.noise)
         deviations = np.sqrt(np.diag(noise.cov))

@@ -265,5 +265,5 @@ def test_second_differences_are_those_of_the_integral(table, way):
     assert np.quantile(error(found, wanted), 0.95) < 5e-3
 
 
-def test_a_table_in_memory_is_little_more_than_its_singles(table):
-    assert table.data.nbytes < 16e6
+def test_a_table_in_memory_is_its_singles_and_a_copy_of_the_shortcut(table):
+    assert table.data.nbytes < 17e6

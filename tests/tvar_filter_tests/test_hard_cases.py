@@ -81,7 +81,12 @@ def test_rounding_changes_no_verdict(shared, name, method):
 
 def test_the_smoother_ends_where_the_filter_does(shared):
     """A vowel's coefficients lie far from the prior, which must not pull them back at the end."""
-    y = read_series(shared / "data/speech.wav").to_numpy()[6000:8000]
-    filtered, smoothed = (run(y).mean.iloc[-1, :16] for run in (TVAR(16).filter, TVAR(16).smooth))
-    assert filtered.phi1 > 2
-    np.testing.assert_allclose(smoothed, filtered, atol=0.1)
+    speech, gaps = read_series(shared / "data/speech.wav").to_numpy(), []
+    for end in range(7000, 12_000, 500):
+        filtered, smoothed = (
+            run(speech[end - 2000 : end]) for run in (TVAR(16).filter, TVAR(16).smooth)
+        )
+        gap = (smoothed.mean - filtered.mean).iloc[-1, :16].abs()
+        assert (gap < 0.5 * filtered.std.iloc[-1, :16]).all()
+        gaps.append(gap.max())
+    assert np.median(gaps) < 0.02

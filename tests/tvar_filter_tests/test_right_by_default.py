@@ -107,11 +107,10 @@ def test_a_needle_of_a_peak_is_not_lost(beta):
     assert 0.6 < found[3] < 1.7
 
 
-def test_the_row_after_a_huge_shock_has_no_wild_location():
-    y = (
-        simulate(1000, phi=0.9, alpha=1.5, seed=8).y.to_numpy()
-        - 4e4 * np.r_[np.zeros(600), 0.9 ** np.arange(400)]
-    )
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_the_row_after_a_huge_shock_has_no_wild_location(sign):
+    shock = 4e4 * np.r_[np.zeros(600), 0.9 ** np.arange(400)]
+    y = simulate(1000, phi=0.9, alpha=1.5, seed=8).y + shock * sign
     assert TVAR(1).filter(y).mean["location"][100:].abs().max() < 5
 
 

@@ -36,7 +36,7 @@ from tvar_filter._engine.default.law import (
     shape_value,
     steepness,
 )
-from tvar_filter._engine.default.prior import MEMBERS
+from tvar_filter._engine.default.prior import FARTHEST, MEMBERS
 from tvar_filter._engine.default.state import (
     FIRST,
     Batch,
@@ -58,14 +58,14 @@ from tvar_filter._engine.trace import Trace
 # Two points with the mean and variance of the log width: their places in deviations, and weights.
 NODES, WEIGHTS = (-math.sqrt(0.5), math.sqrt(2)), (2 / 3, 1 / 3)
 EXTRAS = ("width", "blur", "first_shape", "second_shape")  # with `predicted`, a row's law
-_FARTHEST = 1e300
+_LARGEST = 1e300
 _LOG_WEIGHTS = math.log(WEIGHTS[0]), math.log(WEIGHTS[1])
 _LOG_SURPRISE, _LOG_USUAL = math.log(prior.SURPRISE_WEIGHT), math.log1p(-prior.SURPRISE_WEIGHT)
 
 
 @compact
 def _log_sum(a: Members, b: Members, c: Members) -> Members:
-    top = maximum(maximum(a, b), maximum(c, -_FARTHEST))
+    top = maximum(maximum(a, b), maximum(c, -_LARGEST))
     return top + log(exp(a - top) + exp(b - top) + exp(c - top))
 
 
@@ -73,7 +73,7 @@ def _log_sum(a: Members, b: Members, c: Members) -> Members:
 def evaluate(run: Run, law: Prediction, away: Members) -> tuple[Members, Members]:
     """At so many widths from the median: the log density, and the log probability beyond."""
     model, lookups, offset = run.model, run.lookups, law.offset
-    side, distance = copysign(1.0, -away), minimum(absolute(away), _FARTHEST)
+    side, distance = copysign(1.0, -away), minimum(absolute(away), _LARGEST)
     rest = _LOG_USUAL if model.has_jumps else 0.0
     logs = rest + _LOG_WEIGHTS[0], rest + _LOG_WEIGHTS[1]
     log_surprise = _LOG_SURPRISE if model.has_jumps else -math.inf
@@ -191,10 +191,11 @@ def note_row(run: Run, lane: int, row: Regression) -> None:
 
 @compact
 def note_estimates(run: Run, lane: int, belief: Belief, row: Regression) -> None:
-    model, g = run.model, belief.linear.gaussians
-    # A jump born of a huge shock knows nothing of the location, and must not sway the others.
+    model, g, weight = run.model, belief.linear.gaussians, counted(belief.linear.weight)
+    # A jump born of a huge shock may have any location, and must not sway the others.
+    apart = clip(g.mean[model.slopes] - total(weight * g.mean[model.slopes]), -FARTHEST, FARTHEST)
     doubt = g.cov[model.slopes, model.slopes] + (prior.VAGUE * run.overall.scale) ** 2
-    weight = maximum(belief.linear.weight - prior.NEGLIGIBLE, 0.0) / doubt
+    weight /= doubt + apart * apart
     weight, mean, variance = weight * (1.0 / total(weight)), each(0.0), each(0.0)
     for i in range(model.slopes + 1):
         note(run, lane, i, weight, g.mean[i], g.cov[i, i])
