@@ -95,7 +95,7 @@ LINEAR = {
     "older fresh start": _YOUNG_LINEAR._replace(span=32, heir="under 64"),
     "older leap": _YOUNG_LINEAR._replace(span=32, heir="under 64"),
     **{name: _YOUNG_LINEAR._replace(span=span, heir=heir) for name, (span, heir) in _AGES.items()},
-    "least squares": Linear(phi_fade=2e-3, exog_walk=2e-3, location_walk=2e-3),
+    "least squares": Linear(phi_fade=5e-4, exog_walk=2e-3, location_walk=2e-3),
 }
 
 PLAIN = MEMBERS - 1  # that last one, which learns most from the loudest rows
@@ -104,7 +104,7 @@ PLAIN_DF, PLAIN_RATE = 12.0, 0.005  # of its own Student's noise
 NOISE = {
     "still": Noise(0.23),
     "slow": Noise(0.12, scale_walk=2e-3, scale_bend=5e-5, first_walk=1e-3, second_walk=2e-3),
-    "bending": Noise(0.08, scale_walk=8e-3, scale_bend=2e-4, first_walk=3e-3, second_walk=4e-3),
+    "bending": Noise(0.08, scale_walk=8e-3, scale_bend=2e-4, first_walk=2e-3, second_walk=4e-3),
     "reshaping": Noise(0.23, scale_walk=2e-3, first_walk=5e-3, second_walk=6e-3),
     "wandering": Noise(0.06, scale_walk=4e-2, scale_bend=6e-4, first_walk=1e-2, second_walk=1.2e-2),
     "flickering": Noise(0.15, scale_walk=1e-2, burst_step=0.04, first_walk=2e-3, second_walk=1e-3),
@@ -147,7 +147,7 @@ HAZARDS: Births = {
 }
 LEAPS: Births = {  # after a surprise only
     ("leap", "leap"): 2e-5,
-    ("least squares", "leap"): 3e-4,
+    ("least squares", "leap"): 1.5e-4,
     (None, "rescaling"): 1e-4,
 }
 TENURE = 20.0  # an exclusive member keeps its place if it is so many times heavier than the newborn
