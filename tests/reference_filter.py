@@ -249,7 +249,7 @@ class Filter:
         held = (1 - leaving) * weights + k.LEAST_WEIGHT
         taken = heirs * moved / (held + heirs * moved)
         bank.gaussians = [
-            joined(h, g, heir * moved, pool, bank is self.linear and heirs is bank.shares)
+            joined(h, g, heir * moved, pool, heirs is bank.shares)
             for g, h, heir in zip(bank.gaussians, held, heirs, strict=True)
         ]
         bank.suspicion += taken * (leaving * weights @ bank.suspicion / moved - bank.suspicion)
@@ -366,7 +366,8 @@ class Filter:
         bursts = member.burst_step > 0
         matrix[BASE, TREND] = 1
         matrix[BURST, [BURST, LEVERAGE]] = k.BURST_MEMORY, bursts * self.push
-        steps = [member.scale_walk, 0, 0, 0, member.burst_step, bursts * k.LEVERAGE_WALK]
+        burst_step = max(member.burst_step, k.LEAST_BURST)
+        steps = [member.scale_walk, 0, 0, 0, burst_step, bursts * k.LEVERAGE_WALK]
         g = g.mapped(matrix, 0, np.square(steps))
         for place, step in zip(PLACES, (member.first_walk, member.second_walk), strict=True):
             g.put_back(place, np.clip(g.mean[place], -k.OVERHANG, 1 + k.OVERHANG) - g.mean[place])

@@ -11,7 +11,6 @@ from tvar_filter._engine.default.state import (
     Gaussians,
     Hazards,
     Members,
-    Schedule,
     each,
 )
 
@@ -125,17 +124,17 @@ def merge_one(g: Gaussians, source: int, heir: int, taken: float, apart: Vector[
 
 
 @compact
-def is_far(g: Gaussians, other: Gaussians, blur: float) -> Members:
+def is_far(g: Gaussians, other: Gaussians) -> Members:
     """1 for the members that one Gaussian could not hold together with `other`'s, or else 0.
 
-    They lie apart, or a variance of the other's is `blur` times as large and would drown theirs.
+    They lie apart, or a variance of the other's is so large that it would drown theirs.
     """
     found = each(0.0)
     for i in range(len(g.mean)):
         own, theirs = g.cov[i, i], other.cov[i, i]
         gap = maximum(absolute(g.mean[i] - other.mean[i]) - ROUNDING * absolute(g.mean[i]), 0.0)
         found = where(gap * gap > FAR * (own + theirs), 1.0, found)
-        found = where((theirs > blur * own) & (own > 0.0), 1.0, found)
+        found = where((theirs > prior.VAGUE**2 * own) & (own > 0.0), 1.0, found)
     return found
 
 
@@ -206,17 +205,15 @@ def deal_out(
     bank: Bank,
     other: Bank,
     leaving: Members,
-    schedule: Schedule,
+    heirs: Members,
     pooled: Gaussians,
     apart: Vector[Members],
 ) -> None:
-    """Pool the `leaving` share of each member, and merge it into the steady ones."""
-    heirs = schedule.share
+    """Pool the `leaving` share of each member, and merge it into the heirs."""
     moved, staying, flow = total(leaving * bank.weight), 1.0 - leaving, shared(other, leaving)
     held, pooling = staying * bank.weight + LEAST_WEIGHT, leaving * bank.weight * (1.0 / moved)
     pool(bank.gaussians, pooling, pooled, apart)
-    is_contest = is_far(bank.gaussians, pooled, schedule.blur)
-    blend(bank.gaussians, held, pooled, heirs * moved, is_contest, apart)
+    blend(bank.gaussians, held, pooled, heirs * moved, is_far(bank.gaussians, pooled), apart)
     flows, stays, inherits = spilled(flow), spilled(staying), spilled(heirs)
     for k in range(MEMBERS):
         bank.joint[k] = staying * bank.joint[k] + (heirs * flows[k] + LEAST_WEIGHT / MEMBERS)

@@ -100,7 +100,6 @@ def new_run(spec: Spec, options: Options, units: Units) -> Run:
     _describe_motion(model, law)
     _describe_schedule(model.linear, prior.LINEAR)
     _describe_schedule(model.noise, prior.NOISE)
-    model.linear.blur, model.noise.blur = prior.VAGUE**2, math.inf
     has_plain = model.order > 0 and model.learned[: slopes + 1].all()
     model.linear.is_plain = (np.arange(MEMBERS) == prior.PLAIN) * has_plain
     _describe_hazards(model, model.linear.routine, model.noise.routine, prior.HAZARDS)

@@ -133,7 +133,7 @@ def drift_noise(model: Model, g: Gaussians, row: Regression, push: float) -> Non
     has_leverage = where(motion.burst_step > 0.0, 1.0, 0.0)
     g.mean[LEVERAGE] = clip(g.mean[LEVERAGE], -prior.MOST_LEVERAGE, prior.MOST_LEVERAGE)
     shear(g, BURST, LEVERAGE, has_leverage * push)
-    g.cov[BURST, BURST] += motion.burst_step
+    g.cov[BURST, BURST] += motion.burst_step + model.learned[scale] * prior.LEAST_BURST**2
     g.cov[LEVERAGE, LEVERAGE] += has_leverage * prior.LEVERAGE_WALK**2
     for k in range(2):
         place, given = FIRST + k, model.given[model.slopes + 1 + k]
@@ -235,14 +235,14 @@ def _age(run: Run, belief: Belief, which: int) -> None:
     pooled = run.pooled_noise if which else run.pooled_linear
     if belief.time % prior.TRADE_EVERY == 0:
         leaving = where(schedule.share > 0.0, prior.TRADE_EVERY * prior.SWITCH, 0.0)
-        deal_out(bank, other, leaving, schedule, pooled, run.apart)
+        deal_out(bank, other, leaving, schedule.share, pooled, run.apart)
     # After a surprise the newborns wait, or they would be merged before the values tell them apart.
     youngest = schedule.steady + schedule.newborn * belief.is_surprised
     for k in range(MEMBERS - 1, youngest - 1, -1):  # heirs come later, and move on first
         if belief.time & (schedule.span[k] - 1) == 0:
             heir = schedule.heir[k]
             if not heir:
-                deal_out(bank, other, schedule.is_member[k], schedule, pooled, run.apart)
+                deal_out(bank, other, schedule.is_member[k], schedule.share, pooled, run.apart)
                 continue
             taken = bequeath(bank, other, k, heir, schedule.is_member)
             merge_one(bank.gaussians, k, heir, taken, run.numbers)

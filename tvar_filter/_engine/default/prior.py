@@ -102,10 +102,10 @@ PLAIN = MEMBERS - 1  # that last one, which learns most from the loudest rows
 PLAIN_DF, PLAIN_RATE = 12.0, 0.005  # of its own Student's noise
 
 NOISE = {
-    "still": Noise(0.23),
+    "still": Noise(0.26),
     "slow": Noise(0.12, scale_walk=2e-3, scale_bend=5e-5, first_walk=1e-3, second_walk=2e-3),
     "bending": Noise(0.08, scale_walk=8e-3, scale_bend=2e-4, first_walk=2e-3, second_walk=4e-3),
-    "reshaping": Noise(0.23, scale_walk=2e-3, first_walk=5e-3, second_walk=6e-3),
+    "reshaping": Noise(0.21, scale_walk=2e-3, first_walk=5e-3, second_walk=6e-3),
     "wandering": Noise(0.06, scale_walk=4e-2, scale_bend=6e-4, first_walk=1e-2, second_walk=1.2e-2),
     "flickering": Noise(0.15, scale_walk=1e-2, burst_step=0.04, first_walk=2e-3, second_walk=1e-3),
     "bursting": Noise(0.1, scale_walk=8e-3, burst_step=0.11, first_walk=1e-3, second_walk=1e-3),
@@ -238,3 +238,4 @@ ROUNDING = 1e-14
 FARTHEST = 1e125
 LEAST_DENSITY = 1e-300
 LEAST_WEIGHT = 1e-280
+LEAST_BURST = 1e-15  # a step that keeps a fading burst from the slow subnormal numbers

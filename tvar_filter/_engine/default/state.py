@@ -136,7 +136,6 @@ class Schedule(Struct):
 
     steady: int  # so many members come first,
     newborn: int  # then so many that jumps are born into
-    blur: float  # what has so many times a steady member's variance is not merged into it
     share: Members  # of the steady members
     is_exclusive: Members
     is_plain: Members  # it gains weight as others do, but nothing is merged into it
