@@ -367,3 +367,16 @@ def test_a_run_of_one_series_imports_none_of_it():
         "print([name for name in sys.modules if name.startswith('tvar') and 'vector' in name])"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"
+
+
+def test_far_forecasts_allow_for_bursts_that_recur():
+    rng, t = np.random.default_rng(0), np.arange(2600)
+    swell = np.exp(-0.5 * ((t % 150 - 75) / 15) ** 2)
+    y = np.outer(swell, [30, -20]) + rng.normal(size=(len(t), 2))
+    inside = []
+    for origin in range(1200, 2400, 70):
+        bands = VectorTVAR(2).filter(y[:origin]).forecast(200, [0.05, 0.95], paths=400)
+        low, high = bands.to_numpy().reshape(200, 2, 2).T
+        truth = y[origin : origin + 200].T
+        inside.append(((low <= truth) & (truth <= high))[:, 50:].mean())
+    assert 0.85 < np.median(inside) < 0.95 and np.mean(inside) > 0.75

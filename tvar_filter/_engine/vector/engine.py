@@ -18,6 +18,7 @@ Progress = Callable[[int], object] | None
 
 MOST_CHANNELS, MOST_LAGS = 64, 1024
 KEPT_BYTES = 2**28  # of matrices; a longer run keeps those of every 2nd, 4th, … step
+REMEMBERED = 1000  # rows, from which forecasts learn how the series strays from its latest model
 _BLOCK_WORK = 2**26  # so that Ctrl-C and progress come every few tenths of a second
 # The state's fields that outlast a step. A saved result or stream holds them under these names.
 _LASTING = {
@@ -87,6 +88,7 @@ class VectorEngine:
         # Until it learns better, it takes only the very wildest rows for artefacts.
         f.suspicion, f.verdicts = -1, 2 * [[1, 1], [1, 1], [1, 2]]
         f.settings, f.settings_cov = s.START, np.diag(s.VARIANCE)
+        self.past = np.full((REMEMBERED, channels), np.nan)
         if saved is not None:
             f.rows, f.suspicion = saved["rows"], saved["suspicion"]
             if not -1 <= f.suspicion < len(f.verdicts):
@@ -96,6 +98,7 @@ class VectorEngine:
 
     def _views(self) -> dict[str, Array]:
         views = {n: getattr(self.filter, n) for n in ("verdicts", "settings", "settings_cov")}
+        views["past"] = self.past
         for group, names in _LASTING.items():
             part = getattr(self.filter, group)
             for name in names.split():
@@ -130,6 +133,7 @@ class VectorEngine:
                 run(address, data, block, out, places[rows], track.coefficients, track.correlations)
             if progress is not None:
                 progress(len(block))
+        self.past = np.concatenate([self.past[len(values) :], values[-REMEMBERED:]])
         return track
 
 

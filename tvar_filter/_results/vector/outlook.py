@@ -1,4 +1,8 @@
-"""Joint paths of several channels: the latest autoregression and noise, run on with draws."""
+"""Joint paths of several channels: the latest autoregression, run on with draws of its errors.
+
+The latest state does not last. So each path leaves it at some step, and goes on with the constant
+member's coefficients and their errors from some earlier row on, bursts and slow swings included.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -16,6 +20,10 @@ from tvar_filter._running.forecast import labels
 from tvar_filter._running.forecaster import QUANTILES
 
 from .run import VectorRun
+
+_LASTING = (
+    20.0  # steps; the share of paths that keep the latest noise for h steps is 1 / (1 + h / this)
+)
 
 
 class Outlook:
@@ -66,6 +74,25 @@ def _root(cov: Array) -> Array:
     return axes * np.sqrt(values.clip(0))
 
 
+def _stable(coefficients: Array) -> Array:
+    """[to, lag and from], with any root outside the unit circle drawn back to it."""
+    weights = coefficients[:-1].T
+    channels, size = weights.shape
+    roots = np.linalg.eigvals(np.r_[weights, np.eye(size - channels, size)]) if size else 0.0
+    return weights / np.max(np.abs(roots), initial=1.0) ** (1 + np.arange(size) // channels)
+
+
+def _past_errors(engine: VectorEngine, weights: Array) -> Array:
+    """[row, channel]: what these coefficients leave of the remembered rows, with gaps bridged."""
+    gauge, order = engine.filter.gauge, engine.order
+    rows = pd.DataFrame(engine.past).interpolate().dropna(how="all").bfill().to_numpy()
+    rows = np.nan_to_num((rows - gauge.centre) / np.where(gauge.unit[:] > 0, gauge.unit, np.inf))
+    errors = rows[order:].copy()
+    for k, block in enumerate(np.hsplit(weights, order) if order else (), 1):
+        errors -= rows[order - k :][: len(errors)] @ block.T
+    return errors
+
+
 def sample(
     engine: VectorEngine,
     steps: int,
@@ -89,19 +116,18 @@ def sample(
     known, cov = f.beliefs["lags"][likelier], f.beliefs["cov"][likelier].reshape(size, size)
     lags = known[:-1, None] + _root(2 * cov) @ rng.standard_normal((size, paths))
 
-    # Roots outside the unit circle are drawn back to it. The first step's centre stays.
-    weights = track.coefficients[0, :-1].T
-    if order:
-        companion = np.r_[weights, np.eye(size - channels, size)]
-        radius = max(1.0, np.abs(np.linalg.eigvals(companion)).max())
-        weights = weights / radius ** np.repeat(np.arange(1, order + 1), channels)
-    intercept = known @ track.coefficients[0] - weights @ known[:-1]
+    weights, usual = _stable(track.coefficients[0]), _stable(f.members["coefficients"][0])
+    intercept = known @ track.coefficients[0] - weights @ known[:-1]  # keeps the first centre
 
     shape, numbers = ahead.filter.beliefs["noise"][0], track.trace[0]
     root, precision, alpha = _root(2 * shape), np.linalg.inv(shape), numbers[s.ALPHA]
     out = np.empty((steps, channels, paths))
     is_alive = track.block(s.SCALE)[0] > 0
     unit = is_alive * f.gauge.unit
+    past = _past_errors(engine, usual)
+    starts = rng.integers(max(len(past), 1), size=paths)
+    lasts = np.ceil(_LASTING * rng.pareto(1, paths))
+    lasts[:] = lasts if len(past) and steering is None else steps
     for step, row in enumerate(out):
         scale = np.cos(np.pi * alpha / 4) ** (2 / alpha)
         variance = stabletable.rvs(min(alpha / 2, 1 - 1e-9), 1.0, 0.0, scale, paths, rng, "S1")
@@ -118,6 +144,8 @@ def sample(
             error = steering[1][step] * np.sqrt(variance / numbers[s.VOLUME])
             row += np.outer(shape @ loads / variance, error - loads @ row)
         row += intercept[:, None] + weights @ lags
+        over = np.flatnonzero(lasts <= step)
+        row[:, over] = usual @ lags[:, over] + past[(starts[over] + step) % len(past)].T
         lags = np.r_[row, lags][:size]
     centre = np.where(is_alive, f.gauge.centre, track.block(s.PREDICTED)[0])
     return centre[:, None] + unit[:, None] * out
