@@ -84,7 +84,7 @@ def test_intervals_cover_under_one_sided_noise(alpha, beta):
 def test_smoothing_gives_one_answer_on_any_number_of_cores(monkeypatch):
     y, frames = simulate(3000, lambda t: np.where(t < 1500, 0.8, -0.3), seed=0).y, []
     for cores in (1, 3):
-        monkeypatch.setattr(engine, "core_count", lambda cores=cores: cores)
+        monkeypatch.setattr(engine, "thread_count", lambda cores=cores: cores)
         frames.append(TVAR(8).smooth(y).to_frame())
     assert frames[0].equals(frames[1])
 

@@ -79,8 +79,9 @@ def _kinds(x: Array, first: Glance, cleaned: Array) -> Iterator[Rows]:
     energy = np.einsum("ij,ij->i", found, found)
     peaks = _summits(rows, np.abs(found[:, _HALF]) * first.large[rows], 0.0)
     peaks = np.searchsorted(rows, thinned(peaks, _MOST_PEAKS))
-    shapes, pairs = found[peaks], (energy[peaks], energy[peaks, None])
-    alike = np.add(*pairs) - 2 * shapes @ shapes.T < _ALIKE * np.minimum(*pairs)
+    # A product of matrices would wake BLAS's threads, which then spin on the other pieces' cores.
+    shapes, least = found[peaks], np.minimum(energy[peaks], energy[peaks, None])
+    alike = cdist(shapes, shapes, "sqeuclidean") < _ALIKE * least
     for _ in range(_MOST_SHAPES):
         if alike.sum(axis=1).max(initial=0) < (1 if len(x) < _SHORT else _NEAREST):
             return

@@ -2,17 +2,17 @@
 
 import dataclasses
 import math
-from collections import deque
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from stabletable._native.threads import thread_count
 from tvar_filter._base.checks import refuse_if_too_large
 from tvar_filter._base.compiling import compiled
-from tvar_filter._base.parallel import InThisThread, core_count
 from tvar_filter._data.units import Units
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.beginning import (
@@ -44,7 +44,7 @@ from tvar_filter._spec.spec import Options, Spec
 _INTEGER, _VECTOR, _MATRIX = numba.int64, numba.float64[::1], numba.float64[:, ::1]
 _WORK_PER_CALL = 2e6  # covariances; about a twentieth of a second, so that Ctrl-C is heard
 _USUAL_SPAN = 256  # rows
-_MOST_WORKERS = 3  # more would wait for the backward pass
+_MOST_THREADS = 3  # more would wait for the backward pass
 
 
 class GaussianSum(Engine):
@@ -85,44 +85,52 @@ class GaussianSum(Engine):
         self._advance(self.run.address, values, exog, trace.data, start, stop, 0)
 
     def smooth(self, values: Array, exog: Array, trace: Trace, progress: Progress) -> None:
-        """The filter runs first, and is kept at the start of each span. The backward pass then
-        hands each span to a worker, which filters it again and multiplies the two."""
+        """The filter runs first, and is kept at the start of each span. Threads then take turns to
+        run the backward pass over a span, and each filters its span again to multiply the two."""
         from tvar_filter._engine.default.smoothing import Moment, Smoothing, replay
 
         run, count, share = self.run, len(values), Share(progress, 3)
         span = max(math.isqrt(count), min(self.rows_per_call, _USUAL_SPAN))
-        spans = [(t, min(t + span, count)) for t in range(0, count, span)]
-        rooms = min(core_count(), _MOST_WORKERS, len(spans) // 2)
-        rooms = rooms + 1 if rooms > 1 else 1  # one for the backward pass to fill meanwhile
-        size = (rooms + 1) * span * Moment.bytes_needed(**self.sizes)
+        threads = max(min(thread_count(), _MOST_THREADS, count // (2 * span)), 1)
+        size = (threads + 1) * span * Moment.bytes_needed(**self.sizes)
         size += count * Regression.bytes_needed(**self.sizes)
         refuse_if_too_large(size, "smoothing this series", "use a lower order, or shorter pieces")
-        rows, beliefs = Rows(**self.sizes, count=count), []
-        for start, stop in spans:
-            beliefs.append(run.state.belief.buffer.copy())
+        rows, waiting = Rows(**self.sizes, count=count), []
+        for start in range(0, count, span):
+            waiting.append((start, run.state.belief.buffer.copy()))
+            stop = min(start + span, count)
             self._advance(run.address, values, exog, trace.data, start, stop, rows.address)
             share(stop - start)
 
         is_knot, backward = self._knots(trace, span), self._copy()
         self._begin_backwards(backward.state.belief, values[trace["glitch_probability"] < 0.5])
         most = int(np.add.reduceat(is_knot, range(0, count, span)).max())
-        free = [(self._copy(), Smoothing(**self.sizes, knots=most)) for _ in range(rooms)]
         kinds = *[_INTEGER] * 3, _MATRIX, numba.int64[::1], numba.boolean
-        again = compiled(replay, *kinds).entry_point
-        busy: deque[Future[None]] = deque()
-        with ThreadPoolExecutor(rooms - 1) if rooms > 1 else InThisThread() as workers:
-            for k, (start, stop) in enumerate(reversed(spans)):
-                if len(busy) == rooms:
-                    busy.popleft().result()
-                (forward, work), knots = (
-                    free[k % rooms],
-                    start + np.flatnonzero(is_knot[start:stop]),
-                )
-                task = work.address, rows.address, trace.data, knots
-                again(backward.address, *task, False)
-                forward.state.belief.buffer[:] = beliefs.pop()
-                busy.append(workers.submit(again, forward.address, *task, True))
-                share(2 * (stop - start))
+        again, turn = compiled(replay, *kinds).entry_point, threading.Lock()
+
+        def smooth_spans() -> Iterator[int]:
+            """Yields the first row of each."""
+            forward, room = self._copy(), Smoothing(**self.sizes, knots=most)
+            while True:
+                with turn:
+                    if not waiting:
+                        return
+                    start, forward.state.belief.buffer[:] = waiting.pop()
+                    knots = start + np.flatnonzero(is_knot[start : start + span])
+                    again(backward.address, room.address, rows.address, trace.data, knots, False)
+                again(forward.address, room.address, rows.address, trace.data, knots, True)
+                yield start
+
+        with ThreadPoolExecutor(threads) as pool:
+            others = [pool.submit(list, smooth_spans()) for _ in range(threads - 1)]
+            try:
+                for start in smooth_spans():
+                    share(3 * count - 2 * start - share.done)
+            finally:  # so that Ctrl-C waits for no further span
+                waiting.clear()
+        for other in others:
+            other.result()
+        share(3 * count - share.done)
         check_finite(trace, 0, count)
 
     def _copy(self) -> Run:
