@@ -1,4 +1,4 @@
-"""Checkpoints of version 2 and saved results of version 1 open whole, and go on."""
+"""Checkpoints of versions 2 and 3 and saved results of versions 1 and 2 open whole, and go on."""
 
 import json
 import runpy
@@ -15,6 +15,7 @@ from tvar_filter import load_result, load_stream
 
 RELEASE = Path(__file__).parent / "release2"
 record = runpy.run_path(str(RELEASE / "record.py"))
+third = runpy.run_path(str(RELEASE.with_name("release3") / "record.py"))
 
 
 @pytest.fixture(scope="module")
@@ -84,3 +85,57 @@ def test_the_commands_state_knows_its_input_again(stored):
     command = [sys.executable, "-m", "tvar_filter", "stream", "--state", state, "--replay"]
     run = subprocess.run(command, input=lines, text=True, capture_output=True, check=True)
     assert [line.split(",")[0] for line in run.stdout.splitlines()] == ["row", "101", "102", "103"]
+
+
+@pytest.fixture
+def third_file(tmp_path):
+    """Gives a file of `release3` by its name, with what was expected of it."""
+    with zipfile.ZipFile(third["HERE"] / "stored.zip") as archive:
+        then = json.loads(archive.read("expected.json"))
+        yield lambda name: (archive.extract(name, tmp_path), then[name])
+
+
+def assert_third_goes_on(found, then, name):
+    then = pd.DataFrame(then["after"], found.index)
+    if name != "channels":
+        assert_goes_on(found, then, name == "gencaga")
+        return
+    assert list(found) == list(then)
+    scales = then.filter(like="scale_").iloc[0].to_numpy()
+    assert (abs(found - then).filter(like="predicted_").iloc[0] < scales / 4).all()
+    np.testing.assert_allclose(found.filter(like="scale_").iloc[0], scales, rtol=0.1)
+    assert found.log_score.mean() > then.log_score.mean() - 0.1
+
+
+@pytest.mark.parametrize("name", third["STREAMS"])
+def test_a_checkpoint_of_version_3_goes_on_by_its_clock(third_file, name):
+    model, (y, exog), (later, later_exog) = third["case"](name)
+    path, then = third_file(f"{name}.checkpoint")
+    assert Path(path).read_bytes().startswith(b"tvar-filter checkpoint 3\n")
+    stream = load_stream(path)
+    assert (stream.count, repr(stream.model)) == (then["count"], repr(model))
+    assert stream.update_many(y[-3:], **{key: x[-3:] for key, x in exog.items()}).empty
+    found = stream.update_many(later, **later_exog)
+    assert found.index.equals(later.index)
+    assert stream.count == third["HOURS"].get_loc(later.index[-1]) + 1
+    assert_third_goes_on(found, then, name)
+
+
+def test_a_checkpoint_of_version_3_knows_its_floor(third_file):
+    stream = load_stream(third_file("floor.checkpoint")[0])
+    assert stream.forecast(1, [0.001]).iloc[0, 0] == 0
+
+
+@pytest.mark.parametrize(("name", "method"), third["RESULTS"])
+def test_a_saved_result_of_version_2_opens_whole_and_goes_on(third_file, name, method):
+    model, (y, _), (later, later_exog) = third["case"](name)
+    path, then = third_file(f"{name}_{method}.h5")
+    assert Path(path).read_bytes().startswith(b"tvar-filter result 2\n")
+    result = load_result(path)
+    assert (repr(result.model), result.smoothed) == (repr(model), method == "smooth")
+    assert result.y.equals(y) and result.y.attrs == y.attrs
+    assert pd.DataFrame(result.y).axes[1].equals(pd.DataFrame(y).axes[1])
+    assert third["sums"](result) == pytest.approx(then["sums"], rel=1e-9)
+    ahead = result.forecast(1, dates=True, **{key: x[:1] for key, x in later_exog.items()})
+    assert ahead.index[0] == later.index[0] and ahead.notna().all(axis=None)
+    assert_third_goes_on(result.extend(later, **later_exog).to_frame()[len(y) :], then, name)
