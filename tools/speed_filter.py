@@ -13,6 +13,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numba
 import numpy as np
 from scenarios import SCENARIOS
 from scipy import stats
@@ -147,6 +148,33 @@ def growth_rows(y: np.ndarray) -> list[Row]:
     return [*rows, ("Memory beyond the result, in bytes for each further value", growth)]
 
 
+def extension_rows() -> list[Row]:
+    y = simulate(100_001, seed=1).y.to_numpy()
+    results = [TVAR(1).filter(y[:count]) for count in (10_000, 100_000)]
+
+    def extend(k: int) -> None:
+        results[k] = results[k].extend(y[-1:])
+
+    short, long = seconds(partial(extend, 0), partial(extend, 1), repeats=50)
+    return [("`extend` by one row, at 100,000 rows over 10,000", long / short)]
+
+
+def core_rows() -> list[Row]:
+    rng = np.random.default_rng(0)
+    y = simulate(1_000_000, [1.6, -0.8], alpha=2, seed=1).y.to_numpy()
+    y = y + 100 * rng.standard_normal(len(y)) * (rng.random(len(y)) < 0.002)
+
+    def on(threads: int, job: Callable[[], Any]) -> None:
+        numba.set_num_threads(threads)
+        job()
+
+    rows, model = [], TVAR(16)
+    for job in partial(model.smooth, y[:200_000]), partial(model.clean, y):
+        one, two = seconds(partial(on, 1, job), partial(on, 2, job), repeats=4)
+        rows.append((f"Two cores over one, `{job.func.__name__}` at order 16", one / two))
+    return rows
+
+
 def start_rows() -> list[Row]:
     with tempfile.TemporaryDirectory() as cache:
         run = partial(run_python, "-c", _FIRST_RUN, NUMBA_CACHE_DIR=cache)
@@ -160,4 +188,6 @@ def start_rows() -> list[Row]:
 def measure() -> list[Row]:
     warm_the_allocator()
     y = SCENARIOS["B2"].simulate(0).y.to_numpy()
-    return unit_rows(y) + peer_rows(y) + mode_rows(y) + growth_rows(y) + start_rows()
+    numba.set_num_threads(1)
+    rows = unit_rows(y) + peer_rows(y) + mode_rows(y) + growth_rows(y) + extension_rows()
+    return rows + core_rows() + start_rows()
