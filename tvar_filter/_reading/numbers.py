@@ -116,8 +116,8 @@ def _parse(cells: Cells, decimal: str, marks: Set[str], notes: list[str]) -> np.
 def _parse_plain(cells: Cells, decimal: str, marks: Set[str]) -> np.ndarray:
     """The quick way, for cells with no currency or unit. Any others raise a ValueError."""
     joined, thousands = "\n".join(cells).lower().replace("_", "?_"), _OTHER[decimal]
-    if thousands in joined and not any(thousands in m and re.search(r"\d", m) for m in marks):
-        grouped = rf"(?m)^-?[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+(?=[{decimal}]\d*$|$)"
+    grouped = rf"(?m)^-?[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+(?=[{decimal}]\d*$|$)"
+    if thousands in joined and not re.search(grouped, "\n".join(marks)):
         joined = re.sub(grouped, lambda found: found[0].replace(thousands, ""), joined)
     swap = str.maketrans(decimal + thousands, ".,")  # so a stray mark for thousands is an error
     texts, marks = joined.translate(swap).split("\n"), {mark.translate(swap) for mark in marks}
