@@ -16,7 +16,8 @@ from tvar_filter._engine.vector import state as s
 from tvar_filter._engine.vector.engine import Progress
 from tvar_filter._spec.spectrum import frequency_grid
 
-from .outlook import Outlook, Portfolio, sample
+from .outlook import Outlook, sample
+from .portfolio import Portfolio
 from .run import VERSION, VectorRun
 
 _TIMES = 100  # that spectra are given at, unless positions are

@@ -15,7 +15,8 @@ from tvar_filter._data.later import labelled_after, merged
 from tvar_filter._data.prepared import Given, Prepared, given, prepare
 from tvar_filter._data.timeline import Timeline
 from tvar_filter._engine.vector import state as s
-from tvar_filter._engine.vector.engine import Progress, Track, VectorEngine, check_size, smooth
+from tvar_filter._engine.vector.engine import Progress, Track, VectorEngine, check_size
+from tvar_filter._engine.vector.hindsight import smooth
 
 VERSION = 1  # of what a saved result and a checkpoint hold for several channels
 
