@@ -102,7 +102,7 @@ PLAIN = MEMBERS - 1  # that last one, which learns most from the loudest rows
 PLAIN_DF, PLAIN_RATE = 12.0, 0.005  # of its own Student's noise
 
 NOISE = {
-    "still": Noise(0.26),
+    "still": Noise(0.26, second_walk=7e-4),
     "slow": Noise(0.12, scale_walk=2e-3, scale_bend=5e-5, first_walk=1e-3, second_walk=2e-3),
     "bending": Noise(0.08, scale_walk=8e-3, scale_bend=2e-4, first_walk=2e-3, second_walk=4e-3),
     "reshaping": Noise(0.21, scale_walk=2e-3, first_walk=5e-3, second_walk=6e-3),
