@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 from tvar_filter import load_result, load_stream
+from tvar_filter._engine.default import prior
 
 RELEASE = Path(__file__).parent / "release2"
 record = runpy.run_path(str(RELEASE / "record.py"))
@@ -139,3 +140,10 @@ def test_a_saved_result_of_version_2_opens_whole_and_goes_on(third_file, name, m
     ahead = result.forecast(1, dates=True, **{key: x[:1] for key, x in later_exog.items()})
     assert ahead.index[0] == later.index[0] and ahead.notna().all(axis=None)
     assert_third_goes_on(result.extend(later, **later_exog).to_frame()[len(y) :], then, name)
+
+
+def test_a_calm_series_stored_by_version_2_has_little_weight_on_jumps(stored):
+    bank = load_stream(stored / "default.checkpoint")._engine.run.state.belief.linear
+    weights = dict(zip(prior.LINEAR, np.asarray(bank.weight), strict=True))
+    newborn = [name for name, member in prior.LINEAR.items() if member.span == prior.FIRST_SPAN]
+    assert sum(weights[name] for name in newborn) < weights["restless"] / 2

@@ -16,6 +16,7 @@ from tvar_filter._engine.interface import State
 
 Array = NDArray[np.float64]
 _OVERHANG = 0.015  # by which version 1 stretched a shape's range, on a logistic scale
+_MEMBERS_2 = np.r_[:3, 4:16, 3]  # version 2's fourth linear member becomes the least-squares one
 
 
 def _merged(weight: Array, means: Array, covariance: Array) -> tuple[Array, Array]:
@@ -88,9 +89,15 @@ def from_version_1(run: Run, old: State, units: Units) -> None:
 
 def from_version_2(run: Run, old: State) -> None:
     """It dated jumps by the row, and below alpha 1 it predicted a point near the law's mode."""
-    model, state = run.model, run.state
+    model, state, old = run.model, run.state, dict(old)
+    for name in [name for name in old if name.startswith("belief.linear.")]:
+        old[name] = np.reshape(old[name], (-1, prior.MEMBERS))[:, _MEMBERS_2]
+    old["belief.noise.joint"] = np.reshape(old["belief.noise.joint"], (prior.MEMBERS, -1))[
+        _MEMBERS_2
+    ]
     rows = np.arange(max(old["belief.time"] - prior.RECENT, 0), old["belief.time"])
-    dates = np.reshape(old["dates"], (2, prior.MEMBERS, -1))
+    linear_dates, noise_dates = np.reshape(old["dates"], (2, prior.MEMBERS, -1))
+    dates = np.array([linear_dates[_MEMBERS_2], noise_dates])
     blocks = np.eye(prior.BLOCKS)[rows // prior.BLOCK % prior.BLOCKS]
     jumped = dates[:, :, rows % dates.shape[2]] @ blocks
     state.load({**old, "jumped": jumped.swapaxes(1, 2), "belief.plain_power": 0.0})
