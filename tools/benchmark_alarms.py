@@ -65,7 +65,7 @@ def score(alarms: dict[str, np.ndarray], corpus: Corpus) -> Score:
 def _alarms(y: pd.Series, rate: float) -> np.ndarray:
     if y.nunique() == 1:  # the filter refuses a constant series
         return np.zeros(0)
-    return TVAR(1).filter(y.to_numpy()).incidents(rate)["position"].to_numpy()
+    return TVAR(1).filter(y).incidents(rate)["position"].to_numpy()
 
 
 def measure(corpus: Corpus, rate: float = RATE) -> Score:

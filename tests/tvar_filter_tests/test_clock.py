@@ -341,3 +341,14 @@ def test_an_index_of_text_is_read_as_a_file_is(freq, spelling):
 def test_days_without_a_year_stay_as_they_stand():
     y = pd.Series(np.arange(90.0), dated("D", "2023-11-30", 90).strftime("%b %d"))
     np.testing.assert_array_equal(prepare(y).values, y)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_sensor_that_is_quiet_at_night_has_no_opening_hours(seed):
+    rng, slots = np.random.default_rng(seed), np.arange(6000)
+    busy = 0.5 - 0.48 * np.cos(2 * np.pi * slots / 144)
+    slots = slots[np.repeat(rng.random(3000), 2) < busy]
+    late = rng.choice([0, 1, 2], len(slots), p=[0.9, 0.07, 0.03])
+    times = pd.Timestamp("2024-01-01") + pd.to_timedelta(10 * slots + late, "min")
+    for count in (1000, 2000, len(slots)):
+        np.testing.assert_array_equal(steps_of(times[:count]), slots[:count] - slots[0])

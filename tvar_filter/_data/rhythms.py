@@ -26,6 +26,8 @@ _ON_SLOTS, _SINGLE = 0.7, 0.4
 _SHARED = 0.1  # of rows in the slot of the last: so many are events, or have coarse stamps
 _SELDOM = 0.25  # of the usual share of turns: a slot with rows less often than that may be closed
 _STRAYS = 0.05  # the share of a closed slot's turns that may have a row all the same
+_GAPS = 0.2  # the share of rows that may follow a gap, under other opening hours than plain ones
+_PLAIN_EDGES = 4  # times of day at which plain opening hours begin or end, a lunch break included
 _AROUND = 8  # rows on either side, that tell the phase at a row
 _MOST_CELLS = 10**6
 # A place in the month is a day, moved forward or back to certain days of the week.
@@ -192,6 +194,8 @@ def _usual_step(apart: Array) -> float:
     rounded = DAY / max(round(DAY / mean), 1), HOUR * round(mean / HOUR), float(f"{mean:.2g}")
     # The first of those is close to any short step, so the median has its turn before it.
     exact = (median,) if np.mean(cluster == median) > 0.5 else ()
+    if exact and DAY % median == 0 and np.count_nonzero(np.diff(cluster)) > 1:
+        return float(median)  # a schedule, with rows early and late: their mean says no more
     return float(next((s for s in (*exact, *rounded) if abs(s - mean) <= error), mean))
 
 
@@ -260,7 +264,24 @@ def _timetables(times: Array, step: float, dated: bool) -> Iterator[Timetable]:
             found = Timetable(step, period=periods[-1], start=start, grain=grain, closed=stretches)
             if ((apart := np.diff(found.position(times))) > 0).any():
                 grains = max(round(_usual_step(apart) / grain), 1)
-                yield dataclasses.replace(found, step=grains * grain)
+                found = dataclasses.replace(found, step=grains * grain)
+                if _is_plain(closed, round(count)) or _is_kept(found, times, closed, filled):
+                    yield found
+
+
+def _is_plain(closed: NDArray[np.bool_], daily: int) -> bool:
+    """Whether a few times of day say it all. A sensor that often skips has ragged lulls instead."""
+    edges, slots = (
+        np.unique(at % max(daily, 1)) for at in (_runs(closed), np.flatnonzero(~closed))
+    )
+    is_simple = np.count_nonzero(edges) <= _PLAIN_EDGES or len(slots) <= 2 * _PLAIN_EDGES
+    return bool(is_simple and closed.mean() > _SELDOM)
+
+
+def _is_kept(found: Timetable, times: Array, closed: NDArray[np.bool_], filled: Whole) -> bool:
+    """Whether closed slots have hardly any rows, and open ones seldom lack theirs."""
+    strays = closed[filled % len(closed)].mean() / closed.mean()
+    return bool(strays < _STRAYS and np.mean(found.moves(times) > 1) < _GAPS)
 
 
 def _closed(filled: Whole, closed: NDArray[np.bool_], weekly: bool) -> NDArray[np.bool_]:
