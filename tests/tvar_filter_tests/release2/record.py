@@ -19,7 +19,9 @@ from tvar_filter.published import gencaga2007
 
 first = runpy.run_path(str(Path(__file__).parent.parent / "release/record.py"))
 AFTER = 20  # values that follow what was stored
-HOURS = pd.date_range("2024-01-08", periods=400, freq="h", tz="Europe/Berlin", name="time")
+HOURS = pd.date_range(
+    "2024-01-08", periods=400, freq="h", tz="Europe/Berlin", name="time", unit="us"
+)
 # Each case's model, its number of regressors, and the number of values that were stored.
 STREAMS = {
     "default": (TVAR(2), 0, 300),

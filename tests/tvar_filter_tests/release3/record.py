@@ -17,7 +17,9 @@ from tvar_filter.published import gencaga2007
 HERE = Path(__file__).parent
 AFTER = 10  # rows that follow what was stored
 # The clocks go forward in the 99th hour, and four rows are absent: one among those that follow.
-HOURS = pd.date_range("2024-03-27", periods=164, freq="h", tz="Europe/Berlin", name="time")
+HOURS = pd.date_range(
+    "2024-03-27", periods=164, freq="h", tz="Europe/Berlin", name="time", unit="us"
+)
 ABSENT = [70, 71, 130, 154]
 # Each case's model, and the number of rows that were stored.
 CASES = {
