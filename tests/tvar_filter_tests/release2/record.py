@@ -37,7 +37,7 @@ RESULTS = {
     "default": ("default", "filter", pd.RangeIndex(400)),
     "smoothed": ("default", "smooth", pd.period_range("1990-01", periods=400, freq="M")),
     "seasonal": ("seasonal", "filter", HOURS),
-    "regressors": ("regressors", "filter", pd.bdate_range("2020", periods=400)),
+    "regressors": ("regressors", "filter", pd.bdate_range("2020", periods=400, unit="us")),
     "gencaga": ("gencaga", "filter", HOURS),
     "absent": ("default", "filter", HOURS.delete([70, 71, 130])),
     "shuffled": ("default", "filter", HOURS[np.r_[np.arange(300) * 7 % 300, 300:400]]),
