@@ -31,7 +31,7 @@ class Mask:
 
 
 class Lanes:
-    """What annotations call the type. A subclass may have another width: 1, 2, 4 or 16."""
+    """What annotations call the type. A subclass may have another width, a power of two."""
 
     WIDTH = 8
 
@@ -200,10 +200,10 @@ def _ternary(emit: Emit) -> Any:
 def _fold(combine: Emit) -> Emit:
     def emit(wide: Widened, x: ir.Value) -> ir.Value:
         # Neighbours come early, or LLVM would end on x86's slow horizontal addition.
-        for apart in (8, 1, 4, 2):
-            if apart < wide.width:
-                partners = ir.VectorType(_INDEX, wide.width)([k ^ apart for k in range(wide.width)])
-                x = combine(wide, x, wide.builder.shuffle_vector(x, x, partners))
+        halves = [wide.width >> k for k in range(1, wide.width.bit_length())]
+        for apart in halves[:-3] + halves[-1:] + halves[-3:-1]:
+            partners = ir.VectorType(_INDEX, wide.width)([k ^ apart for k in range(wide.width)])
+            x = combine(wide, x, wide.builder.shuffle_vector(x, x, partners))
         return wide.builder.extract_element(x, _INDEX(0))
 
     return emit

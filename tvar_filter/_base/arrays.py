@@ -5,4 +5,5 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
-Rows = NDArray[np.int64]  # positions in a series
+Whole = NDArray[np.int64]
+Rows = Whole  # positions in a series

@@ -14,9 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tvar_filter._base.arrays import Array
-
-Whole = NDArray[np.int64]
+from tvar_filter._base.arrays import Array, Mask, Whole
 
 HOUR, DAY, WEEK, MONTH = 3600, 86_400, 604_800, 2_629_746
 _NEAR = 0.25  # of a step: a distance this close to a whole number of steps is that number
@@ -258,18 +256,19 @@ def _timetables(times: Array, step: float, dated: bool) -> Iterator[Timetable]:
         for period in periods:
             closed = np.resize(closed, max(round(period / cell), 1))
             closed = _closed(filled, closed, dated and period == WEEK)
-        # A brief lull that has some rows is no closure.
-        if closed.any() and (closed.mean() > _SHARED or not closed[filled % len(closed)].any()):
-            stretches = _runs(closed).astype(float) * cell
-            found = Timetable(step, period=periods[-1], start=start, grain=grain, closed=stretches)
-            if ((apart := np.diff(found.position(times))) > 0).any():
-                grains = max(round(_usual_step(apart) / grain), 1)
-                found = dataclasses.replace(found, step=grains * grain)
-                if _is_plain(closed, round(count)) or _is_kept(found, times, closed, filled):
-                    yield found
+        strays = closed[filled % len(closed)].mean()  # the share of the rows
+        if not closed.any() or (strays and closed.mean() <= _SHARED):  # a brief lull is no closure
+            continue
+        stretches = _runs(closed).astype(float) * cell
+        found = Timetable(step, period=periods[-1], start=start, grain=grain, closed=stretches)
+        if not ((apart := np.diff(found.position(times))) > 0).any():
+            continue
+        found = dataclasses.replace(found, step=max(round(_usual_step(apart) / grain), 1) * grain)
+        if _is_plain(closed, round(count)) or _is_kept(found, times, strays / closed.mean()):
+            yield found
 
 
-def _is_plain(closed: NDArray[np.bool_], daily: int) -> bool:
+def _is_plain(closed: Mask, daily: int) -> bool:
     """Whether a few times of day say it all. A sensor that often skips has ragged lulls instead."""
     edges, slots = (
         np.unique(at % max(daily, 1)) for at in (_runs(closed), np.flatnonzero(~closed))
@@ -278,13 +277,12 @@ def _is_plain(closed: NDArray[np.bool_], daily: int) -> bool:
     return bool(is_simple and closed.mean() > _SELDOM)
 
 
-def _is_kept(found: Timetable, times: Array, closed: NDArray[np.bool_], filled: Whole) -> bool:
+def _is_kept(found: Timetable, times: Array, strays: float) -> bool:
     """Whether closed slots have hardly any rows, and open ones seldom lack theirs."""
-    strays = closed[filled % len(closed)].mean() / closed.mean()
     return bool(strays < _STRAYS and np.mean(found.moves(times) > 1) < _GAPS)
 
 
-def _closed(filled: Whole, closed: NDArray[np.bool_], weekly: bool) -> NDArray[np.bool_]:
+def _closed(filled: Whole, closed: Mask, weekly: bool) -> Mask:
     """The cells of a period that seldom have a row, if chance does not explain it."""
     count = len(closed)
     cells, seen = np.arange(count), np.bincount(filled % count, minlength=count)
@@ -306,7 +304,7 @@ def _closed(filled: Whole, closed: NDArray[np.bool_], weekly: bool) -> NDArray[n
     return found
 
 
-def _runs(marked: NDArray[np.bool_]) -> Whole:
+def _runs(marked: Mask) -> Whole:
     """Where each run of marks begins and ends, as (2, runs)."""
     return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2).T
 

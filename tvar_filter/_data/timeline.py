@@ -9,12 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tvar_filter._base.arrays import Array
+from tvar_filter._base.arrays import Array, Whole
 from tvar_filter._base.errors import DataError
 from tvar_filter._data.rhythms import DAY, HOUR, MONTH, WEEK, Rhythm, Timetable, find_rhythm
 from tvar_filter._data.times import is_text, shown, ticks, times_of
-
-Whole = NDArray[np.int64]
 
 # No gap counts for more steps than this, nor all gaps for more than this and ten times the rows.
 LONGEST_GAP = 100_000

@@ -7,13 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tvar_filter._base.arrays import Array
+from tvar_filter._base.arrays import Array, Whole
 from tvar_filter._base.errors import DataError
 from tvar_filter._data.dates import parse_moment
 from tvar_filter._data.names import is_time_name
 from tvar_filter._data.stamps import Stamps, lacks_year
-
-Whole = NDArray[np.int64]
 
 _FEW = 0.05  # the share of times that may have differing values, and be mere accidents
 _STACKED = (

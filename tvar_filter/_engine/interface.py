@@ -5,15 +5,14 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.errors import DataError
 from tvar_filter._data.units import Units, learn_units
 from tvar_filter._engine.trace import Trace
 from tvar_filter._spec.parameters import Drifting, is_learned
 from tvar_filter._spec.spec import Options, Spec
 
-Array = NDArray[np.float64]
 Progress = Callable[[int], object] | None
 State = Mapping[str, Any]  # float64 arrays and plain numbers, by name
 

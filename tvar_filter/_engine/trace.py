@@ -2,10 +2,7 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-from numpy.typing import NDArray
-
-Array = NDArray[np.float64]
+from tvar_filter._base.arrays import Array
 
 # The columns are these, then each of `ESTIMATES` for every parameter, then the method's extras.
 SERIES = (

@@ -5,14 +5,7 @@ from stabletable._native.lanes import absolute, any_of, clip, maximum, sqrt, tot
 from stabletable._native.structs import Vector, row_of, spilled
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.prior import FAR, LEAST_WEIGHT, MEMBERS, MOST_MOVE, ROUNDING
-from tvar_filter._engine.default.state import (
-    Bank,
-    Belief,
-    Gaussians,
-    Hazards,
-    Members,
-    each,
-)
+from tvar_filter._engine.default.state import Bank, Belief, Gaussians, Hazards, Members, each
 
 
 @compact

@@ -10,6 +10,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
+from tvar_filter._base.arrays import Array
 from tvar_filter._data.robust import noise_spread, robust_spread
 from tvar_filter._data.units import Units
 from tvar_filter._engine.default import prior
@@ -35,8 +36,6 @@ from tvar_filter._engine.lookups import connect
 from tvar_filter._spec.noise import Law
 from tvar_filter._spec.parameters import Behaviour, Drifting, is_learned
 from tvar_filter._spec.spec import Options, Spec
-
-Array = NDArray[np.float64]
 
 
 def behaviours_of(spec: Spec, options: Options) -> list[Behaviour]:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stabletable._native.threads import thread_count
+from tvar_filter._base.arrays import Array
 from tvar_filter._base.checks import refuse_if_too_large
 from tvar_filter._base.compiling import compiled
 from tvar_filter._data.units import Units
@@ -30,7 +31,6 @@ from tvar_filter._engine.default.reporting import EXTRAS, quantiles
 from tvar_filter._engine.default.state import Belief, Regression, Rows, Run
 from tvar_filter._engine.interface import (
     STARTUP,
-    Array,
     Component,
     Engine,
     Progress,

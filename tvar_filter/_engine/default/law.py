@@ -7,11 +7,12 @@ import functools
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from stabletable._native.jit import compact, inline
 from stabletable._native.lanes import absolute, clip, minimum, sqrt, where
 from stabletable._native.structs import Matrix, put_lanes, spilled
+from tvar_filter._base.arrays import Array
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.prior import MEMBERS
 from tvar_filter._engine.default.state import (
@@ -27,7 +28,6 @@ from tvar_filter._engine.default.state import (
 from tvar_filter._engine.lookups import ask, look_up, look_up_slopes
 from tvar_filter._spec.noise import Law
 
-Array = NDArray[np.float64]
 Bounds = tuple[float, float]
 
 
@@ -159,17 +159,13 @@ def answer(run: Run, group: int, way: int) -> Members:
 
 @functools.lru_cache(maxsize=16)
 def medians(law: Law, *bounds: Bounds) -> Array:
-    """By bisection. A shape that is known has one place on its axis."""
+    """On a grid of the shapes. One that is known has one place on its axis."""
     axes = [
         np.linspace(*ends, count if ends[0] < ends[1] else 1)
         for ends, count in zip(bounds, MEDIAN_GRID, strict=True)
     ]
-    kernels, (first, second) = law.kernels(), np.meshgrid(*axes, indexing="ij")
-    place, logs = np.zeros((2, first.size))
-    for halvings in range(30):
-        kernels.logcdf(kernels.data, np.sinh(place), first.flatten(), second.flatten(), logs)
-        place += np.where(logs < math.log(0.5), 8.0, -8.0) / 2**halvings
-    return np.sinh(place).reshape(first.shape)
+    first, second = np.meshgrid(*axes, indexing="ij")
+    return law.quantiles(np.full(first.shape, 0.5), first, second, reach=16, rounds=30)
 
 
 def median_at(model: Model, shapes: ArrayLike) -> Array:

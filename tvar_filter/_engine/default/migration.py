@@ -5,8 +5,8 @@ belief. How fast the parameters drift is learned anew, and earlier jumps are for
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tvar_filter._base.arrays import Array
 from tvar_filter._data.units import Units
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.beginning import place_of, set_bank, set_weights
@@ -14,7 +14,6 @@ from tvar_filter._engine.default.law import anchor_at
 from tvar_filter._engine.default.state import BASE, FIRST, LEVERAGE, NOISE_SIZE, Run
 from tvar_filter._engine.interface import State
 
-Array = NDArray[np.float64]
 _OVERHANG = 0.015  # by which version 1 stretched a shape's range, on a logistic scale
 _MEMBERS_2 = np.r_[:3, 4:16, 3]  # version 2's fourth linear member becomes the least-squares one
 
@@ -92,9 +91,7 @@ def from_version_2(run: Run, old: State) -> None:
     model, state, old = run.model, run.state, dict(old)
     for name in [name for name in old if name.startswith("belief.linear.")]:
         old[name] = np.reshape(old[name], (-1, prior.MEMBERS))[:, _MEMBERS_2]
-    old["belief.noise.joint"] = np.reshape(old["belief.noise.joint"], (prior.MEMBERS, -1))[
-        _MEMBERS_2
-    ]
+    old["belief.noise.joint"] = old["belief.linear.joint"].T
     rows = np.arange(max(old["belief.time"] - prior.RECENT, 0), old["belief.time"])
     linear_dates, noise_dates = np.reshape(old["dates"], (2, prior.MEMBERS, -1))
     dates = np.array([linear_dates[_MEMBERS_2], noise_dates])

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tvar_filter._base.arrays import Array
 from tvar_filter._engine.default import prior
 from tvar_filter._engine.default.history import widened
 from tvar_filter._engine.default.law import anchor_at
@@ -26,7 +27,6 @@ from tvar_filter._engine.default.state import (
 )
 from tvar_filter._spec.noise import Law
 
-Array = NDArray[np.float64]
 Picks = NDArray[np.intp]
 
 DRAWS = 1024  # of the linear state; paths share them

@@ -229,6 +229,7 @@ def note_prediction(run: Run, lane: int, value: float) -> None:
 @compact
 def _write(trace: np.ndarray, place: int, rows: Span, numbers: Members) -> None:
     start = place * trace.shape[1] + rows[0]
+    # The columns are too many for the processor to foresee, so ask for a later batch's two lines.
     prefetch(doubles(trace), start + 2 * MEMBERS)
     prefetch(doubles(trace), start + 5 * MEMBERS // 2)
     store_part(doubles(trace), start, start + rows[1], numbers)

@@ -1,4 +1,4 @@
-"""The filter of several channels from Python: its state as data, its track, and its smoother."""
+"""The filter of several channels from Python: its state as data, and its track."""
 
 import dataclasses
 from collections.abc import Callable, Mapping

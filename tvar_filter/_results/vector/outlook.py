@@ -19,9 +19,7 @@ from tvar_filter._engine.vector.engine import VectorEngine
 from tvar_filter._running.forecast import labels
 from tvar_filter._running.forecaster import QUANTILES
 
-_LASTING = (
-    20.0  # steps; the share of paths that keep the latest noise for h steps is 1 / (1 + h / this)
-)
+_LASTING = 20.0  # steps; the share 1 / (1 + h / this) of the paths keep the latest state for h
 
 
 class Outlook:
